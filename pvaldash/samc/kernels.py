@@ -7,16 +7,16 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from pvaldash import compiling
 from pvaldash.arrays import Floats, Words
 
 Indices = NDArray[np.uint32]
 
 # Nothing here allocates, and counting references to arrays would cost more than a step does.
 _UNCOUNTED: dict[str, Any] = {"_nrt": False}
-kernel = njit(nogil=True, cache=True, error_model="numpy", forceinline=True, **_UNCOUNTED)
+kernel = compiling.kernel(error_model="numpy", forceinline=True, **_UNCOUNTED)
 
 RESUM_EVERY = 256  # steps; rounding in running sums stays far below the tolerance for a tie
 

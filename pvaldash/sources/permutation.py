@@ -3,9 +3,9 @@
 from collections.abc import Generator
 
 import numpy as np
-from numba import njit
 
 from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.compiling import kernel
 from pvaldash.parallel import all_cores, spans, thread_map
 from pvaldash.sources.base import Draw, Prediction, Source
 from pvaldash.statistics.base import Statistic
@@ -165,7 +165,7 @@ class PermutationSource(Source):
         return np.concatenate(found)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _tally(
     exceeds: Bools, tests: Ints, position: int, at: Ints, end: Ints, stop: Ints, hits: Ints
 ) -> None:
@@ -183,7 +183,7 @@ def _tally(
         at[test] += used
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _unfinished(tests: Ints, at: Ints, end: Ints, stop: Ints, hits: Ints) -> Ints:
     kept = 0
     for test in tests:
@@ -193,7 +193,7 @@ def _unfinished(tests: Ints, at: Ints, end: Ints, stop: Ints, hits: Ints) -> Int
     return tests[:kept]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _climb(scores: Floats, least: Floats, largest: Floats, reached: Ints) -> None:
     """Westfall and Young's successive maxima, from the least extreme test upwards."""
     for i in range(len(scores)):

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from numba import cfunc, types
+from numba import types
 
 from pvaldash.arrays import Bools, Floats
+from pvaldash.compiling import c_pointer
 from pvaldash.data.dataset import Design
 
 _POINTER = types.CPointer(types.float64)
@@ -21,7 +22,7 @@ _POINTER = types.CPointer(types.float64)
 def compiled_score(score: Callable[[Any, Any], float]) -> Any:
     """`score(sums, constants)` as a C pointer, so that one cached chain kernel serves them all."""
     signature = types.float64(_POINTER, _POINTER)
-    return cfunc(signature, cache=True, error_model="numpy")(score).ctypes
+    return c_pointer(score, signature, error_model="numpy")
 
 
 @dataclass(frozen=True, eq=False)

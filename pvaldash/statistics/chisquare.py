@@ -14,6 +14,7 @@ import numpy as np
 from numba import njit
 
 from pvaldash.arrays import Bools, Floats, Ints, Words
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
 from pvaldash.statistics.base import Statistic
@@ -125,7 +126,7 @@ def _ratio(carriers: Any, homozygotes: Any, missing: Any, constants: Any) -> tup
     return max(w0 * (d + r) * (d + r), classes, w4 * r * r), m * (n - m)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scores(planes: Words, tests: Ints, constants: Floats, bits: Words) -> Floats:
     size = len(bits) * LANES
     scores, counts = np.empty((len(tests), size)), np.empty((3, size), np.int64)
@@ -139,7 +140,7 @@ def _scores(planes: Words, tests: Ints, constants: Floats, bits: Words) -> Float
     return scores
 
 
-@njit(nogil=True, cache=True, fastmath={"nnan", "nsz"})
+@kernel(fastmath={"nnan", "nsz"})
 def _exceeds(
     planes: Words, tests: Ints, constants: Floats, bits: Words, threshold: Floats
 ) -> Bools:
@@ -156,7 +157,7 @@ def _exceeds(
     return exceeds
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _binomial(n: int, share: float, log_factorial: Floats) -> Floats:
     chances = np.empty(n + 1)
     log_in, log_out = np.log(share), np.log1p(-share)
@@ -166,7 +167,7 @@ def _binomial(n: int, share: float, log_factorial: Floats) -> Floats:
     return chances
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _sum_tables(
     totals: Ints, seen: Ints, constants: Floats, threshold: Floats, log_factorial: Floats
 ) -> Floats:

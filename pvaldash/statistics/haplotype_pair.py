@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit, uint64
 
 from pvaldash.arrays import Floats, Ints, Words
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.statistics.base import Statistic
@@ -79,7 +80,7 @@ def cell_term(in_first: float, total: float, share: float) -> float:
     )
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _classes(codes: Any, order: Any, pair: Ints) -> tuple[Any, Ints, Ints]:
     """Subjects alike in both windows: each subject's class, and each class's member and size."""
     left, right, subjects = codes[pair[0]], codes[pair[1]], codes.shape[1]
@@ -97,7 +98,7 @@ def _classes(codes: Any, order: Any, pair: Ints) -> tuple[Any, Ints, Ints]:
     return class_of, member[:count], size[:count]
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _weights(windows: _Windows, pair: Ints) -> tuple[Any, Ints, Ints, Ints, Floats, Floats]:
     """The subjects' classes; each class's size and the end of its non-zero weights; their cells
     and values; and the cell totals."""
@@ -120,7 +121,7 @@ def _weights(windows: _Windows, pair: Ints) -> tuple[Any, Ints, Ints, Ints, Floa
     return class_of, size, ends, cells, weights, totals
 
 
-@njit(nogil=True, cache=True, error_model="numpy", fastmath={"contract"})
+@kernel(error_model="numpy", fastmath={"contract"})
 def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, share: float) -> Floats:
     """`labels` is room for one pass: subjects × labellings, of a type that can count them."""
     scores = np.zeros((len(pairs), bits.shape[1]))
@@ -152,7 +153,7 @@ def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, share: flo
     return scores
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _margins(windows: _Windows, pairs: Ints) -> Floats:
     margins = np.zeros((len(pairs), 2 * _CELLS))
     for i in range(len(pairs)):

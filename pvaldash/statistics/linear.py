@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit, uint64
 
 from pvaldash.arrays import Bools, Floats, Ints, Singles
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset, Design, Measurements
 from pvaldash.statistics.base import EPSILON, Statistic
 from pvaldash.statistics.chains import SumChain
@@ -138,7 +139,7 @@ def _scale(in_first: Any, count: Any) -> Any:
     return np.sqrt(count / product) if product > 0 else np.float32(np.nan)
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _rescale(r: Any, rows: Ints, in_first: Any, count: Any) -> None:
     for i, row in enumerate(rows):
         sums, present, total = r[row], in_first[i], count[i]
@@ -146,7 +147,7 @@ def _rescale(r: Any, rows: Ints, in_first: Any, count: Any) -> None:
             sums[p] *= _scale(present[p], total)
 
 
-@njit(nogil=True, cache=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _dot(row: Any, labels: Singles) -> float:
     total = 0.0
     for j in range(len(row)):
@@ -154,7 +155,7 @@ def _dot(row: Any, labels: Singles) -> float:
     return total
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _settle(
     r: Singles, tests: Ints, least: Floats, slack: Floats, two_sided: bool,
     weights: Floats, present: Bools, gaps: Bools, labels: Singles,

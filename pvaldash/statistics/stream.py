@@ -10,6 +10,7 @@ import numpy as np
 from numba import njit, uint64
 
 from pvaldash.arrays import Floats, Ints, Singles, Words
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Design
 from pvaldash.data.genotypes import pack_bits, word_count
 
@@ -131,7 +132,7 @@ def _popcount(word: Any) -> Any:
     return (word * uint64(0x0101010101010101)) >> uint64(56)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) -> None:
     """Toss a coin for each sample, 64 at a time, then flip random samples until the size is right.
 
@@ -177,7 +178,7 @@ def _flip(bits: Words, sample: int, column: int) -> None:
     bits[sample >> 6, column] ^= _ONE << uint64(sample & 63)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _draw_within(
     key: Any, start: int, members: Ints, ends: Ints, chosen: Ints, bits: Words
 ) -> None:
@@ -194,7 +195,7 @@ def _draw_within(
                 _flip(bits, sample, p)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _draw_orders(key: Any, start: int, size: int, members: Ints, ends: Ints) -> Ints:
     """Fisher–Yates in each stratum."""
     orders = np.empty((size, len(members)), np.int64)
@@ -211,7 +212,7 @@ def _draw_orders(key: Any, start: int, size: int, members: Ints, ends: Ints) -> 
     return orders
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _unrank(start: int, members: Ints, ends: Ints, chosen: Ints, choose: Ints, bits: Words) -> None:
     """A position is a mixed-radix number: one combination for each stratum's smaller group."""
     for p in range(bits.shape[1]):
@@ -230,7 +231,7 @@ def _unrank(start: int, members: Ints, ends: Ints, chosen: Ints, choose: Ints, b
                     _flip(bits, members[ends[stratum] + place], p)
 
 
-@njit(nogil=True, cache=True)
+@kernel()
 def _expand(bits: Words, samples: int) -> Singles:
     matrix = np.empty((bits.shape[1], samples), np.float32)
     for p in range(bits.shape[1]):

@@ -12,6 +12,7 @@ from numba import njit
 from scipy.special import expit
 
 from pvaldash.arrays import Floats, Ints
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.errors import InputError
@@ -114,7 +115,7 @@ def _tukey(sums: Any, width: int) -> float:
     return best if best >= 0 else np.nan
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scores(sums: Floats) -> Floats:
     scores = np.empty(sums.shape[:2])
     for i in range(sums.shape[0]):

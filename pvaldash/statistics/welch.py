@@ -6,6 +6,7 @@ import numpy as np
 from numba import njit
 
 from pvaldash.arrays import Floats, Ints
+from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import SumChain
@@ -63,7 +64,7 @@ def _welch(total: float, squares: float, n1: float, count: float, two_sided: boo
     return (abs(t) if two_sided else t) if (n1 > 1) & (n2 > 1) else np.nan
 
 
-@njit(nogil=True, cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _scores(sums: Floats, in_first: int, count: Floats, two_sided: bool) -> Floats:
     scores = np.empty(sums.shape[1:])
     everyone = np.full(sums.shape[2], float(in_first))
