@@ -3,7 +3,7 @@ import runpy
 import sys
 
 SPEED = ("kernels", "growth", "dashboard", "classroom")
-ACCURACY = ("equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size")
+ACCURACY = ("calibration", "equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Use an idle machine.")
 parser.add_argument(

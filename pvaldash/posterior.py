@@ -105,10 +105,10 @@ class Posterior:
         return self.mixtures[self.kinds[[test]]]
 
 
-def clopper_pearson(x: Ints, n: Ints) -> tuple[Floats, Floats]:
-    """The exact 95% binomial interval. It holds too for a test stopped at its x-th exceedance."""
+def clopper_pearson(x: Ints, n: Ints, miss: float = 0.05) -> tuple[Floats, Floats]:
+    """The exact binomial interval. It holds too for a test stopped at its x-th exceedance."""
     examples, kinds = distinct(n, x)
     x, n = x[examples], n[examples]
-    low = np.where(x > 0, betaincinv(np.maximum(x, 1), n - x + 1, 0.025), 0)
-    high = np.where(x < n, betaincinv(x + 1, np.maximum(n - x, 1), 0.975), 1)
+    low = np.where(x > 0, betaincinv(np.maximum(x, 1), n - x + 1, miss / 2), 0)
+    high = np.where(x < n, betaincinv(x + 1, np.maximum(n - x, 1), 1 - miss / 2), 1)
     return low[kinds], high[kinds]

@@ -40,7 +40,8 @@ def exact_p(row, first, statistic, alternative="two-sided", strata=None):
     if seen is None or len({value for value in row if value is not None}) < 2:
         return math.nan
     values = [statistic(row, other) for other in labellings(first, strata)]
-    return sum(value is not None and turn(value) >= turn(seen) for value in values) / len(values)
+    defined = [value for value in values if value is not None]
+    return sum(turn(value) >= turn(seen) for value in defined) / len(defined)
 
 
 def _groups(row, first):
@@ -157,6 +158,60 @@ STATISTICS = {
     "trend": trend,
     "max": max3,
 }
+
+
+def _by_stratum(row, first, strata):
+    """The two groups' present values, in each stratum that has any."""
+    for stratum in set(strata):
+        inside = [value if s == stratum else None for value, s in zip(row, strata, strict=True)]
+        a, b = _groups(inside, first)
+        if a or b:
+            yield a, b
+
+
+def _excess_and_covariance(tables, x, y):
+    """Summed over strata: the first group's sum of x less its null mean, and the null covariance
+    of its sums of x and y."""
+    excess = covariance = 0
+    for a, b in tables:
+        n, both = len(a) + len(b), a + b
+        mean_x, mean_y = (Fraction(sum(f(v, both) for v in both)) / n for f in (x, y))
+        excess += sum(x(v, both) - mean_x for v in a)
+        products = sum((x(v, both) - mean_x) * (y(v, both) - mean_y) for v in both)
+        covariance += products * Fraction(len(a) * len(b), max(n * (n - 1), 1))
+    return excess, covariance
+
+
+def stratified(name, strata):
+    """The statistic's form within these strata."""
+
+    def centred(row, first):
+        tables = [(a, b, _moments(a + b)[0]) for a, b in _by_stratum(row, first, strata)]
+        a, b = ([v - table[2] for table in tables for v in table[side]] for side in (0, 1))
+        return STATISTICS[name](a + b, [True] * len(a) + [False] * len(b))
+
+    def van_elteren(row, first):
+        def score(value, both):
+            return _midranks(both)[both.index(value)] / (len(both) + 1)
+
+        u, v = _excess_and_covariance(_by_stratum(row, first, strata), score, score)
+        return u * abs(u) / v if v else None
+
+    def mantel_haenszel(row, first):
+        tables = list(_by_stratum(row, first, strata))
+        if name == "allelic":
+            tables = [[[g >= k for g in side for k in (1, 2)] for side in t] for t in tables]
+        scores = [lambda g, _: g, lambda g, _: g > 0, lambda g, _: g == 2]
+        moments = [_excess_and_covariance(tables, x, x) for x in scores]
+        trends = [u * u / v for u, v in moments if v]
+        if not trends or name in ("trend", "allelic"):
+            return trends[0] if trends else None
+        (u1, v11), (u2, v22), v12 = *moments[1:], _excess_and_covariance(tables, *scores[1:])[1]
+        if name == "max" or v11 * v22 == v12**2:
+            return max(trends)
+        return (u1 * u1 * v22 - 2 * u1 * u2 * v12 + u2 * u2 * v11) / (v11 * v22 - v12**2)
+
+    return {"t": centred, "welch": centred, "wilcoxon": van_elteren}.get(name, mantel_haenszel)
 
 
 def floats(row):

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
-from pvaldash.allocators.exact import enumerate_exactly, exact_work
+from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_work
 from pvaldash.allocators.optimal import spend_optimally
 from pvaldash.allocators.result import Estimates, Settled
 from pvaldash.allocators.samc import stages, walk_tails
@@ -21,6 +21,7 @@ from pvaldash.threshold import Threshold
 _QUICK = 10  # rounds of work: a few seconds, which nobody would trade for Monte Carlo error
 _REACH = 1_000_000  # permutations of one test; past this a chain is cheaper
 _RESOLVED = 30  # exceedances at p0 within reach, for the policy to have something to decide
+_TABLE_ROUNDS = 5  # of work on a row's tables, which is a few times that of a full-length chain
 _FEW = 30  # so many tests get full-length chains at once
 
 
@@ -81,8 +82,14 @@ def _chains(tally: Tally, tests: Ints, slow: bool) -> Generator[Round, None, lis
         full // 25 if slow or len(tests) > 10 * _FEW else full // 5 if len(tests) > _FEW else full
     )
     settled: list[Settled] = []
-    while True:
-        found = yield from walk_tails(tally, tests, ChainSettings(steps=steps))
+    plain, tables = tally.n.copy(), tally.source.table_work(tests, instead_of_chains=True)
+    if tables is not None:
+        cheap = tables <= _TABLE_ROUNDS * tally.source.round_work * steps / full
+        if cheap.any():
+            settled.append((yield from enumerate_tables(tally, tests[cheap], tables[cheap])))
+        tests = tests[~cheap]
+    while len(tests):
+        found = yield from walk_tails(tally, tests, ChainSettings(steps=steps), plain[tests])
         if steps >= full or found.converged.all():
             return [*settled, found]
         good = found.converged
@@ -91,6 +98,7 @@ def _chains(tally: Tally, tests: Ints, slow: bool) -> Generator[Round, None, lis
         }
         settled.append(replace(found, **parts))
         tests, steps = tests[~good], 5 * steps
+    return settled
 
 
 def _estimates(

@@ -8,7 +8,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.result import Estimates, Settled
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.arrays import Ints
+from pvaldash.arrays import Floats, Ints
 from pvaldash.errors import InputError
 from pvaldash.sources.base import Source
 from pvaldash.threshold import Threshold
@@ -49,24 +49,29 @@ def exact_work(source: Source, tests: Ints) -> float:
     return min(_labelling_work(source, tests), math.inf if tables is None else tables.sum())
 
 
+def enumerate_tables(tally: Tally, tests: Ints, work: Floats) -> Generator[Round, None, Settled]:
+    p, batches = np.empty(len(tests)), np.cumsum(work) // tally.source.round_work
+    for batch in np.split(np.arange(len(tests)), np.flatnonzero(np.diff(batches)) + 1):
+        p[batch] = tally.source.table_p(tests[batch])
+        yield tally.round(tests[batch[-1] + 1 :], (batch[-1] + 1) / len(tests), "Enumerating")
+    return Settled.exactly(tests, p)
+
+
 def enumerate_exactly(tally: Tally, tests: Ints) -> Generator[Round, None, Settled]:
     """Enumerating labellings replaces the tests' counts; enumerating tables leaves them."""
     source = tally.source
     tables, work = source.table_work(tests), _labelling_work(source, tests)
     # Labellings give counts as well as p-values, so they are preferred while they are quick.
     if tables is not None and work > max(tables.sum(), source.round_work / 10):
-        p, batches = np.empty(len(tests)), np.cumsum(tables) // source.round_work
-        for batch in np.split(np.arange(len(tests)), np.flatnonzero(np.diff(batches)) + 1):
-            p[batch] = source.table_p(tests[batch])
-            yield tally.round(tests[batch[-1] + 1 :], (batch[-1] + 1) / len(tests), "Enumerating")
-        return Settled.exactly(tests, p)
+        return (yield from enumerate_tables(tally, tests, tables))
     total, done = source.relabellings or 0, 0
-    tally.x[tests] = 0
+    tally.x[tests] = tally.n[tests] = 0
     while done < total:
         count = min(tally.short(tests), total - done)
-        tally.x[tests] += source.enumerate(tests, done, count)
+        hits, undefined = source.enumerate(tests, done, count)
         done += count
-        tally.n[tests] = done
-        tally.spent += count * len(tests)
+        tally.x[tests] += hits
+        tally.n[tests] += count - undefined
+        tally.spent += count * len(tests) - int(undefined.sum())
         yield tally.round(tests, done / total, "Enumerating")
-    return Settled.exactly(tests, tally.x[tests] / total)
+    return Settled.exactly(tests, tally.x[tests] / tally.n[tests])

@@ -17,6 +17,10 @@ from pvaldash.threshold import Threshold
 
 _BURN_IN = 32  # the flat policy runs this far before a prior is first fitted
 _REFIT = 8  # and the prior is fitted again whenever the longest test has grown so many times
+_ROUGH = (
+    "Optimal drops a test as soon as its call is clear, so p-values far from the threshold are "
+    "too rough for a QQ plot or a histogram. For those, use besag or auto."
+)
 
 
 class Optimal(Allocator):
@@ -47,7 +51,7 @@ class Optimal(Allocator):
         budget = self.budget * tally.population
         prior = yield from spend_optimally(tally, threshold, budget, self.cap, fitted)
         posterior = Posterior.of(tally.x, tally.n, prior)
-        return Estimates(posterior.quantile(0.5), posterior)
+        return Estimates(posterior.quantile(0.5), posterior, notes=(_ROUGH,))
 
 
 def spend_optimally(

@@ -62,8 +62,13 @@ class Result:
         self.permutations = tally.spent
         self.training = 0.0 if estimates.forecast is None else estimates.forecast.cost
         self.p_value = estimates.p_value
+        self.floor = np.broadcast_to(tally.source.floors(), len(self.x))
         for settled in estimates.settled:
             self.p_value[settled.tests] = settled.p
+            if settled.stage == "exact":  # the floor's own rounding must not move these
+                self.floor = self.floor.copy()
+                self.floor[settled.tests] = 0
+        np.maximum(self.p_value, self.floor, out=self.p_value)
 
     def judged_at(self, threshold: Threshold) -> "Result":
         """The same counts against another threshold, for a method that never looked at it."""
@@ -91,7 +96,7 @@ class Result:
         chance = self.posterior.below(level)
         for settled in self.estimates.settled:
             chance[settled.tests] = settled.below(level)
-        return chance
+        return chance * (self.floor <= level)
 
     def interval(self) -> tuple[Floats, Floats]:
         """95%: Clopper–Pearson, or BUaP's posterior; always wide enough to hold the estimate."""
@@ -101,11 +106,12 @@ class Result:
             low, high = self.posterior.quantile(0.025), self.posterior.quantile(0.975)
         for settled in self.estimates.settled:
             low[settled.tests], high[settled.tests] = settled.low, settled.high
+        low = np.where(self.p_value == self.floor, self.floor, low)
         return np.minimum(low, self.p_value), np.maximum(high, self.p_value)
 
     def status(self, low: Floats, high: Floats) -> Any:
         status = np.full(len(low), "ok", dtype=object)
-        status[(low <= self.level) & (self.level < high)] = "undecided"
+        status[(np.maximum(low, self.floor) <= self.level) & (self.level < high)] = "undecided"
         for settled in self.estimates.settled:
             if settled.stage == "exact":
                 status[settled.tests] = "exact"

@@ -1,6 +1,7 @@
 """SAMC (Yu et al. 2011) over many tests: a chain for each that plain permutation cannot resolve."""
 
 from collections.abc import Generator
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from pvaldash.allocators.result import Estimates, Settled
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Ints, Texts
 from pvaldash.parallel import spans
-from pvaldash.posterior import Posterior
+from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, setting
 from pvaldash.threshold import Threshold
 
 _STEPS_A_ROUND = 4_000_000
+_REFUTING = 1e-4  # the chance that the counts refute a sound chain
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
 
 
@@ -40,12 +42,14 @@ class Samc(Allocator, ChainSettings):
         left = yield from stop_at_hits(tally, tally.everyone, self.hits, self.screen)
         p, posterior = besag_p(tally, self.hits), Posterior.of(tally.x, tally.n)
         chain = ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
-        settled = ((yield from walk_tails(tally, left, chain)),)
+        settled = ((yield from walk_tails(tally, left, chain, tally.n[left])),)
         return Estimates(p, posterior, settled, columns={"stage": stages(len(p), settled)})
 
 
-def walk_tails(tally: Tally, tests: Ints, chain: ChainSettings) -> Generator[Round, None, Settled]:
-    """A chain's steps count as permutations of its test."""
+def walk_tails(
+    tally: Tally, tests: Ints, chain: ChainSettings, plain: Ints
+) -> Generator[Round, None, Settled]:
+    """A chain's steps count as permutations of its test, which has had `plain` plain ones."""
     p, low, high = np.empty((3, len(tests)))
     converged = np.empty(len(tests), bool)
     together = max(_STEPS_A_ROUND // (chain.steps * chain.chains), _FEWEST_A_ROUND)
@@ -55,7 +59,26 @@ def walk_tails(tally: Tally, tests: Ints, chain: ChainSettings) -> Generator[Rou
         tally.n[tests[batch]] += steps
         tally.spent += tally.total(tests[batch], steps)
         yield tally.round(tests[batch.stop :], batch.stop / len(tests), "Running SAMC chains")
-    return Settled(tests, p, low, high, converged, "samc")
+    return held_to_counts(Settled(tests, p, low, high, converged, "samc"), tally.x[tests], plain)
+
+
+def held_to_counts(chains: Settled, x: Ints, n: Ints) -> Settled:
+    """Plain counts assume nothing, so a chain that contradicts them has failed. A failed chain's
+    estimate stands only where they allow it, and theirs does otherwise."""
+    least, most = clopper_pearson(x, n, _REFUTING)
+    converged = chains.converged & (chains.high >= least) & (chains.low <= most)
+    least, most = clopper_pearson(x, n)
+    allowed = (least <= chains.p) & (chains.p <= most)
+    p = np.where(allowed, chains.p, (x + 1) / (n + 1))
+    low = np.where(allowed, np.maximum(chains.low, least), least)
+    high = np.where(allowed, np.minimum(chains.high, most), most)
+    return replace(
+        chains,
+        p=np.where(converged, chains.p, p),
+        low=np.where(converged, chains.low, low),
+        high=np.where(converged, chains.high, high),
+        converged=converged,
+    )
 
 
 def stages(tests: int, settled: tuple[Settled, ...]) -> Texts:

@@ -41,10 +41,26 @@ class Design:
         """How many distinct labellings there are: a Python integer, so it cannot overflow."""
         return math.prod(math.comb(len(own), int(self.first[own].sum())) for own in self.members)
 
+    @cached_property
+    def balanced(self) -> bool:
+        """Whether swapping the two groups of a labelling gives another labelling."""
+        return all(2 * self.first[own].sum() == len(own) for own in self.members)
+
+    @property
+    def stratified(self) -> bool:
+        """Whether statistics are centred within strata. Pairs have statistics of their own."""
+        return len(self.members) > 1 and not self.paired
+
+    @cached_property
+    def log_factorials(self) -> Floats:
+        """From 0 to the number of samples."""
+        from scipy.special import gammaln
+
+        return gammaln(np.arange(len(self.first) + 1) + 1)
+
     def smallest_p(self, two_sided: bool) -> float:
         """No permutation p-value lies below this. Balanced groups mirror every labelling."""
-        mirrored = two_sided and all(2 * self.first[own].sum() == len(own) for own in self.members)
-        return (2 if mirrored else 1) / self.relabellings
+        return (2 if two_sided and self.balanced else 1) / self.relabellings
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ class Trial:
     digest: str  # of the true p-values
     uncertain: bool  # the truth is a reference run's estimate
     forest: bool  # the method used predictions that were learnt from the study itself
+    smallest_p: float = 0.0  # that the design allows
 
     @classmethod
     def of(cls, simulation: Simulation, truth: Truth, outcome: Outcome, limit: Limit) -> "Trial":
@@ -35,6 +36,7 @@ class Trial:
         return cls(
             simulation, replace(outcome, label=label), limit, simulation.threshold.level(truth.p),
             hashlib.sha256(truth.p.tobytes()).hexdigest(), truth.doubt is not None, forest,
+            truth.smallest_p,
         )  # fmt: skip
 
     @property
@@ -53,7 +55,12 @@ class Trial:
 
     def notes(self) -> list[str]:
         simulation = self.simulation
-        said = simulation.method.cautions(simulation.threshold, self.outcome.tests)
+        said = simulation.method.cautions(simulation.threshold, self.outcome.tests, self.smallest_p)
+        if simulation.listed is not None and self.smallest_p > self.level:
+            said.append(
+                "No estimate here lies below the least p-value of the study's design. A list of "
+                "p-values does not carry that, so a command that replays one may make more calls."
+            )
         if self.forest:
             said.append(
                 "No command repeats this replay, since its predictions came from a forest that "

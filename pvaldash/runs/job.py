@@ -80,6 +80,7 @@ class Job:
         """What the user should hear before the run starts."""
         source = self.source
         said = self.method.cautions(self.threshold, max(source.size, 1), source.smallest_p)
+        said += source.statistic.warnings
         if untestable := len(source.statistic.observed) - source.size:
             said.append(f"Untestable (constant, or too few values): {counted(untestable, 'test')}.")
         return said + self._exact_is_cheaper(self.method.least_cost() * source.size)

@@ -31,12 +31,23 @@ def verdict(frame: Frame, settings: ChainSettings) -> str:
             f"Converged: p = {probability(estimate.p)} (95% interval {probability(estimate.low)} "
             f"to {probability(estimate.high)}) after {counted(frame.steps, 'step')}, with every "
             f"visited bin within {max(frame.flatness, 0.001):.1%} of its share."
-        )
+        ) + _other_tails(frame)
     remedies = [*_remedies(frame, settings), f"raise the steps (T) to {amount(4 * settings.steps)}"]
     return f"Not converged: {_failure(frame)}. To mend it, {', or '.join(remedies)}."
 
 
+def _other_tails(frame: Frame) -> str:
+    if frame.other_tails is None:
+        return ""
+    share = f"{frame.other_tails:.0%}" if frame.other_tails >= 0.01 else "under 1%"
+    return (
+        f" This is the observed tail's chain; the other tails have theirs, and give {share} of p."
+    )
+
+
 def _failure(frame: Frame) -> str:
+    if frame.chain_converged:
+        return "the chain shown did, but that of another tail, in another direction, did not"
     if not frame.reached_tail:
         return (
             f"no chain reached the tail (the largest statistic was {frame.largest:.3g}, and it "

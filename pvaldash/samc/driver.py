@@ -12,12 +12,14 @@ import numpy as np
 from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.samc.bootstrap import AnyChain, BootstrapChain
+from pvaldash.samc.extremes import tail_is_inhabited
 from pvaldash.samc.partition import even_partition
 from pvaldash.samc.results import Frame, TailEstimate
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.samc.stage import Baseline, Stage
+from pvaldash.samc.tails import NEGLIGIBLE, add_tails, as_p_value, split_tails
 from pvaldash.samc.walkers import make_walker
-from pvaldash.statistics.chains import NormalChain, ShuffleChain
+from pvaldash.statistics.chains import NormalChain, PermutationChain, ShuffleChain
 
 _NULL_DRAWS = 64
 _PILOT_ROUNDS = 8
@@ -25,6 +27,8 @@ _PILOT_ROUND_STEPS = 25_000  # at most; eight such rounds are the paper's 200,00
 _PILOT_BINS = 24  # at least; a deep tail gets more
 _BIN_STEPS = 2000  # a short run does better with fewer bins than with fewer steps in each
 _SLICE_SECONDS = 0.05
+_OTHER = 2**31  # sets the seeds of a test's other tails apart
+_ALMOST_DONE = 0.999
 
 
 def run_chains(
@@ -45,23 +49,92 @@ def run_chains(
     stride = math.ceil(settings.steps / max(1, frames))
     shown = -math.inf
     early = [2**power for power in range(5, stride.bit_length())] if opening else []
-    for stage in _slices(chain, settings, seed, threads, stride, early):
+    observed, others = split_tails(chain)
+
+    def finished(frame: Frame, last: bool) -> Frame:
+        return replace(
+            frame,
+            estimate=as_p_value(frame.estimate, chain),
+            progress=frame.progress if last else min(frame.progress, _ALMOST_DONE),
+        )
+
+    for stage in _slices(observed, settings, seed, threads, stride, early):
         planned = not stage.pilot and (stage.done % stride == 0 or stage.done == stage.steps)
         planned |= stage.done in early
         if planned or time.perf_counter() - shown > 2 * _SLICE_SECONDS:
             with serial_blas():
                 frame = stage.frame()
-            yield frame
+            yield finished(frame, last=not others)
             shown = time.perf_counter()
+    for total, last in _with_other_tails(frame.estimate, others, settings, seed, threads):
+        rest = max(1 - frame.estimate.p / total.p, 0)
+        yield finished(replace(frame, steps=total.steps, estimate=total, other_tails=rest), last)
 
 
 def estimate_tail(
     chain: AnyChain, settings: ChainSettings, seed: tuple[int, ...], threads: int = 1
 ) -> TailEstimate:
-    """P(score ≥ threshold): the estimate in the last frame of `run_chains`."""
+    """The p-value: the estimate in the last frame of `run_chains`."""
+    observed, others = split_tails(chain)
     with serial_blas():
-        (stage,) = deque(_slices(chain, settings, seed, threads, settings.steps), maxlen=1)
-        return stage.estimate()
+        (stage,) = deque(_slices(observed, settings, seed, threads, settings.steps), maxlen=1)
+        total = stage.estimate()
+        if others:
+            *_, (total, _) = _with_other_tails(total, others, settings, seed, threads)
+    return as_p_value(total, chain)
+
+
+def _with_other_tails(
+    observed: TailEstimate,
+    others: Sequence[PermutationChain],
+    settings: ChainSettings,
+    seed: tuple[int, ...],
+    threads: int,
+) -> Iterator[tuple[TailEstimate, bool]]:
+    """The sum of the tails after each slice of steps, and whether it is the last."""
+    tails = [observed]
+    for number, chain in enumerate(others):
+        known = add_tails(tails)
+        for steps, tail in _other_tail(chain, settings, (*seed, _OTHER + number), threads, known):
+            if tail is None:
+                yield replace(known, steps=known.steps + steps), False
+            else:
+                tails.append(tail)
+    if others:
+        yield add_tails(tails), True
+
+
+def _other_tail(
+    chain: PermutationChain,
+    settings: ChainSettings,
+    seed: tuple[int, ...],
+    threads: int,
+    known: TailEstimate,
+) -> Iterator[tuple[int, TailEstimate | None]]:
+    """The steps spent so far, and with the last of them the estimate.
+
+    The pilot may be enough. The tail is empty if neither it nor a search of the extreme states
+    gets there, and negligible if it is surely far smaller than those already known.
+    """
+    with serial_blas():
+        inhabited = tail_is_inhabited(chain)
+    pilot = None
+    for stage in _slices(chain, settings, seed, threads, settings.steps):
+        if stage.pilot:
+            pilot = stage
+        elif pilot is not None:
+            with serial_blas():
+                bound = pilot.estimate().high
+            if not (inhabited or pilot.reached_tail) or bound <= NEGLIGIBLE / 10 * known.low:
+                stage = pilot
+                break
+            pilot = None
+        yield stage.spent, None
+    with serial_blas():
+        tail = stage.estimate()
+    if not stage.reached_tail and not inhabited:
+        tail = TailEstimate(0.0, 0.0, 0.0, False, stage.spent)
+    yield stage.spent, tail
 
 
 def _slices(

@@ -204,6 +204,11 @@ def _change(
 
 
 @kernel
+def turned(score: float, sign: int) -> float:
+    return sign * score if sign else abs(score)
+
+
+@kernel
 def walk_labellings(
     tally: Tally,
     stream: Words,
@@ -215,6 +220,7 @@ def walk_labellings(
     trial: Floats,
     score: Any,
     constants: Floats,
+    sign: int,
 ) -> None:
     for _ in range(steps):
         if tally.status[0].steps % RESUM_EVERY == 0:
@@ -223,7 +229,7 @@ def walk_labellings(
         _change(labelling.moves, count, values, by_slot, trial)
         for column in range(len(sums)):
             trial[column] += sums[column]
-        if settle(tally, stream, score(trial.ctypes, constants.ctypes)):
+        if settle(tally, stream, turned(score(trial.ctypes, constants.ctypes), sign)):
             for column in range(len(sums)):
                 sums[column] = trial[column]
         else:
@@ -240,11 +246,12 @@ def draw_labellings(
     sums: Floats,
     score: Any,
     constants: Floats,
+    sign: int,
 ) -> None:
     for draw in range(len(scores)):
         shuffle(labelling, stream)
         _resum(labelling, values, by_slot, sums)
-        scores[draw] = score(sums.ctypes, constants.ctypes)
+        scores[draw] = turned(score(sums.ctypes, constants.ctypes), sign)
 
 
 @kernel

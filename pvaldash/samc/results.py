@@ -39,6 +39,9 @@ class Frame:
     acceptance: float
     largest: float
     round_trips: int  # from the middle of the null distribution to the tail
+    # With a chain for each tail, all but `steps` and `estimate` is of the observed statistic's.
+    chain_converged: bool = False
+    other_tails: float | None = None  # their share of the estimate
 
     @property
     def reached_tail(self) -> bool:

@@ -92,6 +92,10 @@ class Stage:
     def round_trips(self) -> int:
         return int(self._each("round_trips").sum())
 
+    @property
+    def reached_tail(self) -> bool:
+        return self.largest >= self.edges[-1]
+
     def _each(self, field: str) -> np.ndarray:
         return np.array([tally.status[field][0] for tally in self.tallies])
 
@@ -146,6 +150,7 @@ class Stage:
             acceptance=float(self._each("accepted").mean()) / self.done,
             largest=self.largest,
             round_trips=self.round_trips,
+            chain_converged=estimate.converged,
         )
 
 

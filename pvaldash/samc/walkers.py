@@ -66,7 +66,7 @@ class _SumWalker(Walker):
             values, by_slot = _doubles(chain.loadings), _doubles(chain.features[labelling.slots])
         self.state = labelling, values, by_slot, np.zeros(values.shape[1])
         self.trial = np.zeros(values.shape[1])
-        self.score = compiled_score(chain.score), _doubles(chain.constants)
+        self.score = compiled_score(chain.score), _doubles(chain.constants), chain.sign
 
     def draw(self, count: int) -> Floats:
         scores = np.empty(count)
@@ -85,12 +85,12 @@ class _FunctionWalker(Walker):
     ) -> None:
         super().__init__(rng)
         self.labelling = group_labelling(chain.design, swap_fraction)
-        self.score = chain.score
+        self.score, self.sign = chain.score, chain.sign
 
     def _score(self) -> float:
         first = np.zeros(len(self.labelling.slots), np.bool_)
         first[self.labelling.slots[: self.labelling.first_slots]] = True
-        return float(self.score(first))
+        return kernels.turned(float(self.score(first)), self.sign)
 
     def draw(self, count: int) -> Floats:
         scores = np.empty(count)

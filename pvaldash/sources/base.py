@@ -21,6 +21,11 @@ class Draw(NamedTuple):
     hits: Ints
 
 
+class Enumerated(NamedTuple):
+    hits: Ints
+    undefined: Ints  # labellings that leave the statistic undefined, and so do not count
+
+
 class Tails(NamedTuple):
     """SAMC's answer for each test."""
 
@@ -80,16 +85,23 @@ class Source(ABC):
         )
         return Tails(*(np.array([getattr(one, name) for one in found]) for name in Tails._fields))
 
-    def table_work(self, tests: Ints) -> Floats | None:
-        """The cost of `table_p` for each test, in permutations; None where it does not apply."""
+    def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
+        """The cost of `table_p` for each test, in permutations; None where it does not apply.
+
+        A statistic offers its tables either to any test, or only `instead_of_chains`.
+        """
         return None
 
     def table_p(self, tests: Ints) -> Floats:
         """Exact p-values from enumerating contingency tables."""
         raise NotImplementedError
 
-    def enumerate(self, tests: Ints, start: int, count: int) -> Ints:
-        """Exceedances among labellings start to start + count − 1 of all `relabellings`."""
+    def floors(self) -> Floats | float:
+        """Each test's least p-value, which gaps can raise above the design's."""
+        return self.smallest_p
+
+    def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
+        """Labellings start to start + count − 1 of all `relabellings`."""
         raise NotImplementedError
 
     def maxima(self, start: int, count: int, step_down: bool) -> Ints:

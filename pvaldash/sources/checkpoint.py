@@ -12,7 +12,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats, Ints
 from pvaldash.samc.settings import ChainSettings
-from pvaldash.sources.base import Draw, Prediction, Source, Tails
+from pvaldash.sources.base import Draw, Enumerated, Prediction, Source, Tails
 from pvaldash.statistics.chains import Chain
 
 Reply = Sequence[np.ndarray]
@@ -38,10 +38,9 @@ class JournalledSource(Source):
         self.smallest_p = source.smallest_p
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
-        def stretch(first: int, length: int) -> Ints:
-            return self._source.draw(
-                tests, np.full_like(tests, first), np.full_like(tests, length)
-            ).hits
+        def stretch(first: int, length: int) -> Reply:
+            ends = np.full_like(tests, first), np.full_like(tests, length)
+            return [self._source.draw(tests, *ends).hits]
 
         def compute() -> Reply:
             spent, hits = self._source.draw(tests, start, count, stop)
@@ -49,22 +48,26 @@ class JournalledSource(Source):
 
         if self._totals_only:
             key = self._key("total", tests)
-            return Draw(count, self._summed(key, len(tests), start[0], count[0], stretch))
+            return Draw(count, *self._summed(key, (1, len(tests)), start[0], count[0], stretch))
         key = self._key("draw", tests, start, count, [] if stop is None else stop)
         unspent, hits = self._recall(key, compute)
         return Draw(count - unspent, hits)
 
-    def enumerate(self, tests: Ints, start: int, count: int) -> Ints:
-        return self._summed(
-            self._key("enumerate", tests), len(tests), start, count,
+    def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
+        counts = self._summed(
+            self._key("enumerate", tests), (2, len(tests)), start, count,
             lambda first, length: self._source.enumerate(tests, first, length),
         )  # fmt: skip
+        return Enumerated(*counts)
+
+    def floors(self) -> Floats | float:
+        return self._source.floors()
 
     def maxima(self, start: int, count: int, step_down: bool) -> Ints:
         return self._summed(
-            self._key("maxima", [step_down]), self.size, start, count,
-            lambda first, length: self._source.maxima(first, length, step_down),
-        )  # fmt: skip
+            self._key("maxima", [step_down]), (1, self.size), start, count,
+            lambda first, length: [self._source.maxima(first, length, step_down)],
+        )[0]  # fmt: skip
 
     def table_p(self, tests: Ints) -> Floats:
         return self._recall(self._key("tables", tests), lambda: [self._source.table_p(tests)])[0]
@@ -85,8 +88,8 @@ class JournalledSource(Source):
     def chain(self, test: int) -> Chain:
         return self._source.chain(test)
 
-    def table_work(self, tests: Ints) -> Floats | None:
-        return self._source.table_work(tests)
+    def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
+        return self._source.table_work(tests, instead_of_chains)
 
     def ranking(self) -> Ints:
         return self._source.ranking()
@@ -104,14 +107,17 @@ class JournalledSource(Source):
         return reply
 
     def _summed(
-        self, key: str, tests: int, start: int, count: int, compute: Callable[[int, int], Ints]
-    ) -> Ints:
+        self, key: str, shape: tuple[int, int], start: int, count: int,
+        compute: Callable[[int, int], Reply],
+    ) -> Ints:  # fmt: skip
         """For consecutive stretches from 0 whose counts are only added up, one running total is
         kept, however long the run. On resuming, it all comes with the stretch that it ends in."""
-        nothing, end = np.zeros(tests, np.int64), int(start + count)
-        (reached,), total = self._replies.get(key) or (np.zeros(1, np.int64), nothing)
+        nothing, end = np.zeros(shape, np.int64), int(start + count)
+        (reached,), *stored = self._replies.get(key) or (np.zeros(1, np.int64), *nothing)
+        total = nothing.copy()
+        total[: len(stored)] = stored  # the first release kept no count of undefined labellings
         if end <= reached:
             return total if end == reached else nothing
-        fresh = compute(int(reached), end - int(reached))
-        self._replies.put(key, (np.array([end]), total + fresh), rewritten=True)
+        fresh = np.array(compute(int(reached), end - int(reached)))
+        self._replies.put(key, (np.array([end]), *(total + fresh)), rewritten=True)
         return total + fresh if start < reached else fresh

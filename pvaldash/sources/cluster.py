@@ -15,7 +15,7 @@ from pvaldash.errors import InputError
 from pvaldash.parallel import all_cores, thread_map
 from pvaldash.samc.driver import estimate_tail
 from pvaldash.samc.settings import ChainSettings
-from pvaldash.sources.base import Draw, Tails
+from pvaldash.sources.base import Draw, Enumerated, Tails
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.registry import Recipe
 
@@ -76,10 +76,10 @@ class ClusterSource(PermutationSource):
             return super().draw(tests, start, count, stop)
         return Draw(*self._ask(_draw, tests, [start, count, *([] if stop is None else [stop])]))
 
-    def enumerate(self, tests: Ints, start: int, count: int) -> Ints:
+    def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
         if len(tests) * count * self.statistic.nanoseconds < _WORTH_SENDING:
             return super().enumerate(tests, start, count)
-        return self._ask(_enumerate, tests, [], start, count)[0]
+        return Enumerated(*self._ask(_enumerate, tests, [], start, count))
 
     def table_p(self, tests: Ints) -> Floats:
         return self._ask(_table_p, tests, [])[0]
@@ -188,8 +188,8 @@ def _draw(share: PermutationSource, *request: Ints) -> Draw:
     return share.draw(*request)
 
 
-def _enumerate(share: PermutationSource, tests: Ints, start: int, count: int) -> list[Ints]:
-    return [share.enumerate(tests, start, count)]
+def _enumerate(share: PermutationSource, tests: Ints, start: int, count: int) -> Enumerated:
+    return share.enumerate(tests, start, count)
 
 
 def _table_p(share: PermutationSource, tests: Ints) -> list[Floats]:

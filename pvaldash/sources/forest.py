@@ -34,7 +34,7 @@ def predict_p_values(
     def fill(span: slice) -> None:
         block = stream.block(_TRAINING_POSITION + span.start, span.stop - span.start)
         for tile in spans(training, statistic.tile):
-            nulls[tile, span] = _bounded(statistic.scores(rows[trained[tile]], block))
+            nulls[tile, span] = _bounded(statistic.null_scores(rows[trained[tile]], block))
 
     for wave in spans(len(blocks), threads):
         thread_map(fill, blocks[wave], threads)
@@ -76,9 +76,8 @@ def predict_p_values(
 
 
 def _bounded(scores: Floats) -> Singles:
-    """Rounding to float32 keeps order, so a tie still counts. Undefined never exceeds."""
-    bounded = np.clip(scores, -_LARGEST, _LARGEST)
-    return np.where(np.isnan(scores), -2 * _LARGEST, bounded).astype(np.float32)
+    """Rounding to float32 keeps order, so a tie still counts."""
+    return np.clip(scores, -_LARGEST, _LARGEST).astype(np.float32)
 
 
 def _nearest(known: Floats, wanted: Floats, count: int) -> Ints:

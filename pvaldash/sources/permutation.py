@@ -1,16 +1,17 @@
 """Real relabellings through a statistic's kernel, on all cores."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import reduce
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compiling import kernel
 from pvaldash.parallel import all_cores, spans, thread_map
-from pvaldash.sources.base import Draw, Prediction, Source
+from pvaldash.sources.base import Draw, Enumerated, Prediction, Source
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import Chain
-from pvaldash.statistics.stream import Enumeration, Stream
+from pvaldash.statistics.stream import Enumeration, RandomBlock, Stream
 
 _ROUND_NANOSECONDS = 4e8
 _WORTH_A_THREAD = 5e5  # nanoseconds
@@ -39,12 +40,36 @@ class PermutationSource(Source):
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         return self._share_out(self.stream, self.rows[tests], start, count, stop)
 
-    def enumerate(self, tests: Ints, start: int, count: int) -> Ints:
-        everyone = np.ones(len(tests), np.int64)
-        labellings = Enumeration(self.statistic.design)
-        return self._share_out(
-            labellings, self.rows[tests], start * everyone, count * everyone
-        ).hits
+    def floors(self) -> Floats:
+        return self.statistic.floors(self.rows)
+
+    def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
+        statistic, rows = self.statistic, self.rows[tests]
+        labellings, doubtful = Enumeration(statistic.design), statistic.may_be_undefined[rows]
+        hits, undefined = np.zeros((2, len(rows)), np.int64)
+        sure = np.ones(np.count_nonzero(~doubtful), np.int64)
+        stretch = start * sure, count * sure
+        hits[~doubtful] = self._share_out(labellings, rows[~doubtful], *stretch).hits
+        rows = rows[doubtful]
+
+        def count_block(span: slice) -> Ints:
+            block = labellings.block(start + span.start, span.stop - span.start)
+            counts = np.empty((2, len(rows)), np.int64)
+            for tile in spans(len(rows), statistic.tile):
+                scores = statistic.scores(rows[tile], block)
+                flags = scores >= statistic.threshold[rows[tile], None], np.isnan(scores)
+                counts[:, tile] = [np.count_nonzero(one, axis=1) for one in flags]
+            return counts
+
+        if len(rows):
+            hits[doubtful], undefined[doubtful] = self._sum_over_blocks(count_block, count)
+        return Enumerated(hits, undefined)
+
+    def _sum_over_blocks(self, count_block: Callable[[slice], Ints], count: int) -> Ints:
+        blocks = spans(count, min(self.block, -(-count // self.threads)))
+        parts = [blocks[part :: self.threads] for part in range(min(self.threads, len(blocks)))]
+        sums = thread_map(lambda part: reduce(np.add, map(count_block, part)), parts, self.threads)
+        return np.sum(sums, axis=0)
 
     def _share_out(
         self,
@@ -113,7 +138,11 @@ class PermutationSource(Source):
             served = waiting[places <= position + size // 2]
             for tile in spans(len(served), statistic.tile):
                 own = served[tile]
-                _tally(statistic.exceeds(rows[own], block), own, position, at, end, stop, hits)
+                if isinstance(block, RandomBlock):
+                    flags = statistic.null_exceeds(rows[own], block)
+                else:
+                    flags = statistic.exceeds(rows[own], block)
+                _tally(flags, own, position, at, end, stop, hits)
             waiting = _unfinished(waiting, at, end, stop, hits)
         return Draw(at - start, hits)
 
@@ -125,18 +154,14 @@ class PermutationSource(Source):
 
         def count_block(span: slice) -> Ints:
             block = self.stream.block(start + span.start, span.stop - span.start)
-            largest, reached = np.full(block.size, np.nan), np.empty(len(rows), np.int64)
+            largest, reached = np.full(block.size, -np.inf), np.empty(len(rows), np.int64)
             for tile in spans(len(rows), statistic.tile):
-                _climb(statistic.scores(rows[tile], block), least[tile], largest, reached[tile])
-            if step_down:
-                return reached
-            defined = np.sort(largest[~np.isnan(largest)])
-            return len(defined) - np.searchsorted(defined, least)
+                scores = statistic.null_scores(rows[tile], block)
+                _climb(scores, least[tile], largest, reached[tile])
+            return reached if step_down else block.size - np.searchsorted(np.sort(largest), least)
 
-        reached = np.zeros(self.size, np.int64)
-        blocks = spans(count, min(self.block, -(-count // self.threads)))
-        for wave in spans(len(blocks), 4 * self.threads):
-            reached[order] += np.sum(thread_map(count_block, blocks[wave], self.threads), axis=0)
+        reached = np.empty(self.size, np.int64)
+        reached[order] = self._sum_over_blocks(count_block, count)
         return reached
 
     def ranking(self) -> Ints:
@@ -154,7 +179,9 @@ class PermutationSource(Source):
     def chain(self, test: int) -> Chain:
         return self.statistic.chain(self.rows[test])
 
-    def table_work(self, tests: Ints) -> Floats | None:
+    def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
+        if instead_of_chains != self.statistic.tables_replace_only_chains:
+            return None
         cost = self.statistic.table_nanoseconds(self.rows[tests])
         return None if cost is None else cost / self.statistic.nanoseconds
 
@@ -199,7 +226,7 @@ def _climb(scores: Floats, least: Floats, largest: Floats, reached: Ints) -> Non
     for i in range(len(scores)):
         total = 0
         for p in range(len(largest)):
-            if scores[i, p] > largest[p] or np.isnan(largest[p]):
+            if scores[i, p] > largest[p]:
                 largest[p] = scores[i, p]
             total += largest[p] >= least[i]
         reached[i] = total

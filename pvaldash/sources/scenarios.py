@@ -48,6 +48,10 @@ class Scenario(Settings):
         """The expected share of true p-values at or below p."""
         return p
 
+    def smallest_p(self) -> float:
+        """That the simulated design allows."""
+        return 0.0
+
     def predictions(self, p: Floats, rng: np.random.Generator) -> Floats:
         z = ndtri(np.clip(p, _TINY, 1 - 1e-12))
         return ndtr(self.rho * z + math.sqrt(1 - self.rho**2) * rng.standard_normal(len(p)))
@@ -169,6 +173,9 @@ class Coarse(Mixture):
     @property
     def _levels(self) -> int:
         return math.comb(2 * self.group_size, self.group_size) // 2
+
+    def smallest_p(self) -> float:
+        return 1 / self._levels
 
     def draw(self, tests: int, p0: float, rng: np.random.Generator) -> Floats:
         return np.ceil(super().draw(tests, p0, rng) * self._levels) / self._levels

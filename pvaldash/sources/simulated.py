@@ -34,6 +34,7 @@ class Truth:
     doubt: Posterior | None = None  # where the p-values are estimates from a reference run
     forest: Prediction | None = None  # real predictions, where the study has them
     weights: Floats | None = None  # how many tests of a larger study each stands for
+    smallest_p: float = 0.0  # that the study's design allows
 
     @classmethod
     def draw(cls, scenario: Scenario, tests: int, threshold: Threshold, seed: int) -> "Truth":
@@ -44,7 +45,13 @@ class Truth:
             )
         p0 = DEFAULT_P0 if threshold.fdr else threshold.value
         p = scenario.draw(tests, p0, np.random.default_rng([seed, _TRUTH]))
-        return cls(p, scenario, seed, lambda at: scenario.cdf(at, tests, p0))
+        return cls(
+            p,
+            scenario,
+            seed,
+            lambda at: scenario.cdf(at, tests, p0),
+            smallest_p=scenario.smallest_p(),
+        )
 
     @classmethod
     def replay(
@@ -82,7 +89,7 @@ class SimulatedSource(Source):
     def __init__(self, truth: Truth) -> None:
         self.truth = truth
         self.size, self.seed, self.weights = len(truth.p), truth.seed, truth.weights
-        self.real_p_values = truth.replayed
+        self.real_p_values, self.smallest_p = truth.replayed, truth.smallest_p
         self._rng = np.random.default_rng([truth.seed, _DRAWS])
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:

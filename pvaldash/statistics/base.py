@@ -1,16 +1,25 @@
 """What every statistic offers."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.parallel import spans, thread_map
-from pvaldash.statistics.chains import Chain
-from pvaldash.statistics.stream import Block, observed_block
+from pvaldash.statistics.chains import PermutationChain
+from pvaldash.statistics.conditional import Gaps
+from pvaldash.statistics.stream import Block, RandomBlock, Stream, observed_block, redraw_key
 
 EPSILON = float(np.finfo(np.float64).eps)
+
+_REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance, to be safe
+_CALL_NANOSECONDS = 1e5  # rows are scored together while that wastes less than another call
+_NEGLIGIBLE_FLOOR = 2.0**-200
+SMALLEST_P = 1e-300  # of a table
 
 
 class Statistic(ABC):
@@ -28,12 +37,19 @@ class Statistic(ABC):
     shortest_block = 16  # fewer permutations than this cost as much
     threaded = True  # False when the kernel holds the GIL
     relabels = True  # False when values are shuffled, so that labellings cannot be enumerated
+    has_sign = True  # False where its chain's score is never negative
+    symmetric = True  # swapping the groups changes at most its sign
+    only_gaps_undefine = True  # False where it can be NaN for reasons that `gaps` does not know
+    tables_replace_only_chains = False  # True where they are a last resort, and seldom cheap
+    warnings: tuple[str, ...] = ()
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         self.dataset = dataset
         self.design = dataset.design
         self.two_sided = alternative == "two-sided"
         self.direction = -1.0 if alternative == "less" else 1.0
+        self.missing = np.zeros(len(dataset.tests), np.int64)  # samples that each row goes without
+        self.safely_missing = min(self.design.sizes) - 1  # so many cannot leave it undefined
 
     @property
     def testable(self) -> Bools:
@@ -44,12 +60,16 @@ class Statistic(ABC):
         """Tests × labellings."""
 
     @abstractmethod
-    def chain(self, test: int) -> Chain:
-        """The test as SAMC sees it."""
+    def signed_chain(self, test: int) -> PermutationChain:
+        """The test as SAMC sees it, with a score that keeps its sign."""
 
     @abstractmethod
     def predictors(self, tests: Ints) -> Floats:
         """Tests × features that say what the null distribution is like and ignore the labels."""
+
+    def gaps(self, tests: Ints) -> Gaps:
+        """Override it, and set `missing`, where samples can be left out of a row."""
+        return Gaps(self.design, np.ones((len(tests), len(self.design.first)), bool))
 
     def exceeds(self, tests: Ints, block: Block) -> Bools:
         """Tests × labellings. Override it where there is a faster way than through the scores."""
@@ -63,10 +83,106 @@ class Statistic(ABC):
         """Exact p-values by enumerating tables rather than labellings."""
         raise NotImplementedError
 
+    @cached_property
+    def may_be_undefined(self) -> Bools:
+        """The rows that some relabelling might leave undefined."""
+        return (self.missing > self.safely_missing) | (not self.only_gaps_undefine)
+
+    def null_scores(self, tests: Ints, block: RandomBlock) -> Floats:
+        """`scores`, with each undefined one drawn again: see `conditional.py`."""
+        scores = self.scores(tests, block)
+        if not self.may_be_undefined[tests].any():
+            return scores
+        rows, columns = np.nonzero(np.isnan(scores))
+        for attempt in range(_REDRAWS):
+            if not len(rows):
+                break
+            key = redraw_key(block.stream.key, attempt)
+            again = self._redrawn(tests[rows], block.start + columns, key, block.stream)
+            scores[rows, columns] = again
+            rows, columns = rows[np.isnan(again)], columns[np.isnan(again)]
+        scores[rows, columns] = self.threshold[tests[rows]]
+        return scores
+
+    def _redrawn(self, tests: Ints, positions: Ints, key: np.uint64, stream: Stream) -> Floats:
+        """A score for each pair of a test and a position. A test's pairs stand together."""
+        starts = np.flatnonzero(np.diff(tests, prepend=-1, append=-1))
+        distinct, each = tests[starts[:-1]], len(tests) / (len(starts) - 1)
+        together = int(math.sqrt(_CALL_NANOSECONDS / (self.nanoseconds * each)))
+        scores = np.empty(len(tests))
+        for span in spans(len(distinct), together):
+            cells = slice(starts[span.start], starts[span.stop])
+            rows = np.repeat(np.arange(len(distinct[span])), np.diff(starts)[span])
+            if self.relabels:
+                bits = self.gaps(distinct[span]).redraw(key, rows, positions[cells])
+                block = Block(bits, len(self.design.first))
+            else:
+                block = stream.orders_at(key, positions[cells])
+            scores[cells] = self.scores(distinct[span], block)[rows, np.arange(len(rows))]
+        return scores
+
+    def null_exceeds(self, tests: Ints, block: RandomBlock) -> Bools:
+        """`exceeds`, with each undefined relabelling drawn again."""
+        doubtful = self.may_be_undefined[tests]
+        if not doubtful.any():
+            return self.exceeds(tests, block)
+        flags = np.empty((len(tests), block.size), bool)
+        scores = self.null_scores(tests[doubtful], block)
+        flags[doubtful] = scores >= self.threshold[tests[doubtful], None]
+        if not doubtful.all():
+            flags[~doubtful] = self.exceeds(tests[~doubtful], block)
+        return flags
+
+    def chain(self, test: int) -> PermutationChain:
+        """The test as SAMC sees it."""
+        defined, margin = self._defined_share(test)
+        return replace(
+            self.signed_chain(test),
+            sign=0 if self.two_sided and self.has_sign else 1,
+            mirrored=self.symmetric and self.design.balanced,
+            defined=defined,
+            defined_margin=margin,
+            smallest_p=float(self.floors(np.array([test]))[0]),
+        )
+
+    def _defined_share(self, test: int) -> tuple[float, float]:
+        """The share of relabellings that leave the row defined, and its log's 95% margin."""
+        tests = np.array([test])
+        if not self.may_be_undefined[test]:
+            return 1.0, 0.0
+        if self.only_gaps_undefine:
+            return float(self.gaps(tests).chances()[0][0]), 0.0
+        stream, defined = Stream(self.design, 0), 0
+        for drawn in range(1000, 200_001, 1000):
+            defined += int((~np.isnan(self.scores(tests, stream.block(drawn, 1000)))).sum())
+            if defined == drawn or defined >= 10_000:
+                break
+        defined = max(defined, 1)
+        return defined / drawn, 1.96 * math.sqrt(1 / defined - 1 / drawn)
+
     def smallest_p(self) -> float:
-        return self.design.smallest_p(self.two_sided) if self.relabels else 0.0
+        """The design allows no p-value below this."""
+        return self.design.smallest_p(self.two_sided and self.symmetric) if self.relabels else 0.0
+
+    def floors(self, tests: Ints) -> Floats:
+        """The least p-value of each row: one with gaps has fewer distinct labellings."""
+        least = self.smallest_p()
+        floors = np.full(len(tests), least)
+        # A missing sample at most doubles the labellings that look like the observed one.
+        bound = self.missing[tests] - math.log2(self.design.relabellings)
+        sparse = np.flatnonzero((self.missing[tests] > 0) & (bound > math.log2(_NEGLIGIBLE_FLOOR)))
+        mirror = 2 if self.two_sided and self.symmetric and self.design.balanced else 1
+        for span in spans(len(sparse), 2**22 // len(self.design.first)):
+            alike = self.gaps(tests[sparse[span]]).chances()[1]
+            floors[sparse[span]] = np.clip(without_rounding(mirror * alike), least, 1)
+        return floors
 
     def _observed_scores(self) -> Floats:
         block, tests = observed_block(self.design), np.arange(len(self.dataset.tests))
         parts = thread_map(lambda span: self.scores(tests[span], block), spans(len(tests), 8192))
         return np.concatenate(parts)[:, 0]
+
+
+def without_rounding(p: Floats) -> Floats:
+    """Ten digits. The rest are rounding, and would put an exact 0.05 on either side of 0.05."""
+    return np.array([float(f"{value:.10g}") for value in p])

@@ -1,7 +1,7 @@
 """What SAMC needs to know of one test: its state, its score and where its tail begins.
 
 A score is the statistic turned so that larger is more extreme. NaN means undefined, which is
-never an exceedance. `threshold` already allows for ties: score ≥ threshold is an exceedance.
+never in the tail. `threshold` already allows for ties: score ≥ threshold is an exceedance.
 """
 
 from collections.abc import Callable
@@ -25,8 +25,19 @@ def compiled_score(score: Callable[[Any, Any], float]) -> Any:
     return c_pointer(score, signature, error_model="numpy")
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Permuting:
+    sign: int = 1  # the score is `score` times this; 0 takes its absolute value
+    sectors: int = 1  # parts of the tail besides the signs; the last constant selects one
+    mirrored: bool = False  # the two signs' tails are mirror images, so one chain serves both
+    values: Floats | None = None  # the row, whose order says which labellings are extreme
+    defined: float = 1.0  # the share of states with a score: the p-value is conditional on those
+    defined_margin: float = 0.0  # half of a 95% interval for its log, where it is an estimate
+    smallest_p: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
-class SumChain:
+class SumChain(_Permuting):
     """The state is a labelling, and the score depends on the first group's sums of features."""
 
     features: Floats  # samples × sums
@@ -37,7 +48,7 @@ class SumChain:
 
 
 @dataclass(frozen=True, eq=False)
-class ShuffleChain:
+class ShuffleChain(_Permuting):
     """The state is an order of the samples; the sums are Σᵢ features[i] · loadings[order[i]]."""
 
     features: Floats  # samples × sums
@@ -49,7 +60,7 @@ class ShuffleChain:
 
 
 @dataclass(frozen=True, eq=False)
-class FunctionChain:
+class FunctionChain(_Permuting):
     """The state is a labelling, and a Python function scores it from scratch."""
 
     design: Design
@@ -67,4 +78,5 @@ class NormalChain:
     threshold: float
 
 
-Chain = SumChain | ShuffleChain | FunctionChain | NormalChain
+PermutationChain = SumChain | ShuffleChain | FunctionChain
+Chain = PermutationChain | NormalChain

@@ -17,14 +17,15 @@ from pvaldash.arrays import Bools, Floats, Ints, Words
 from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
-from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.base import SMALLEST_P, Statistic, without_rounding
 from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.conditional import Gaps
 from pvaldash.statistics.popcount import LANES, count_classes, in_lanes
+from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.stream import Block
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
 _NEGLIGIBLE = 1e-14
-SMALLEST_P = 1e-300
 
 
 class ChiSquare(Statistic):
@@ -35,8 +36,9 @@ class ChiSquare(Statistic):
         assert isinstance(dataset.data, Genotypes)
         self._genotypes, self._planes = dataset.data, np.ascontiguousarray(dataset.data.planes)
         self.nanoseconds = 0.6 + self._planes.shape[2] / 20
-        self._in_first = self.design.sizes[0]
+        self._model, self._in_first = model, self.design.sizes[0]
         self._totals = self._genotypes.totals()
+        self.missing = self._totals[:, 3]
         self._constants = _constants(self._totals, self._in_first, model)
         varies = np.count_nonzero(self._totals[:, :3], axis=1) > 1
         self.observed = np.where(varies, self._observed_scores(), np.nan)
@@ -51,11 +53,17 @@ class ChiSquare(Statistic):
         flags = _exceeds(self._planes, tests, self._constants, bits, self.threshold)
         return np.ascontiguousarray(flags[:, : block.size])
 
-    def chain(self, test: int) -> SumChain:
+    def gaps(self, tests: Ints) -> Gaps:
+        return Gaps(self.design, self._genotypes.calls(tests) >= 0)
+
+    def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]
         features = np.column_stack([calls > 0, calls == 2, calls < 0]).astype(float)
-        constants = self._constants[test].copy()
-        return SumChain(features, self.design, _chain_score, constants, self.threshold[test])
+        return SumChain(
+            features, self.design, _chain_score, with_sector(self._constants[test], self._model),
+            self.threshold[test], values=np.where(calls < 0, np.nan, calls),
+            sectors=sector_count(self._model),
+        )  # fmt: skip
 
     def predictors(self, tests: Ints) -> Floats:
         return sorted_totals(self._totals[tests])
@@ -70,16 +78,15 @@ class ChiSquare(Statistic):
         return 8 * samples + 2 * cells[:, 1] * cells[:, [0, 2]].min(axis=1) * cells[:, 3]
 
     def table_p(self, tests: Ints) -> Floats:
-        from scipy.special import gammaln
-
-        log_factorial = gammaln(np.arange(len(self.design.first) + 1) + 1)
+        log_factorial = self.design.log_factorials
         in_first = self._planes[tests] & pack_bits(self.design.first)
         seen = Genotypes(in_first, self._in_first).totals()
         p = _sum_tables(
             self._totals[tests], seen, self._constants[tests], self.threshold[tests], log_factorial
         )
-        # The last digits are rounding, and would put an exact 0.05 on either side of p0 = 0.05.
-        return np.clip([float(f"{value:.10g}") for value in p], SMALLEST_P, 1)
+        doubtful = self.may_be_undefined[tests]
+        p[doubtful] /= self.gaps(tests[doubtful]).chances()[0]
+        return np.clip(without_rounding(p), SMALLEST_P, 1)
 
 
 def sorted_totals(totals: Ints) -> Floats:
@@ -207,4 +214,7 @@ def _sum_tables(
 
 def _chain_score(sums: Any, constants: Any) -> float:
     top, bottom = _ratio(sums[0], sums[1], sums[2], _unpack(constants))
-    return top / bottom
+    m, n, carriers, homozygotes = constants[0] - sums[2], constants[1], constants[2], constants[3]
+    u = n * sums[0] - m * carriers, n * sums[1] - m * homozygotes
+    v = carriers * (n - carriers), homozygotes * (n - carriers), homozygotes * (n - homozygotes)
+    return in_sector(top / bottom, u, v, constants[9], constants[10])

@@ -11,6 +11,7 @@ from pvaldash.data.genotypes import Genotypes
 from pvaldash.errors import InputError
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import FunctionChain
+from pvaldash.statistics.conditional import Gaps
 from pvaldash.statistics.rows import shape_of, standardise
 from pvaldash.statistics.stream import Block, Stream
 
@@ -22,6 +23,8 @@ class Custom(Statistic):
     threaded = False
     shortest_block = 4
     nanoseconds = 10_000
+    symmetric = False
+    only_gaps_undefine = False
 
     def __init__(self, dataset: Dataset, alternative: str, *, function: TwoSampleFunction) -> None:
         super().__init__(dataset, alternative)
@@ -38,6 +41,13 @@ class Custom(Statistic):
         if self.design.paired:
             broken = np.isnan(self._values).reshape(len(tests), -1, 2).any(axis=2)
             self._values[np.repeat(broken, 2, axis=1)] = np.nan
+        self.missing = np.isnan(self._values).sum(axis=1)
+        if self.design.stratified and self.two_sided:
+            self.warnings = (
+                "Warning: a Python function is not centred within strata, so a two-sided test can "
+                "miss even a perfect separation. Subtract each stratum's mean from the values "
+                "first, or give alternative='greater' or 'less'.",
+            )
         rows = standardise(self._values)
         self.observed = np.full(len(tests), np.nan)
         self.threshold = self.observed.copy()
@@ -68,21 +78,25 @@ class Custom(Statistic):
         return np.abs(values) if self.two_sided else self.direction * values
 
     def _score(self, test: int, first: Bools) -> float:
-        return float(self._turn(np.asarray(self._value(test, first))))
+        return self.direction * self._value(test, first)
 
     def scores(self, tests: Ints, block: Block) -> Floats:
         labellings = block.singles > 0
         values = [[self._value(test, first) for first in labellings] for test in tests]
         return self._turn(np.array(values).reshape(len(tests), block.size))
 
-    def chain(self, test: int) -> FunctionChain:
-        return FunctionChain(self.design, partial(self._score, test), self.threshold[test])
+    def _in_sample_order(self, tests: Ints | int) -> Floats:
+        return self._values[tests][..., np.argsort(self._order)]
+
+    def gaps(self, tests: Ints) -> Gaps:
+        return Gaps(self.design, ~np.isnan(self._in_sample_order(tests)))
+
+    def signed_chain(self, test: int) -> FunctionChain:
+        score, values = partial(self._score, test), self._in_sample_order(test)
+        return FunctionChain(self.design, score, self.threshold[test], values=values)
 
     def predictors(self, tests: Ints) -> Floats:
         """A function may depend on location and scale as well as on shape."""
         values = self._values[tests]
         moments = [np.nanmean(values, axis=1), np.nanstd(values, axis=1)]
         return np.column_stack([shape_of(values), *moments])
-
-    def smallest_p(self) -> float:
-        return self.design.smallest_p(two_sided=False)  # the function need not be symmetric

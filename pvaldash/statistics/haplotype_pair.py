@@ -27,6 +27,7 @@ _Windows = tuple[Any, ...]  # offsets, haplotype, dosage, variety, and the two a
 class HaplotypePair(Statistic):
     tile = 256
     shortest_block = 32
+    has_sign = False
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         super().__init__(dataset, alternative)
@@ -34,7 +35,9 @@ class HaplotypePair(Statistic):
         self._data = data = dataset.data
         self._windows = (data.offsets, data.haplotype, data.dosage, data.variety, *_alike(data))
         subjects = len(self.design.first)
-        self._share = self.design.sizes[0] / subjects
+        self._shares = np.empty(subjects)  # the first group's part of each subject's stratum
+        for members in self.design.members:
+            self._shares[members] = self.design.first[members].mean()
         self._counter = np.uint16 if subjects < 2**16 else np.uint32
         sample = data.pairs[:: max(len(data.pairs) // 16, 1)]
         entries = sum(len(_weights(self._windows, pair)[3]) for pair in sample)
@@ -45,13 +48,14 @@ class HaplotypePair(Statistic):
 
     def scores(self, tests: Ints, block: Block) -> Floats:
         labels = np.empty((block.samples, min(block.size, _LANES)), self._counter)
-        return _scores(self._windows, self._data.pairs[tests], block.bits, labels, self._share)
+        return _scores(self._windows, self._data.pairs[tests], block.bits, labels, self._shares)
 
-    def chain(self, test: int) -> SumChain:
+    def signed_chain(self, test: int) -> SumChain:
         left, right = (self._data.dense(window) for window in self._data.pairs[test])
         weights = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
         weights = np.ascontiguousarray(weights[:, weights.any(axis=0)])
-        constants = np.array([weights.shape[1], self._share, *weights.sum(axis=0)])
+        totals = weights.sum(axis=0)
+        constants = np.array([len(totals), *totals, *(self._shares @ weights / totals)])
         return SumChain(weights, self.design, _chain_score, constants, self.threshold[test])
 
     def predictors(self, tests: Ints) -> Floats:
@@ -73,7 +77,7 @@ def _alike(data: Haplotypes) -> tuple[Any, Any]:
 
 @njit(inline="always")
 def cell_term(in_first: float, total: float, share: float) -> float:
-    """Both groups' terms of (2.1) for one cell; `share` is the first group's part of the table."""
+    """Both groups' terms of (2.1) for one cell; `share` is the first group's null share of it."""
     expected = total * share
     return (in_first - expected) ** 2 * (
         1 / (expected + _CUSHION) + 1 / (total - expected + _CUSHION)
@@ -121,8 +125,24 @@ def _weights(windows: _Windows, pair: Ints) -> tuple[Any, Ints, Ints, Ints, Floa
     return class_of, size, ends, cells, weights, totals
 
 
+@kernel()
+def _cell_shares(
+    shares: Floats, class_of: Any, ends: Ints, cells: Ints, weights: Floats, totals: Floats
+) -> Floats:
+    """The first group's null share of each cell, which strata make differ between cells."""
+    if shares.min() == shares.max():
+        return np.full(len(totals), shares[0])
+    by_class, expected = np.zeros(len(ends) - 1), np.zeros(len(totals))
+    for subject, share in enumerate(shares):
+        by_class[class_of[subject]] += share
+    for c, share in enumerate(by_class):
+        for entry in range(ends[c], ends[c + 1]):
+            expected[cells[entry]] += share * weights[entry]
+    return expected / np.maximum(totals, 1e-300)
+
+
 @kernel(error_model="numpy", fastmath={"contract"})
-def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, share: float) -> Floats:
+def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, shares: Floats) -> Floats:
     """`labels` is room for one pass: subjects × labellings, of a type that can count them."""
     scores = np.zeros((len(pairs), bits.shape[1]))
     for start in range(0, bits.shape[1], _LANES):
@@ -133,6 +153,7 @@ def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, share: flo
         cases = np.empty(lanes)
         for i in range(len(pairs)):
             class_of, size, ends, cells, weights, totals = _weights(windows, pairs[i])
+            expected = _cell_shares(shares, class_of, ends, cells, weights, totals)
             counts = np.zeros((len(size), labels.shape[1]), labels.dtype)
             for s in range(len(labels)):
                 own = class_of[s]
@@ -147,7 +168,7 @@ def _scores(windows: _Windows, pairs: Ints, bits: Words, labels: Any, share: flo
                     for p in range(lanes):
                         tables[cell, p] += weight * cases[p]
             for cell in range(len(totals)):
-                total = totals[cell]
+                total, share = totals[cell], expected[cell]
                 for p in range(lanes):
                     scores[i, first + p] += cell_term(tables[cell, p], total, share)
     return scores
@@ -172,7 +193,7 @@ def _margins(windows: _Windows, pairs: Ints) -> Floats:
 
 
 def _chain_score(sums: Any, constants: Any) -> float:
-    score = 0.0
-    for cell in range(int(constants[0])):
-        score += cell_term(sums[cell], constants[2 + cell], constants[1])
+    score, cells = 0.0, int(constants[0])
+    for cell in range(cells):
+        score += cell_term(sums[cell], constants[1 + cell], constants[1 + cells + cell])
     return score

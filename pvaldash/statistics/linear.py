@@ -14,7 +14,15 @@ from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset, Design, Measurements
 from pvaldash.statistics.base import EPSILON, Statistic
 from pvaldash.statistics.chains import SumChain
-from pvaldash.statistics.rows import Standardised, group_moments, shape_of, standardise
+from pvaldash.statistics.conditional import Gaps
+from pvaldash.statistics.rows import (
+    Standardised,
+    group_moments,
+    midranks,
+    shape_of,
+    standardise,
+    standardise_within,
+)
 from pvaldash.statistics.stream import Block
 
 _SINGLE_ROUNDING = 2.0**-24
@@ -33,6 +41,7 @@ class Linear(Statistic):
         # Rows with gaps are scaled at each labelling, by how many of its samples are present.
         self._present = rows.present
         self._gaps: Bools = np.count_nonzero(~rows.present, axis=1) > 0
+        self.missing = np.count_nonzero(~self._counted, axis=1)
         self._weights = rows.values * (self.direction * np.where(self._gaps, 1, scale))[:, None]
         self._singles = self._weights.astype(np.float32)
         r = self._weights @ first.astype(float) * np.where(self._gaps, scale, 1)
@@ -46,7 +55,8 @@ class Linear(Statistic):
         self.observed = np.where(defined, z if ranked else t, np.nan)
 
     def _prepare_groups(self) -> tuple[Standardised, Floats, Floats]:
-        rows = standardise(_ranks(self._raw) if self._ranked else self._raw)
+        rows = standardise_within(midranks(self._raw) if self._ranked else self._raw, self.design)
+        self._counted = rows.present
         n1, mean1, squares1 = group_moments(rows, self.design.first)
         n2, mean2, squares2 = group_moments(rows, ~self.design.first)
         self._count = n1 + n2
@@ -62,14 +72,16 @@ class Linear(Statistic):
         differences = self._raw[:, ours] - self._raw[:, theirs]
         size = np.abs(np.nan_to_num(self._raw)).max(axis=1)
         if self._ranked:
-            pairs = standardise(_signed_ranks(differences, size), centre=False)
+            pairs = standardise(_signed_ranks(differences, size), centre=())
         else:
-            pairs = standardise(differences, centre=False, size=2 * size)
+            pairs = standardise(differences, centre=(), size=2 * size)
         self._count, mean, squares = group_moments(pairs, np.ones(len(ours), bool))
         squares = np.where(squares > pairs.tolerance**2 * 1e-6, squares, 0)
         self._freedom = self._count - (0 if self._ranked else 1)
         values = np.empty_like(self._raw)
         values[:, ours], values[:, theirs] = pairs.values, -pairs.values
+        self._counted, self.safely_missing = np.empty(values.shape, bool), values.shape[1]
+        self._counted[:, ours] = self._counted[:, theirs] = pairs.present
         with np.errstate(divide="ignore", invalid="ignore"):
             t = mean * np.sqrt(self._count * self._freedom / squares)
         rows = Standardised(values, np.ones(values.shape, bool), pairs.tolerance, pairs.varies)
@@ -98,27 +110,27 @@ class Linear(Statistic):
             self._weights, self._present, self._gaps, block.singles,
         )  # fmt: skip
 
-    def chain(self, test: int) -> SumChain:
+    def gaps(self, tests: Ints) -> Gaps:
+        return Gaps(self.design, self._counted[tests], fewest=0 if self.design.paired else 1)
+
+    def signed_chain(self, test: int) -> SumChain:
         features = np.column_stack([self._weights[test], self._present[test]])
         if not self._gaps[test]:
             features = features[:, :1].copy()
         own = [self._gaps[test], self._count[test], self._freedom[test]]
-        constants = np.array([*own, self.two_sided, self._ranked], float)
-        return SumChain(features, self.design, _chain_score, constants, self.threshold[test])
+        constants = np.array([*own, self._ranked], float)
+        return SumChain(
+            features, self.design, _chain_score, constants, self.threshold[test],
+            values=np.where(self._present[test], self._weights[test], np.nan),
+        )  # fmt: skip
 
     def predictors(self, tests: Ints) -> Floats:
-        return shape_of(self._raw[tests])
+        return shape_of(self._raw[tests], self.design)
 
 
 def _pair_members(design: Design) -> tuple[Ints, Ints]:
     pairs = np.array(design.members)
     return pairs[design.first[pairs]], pairs[~design.first[pairs]]
-
-
-def _ranks(values: Floats) -> Floats:
-    import pandas as pd
-
-    return pd.DataFrame(values).rank(axis=1).to_numpy()
 
 
 def _signed_ranks(differences: Floats, size: Floats) -> Floats:
@@ -130,7 +142,7 @@ def _signed_ranks(differences: Floats, size: Floats) -> Floats:
     levels = np.empty_like(magnitude)
     steps = np.diff(ordered, axis=1, prepend=0) > rounding
     np.put_along_axis(levels, order, np.cumsum(steps, axis=1), axis=1)
-    return np.sign(differences) * _ranks(np.where(np.isnan(magnitude), np.nan, levels))
+    return np.sign(differences) * midranks(np.where(np.isnan(magnitude), np.nan, levels))
 
 
 @njit(inline="always")
@@ -185,8 +197,6 @@ def _settle(
 
 
 def _chain_score(sums: Any, constants: Any) -> float:
-    gaps, count, freedom = constants[0], constants[1], constants[2]
-    two_sided, ranked = constants[3], constants[4]
+    gaps, count, freedom, ranked = constants[0], constants[1], constants[2], constants[3]
     r = sums[0] * _scale(sums[1], count) if gaps else sums[0]
-    r = abs(r) if two_sided else r
     return r * np.sqrt(freedom if ranked else freedom / max(1 - r * r, 0.0))

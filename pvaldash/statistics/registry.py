@@ -65,6 +65,10 @@ def statistic_recipe(
         from pvaldash.statistics.welch import Welch
 
         return partial(Welch, alternative=alternative)
+    if name == "wilcoxon" and dataset.design.stratified:
+        from pvaldash.statistics.van_elteren import VanElteren
+
+        return partial(VanElteren, alternative=alternative)
     if dataset.kind == "measurements":
         from pvaldash.statistics.linear import Linear
 
@@ -75,6 +79,10 @@ def statistic_recipe(
         assert isinstance(dataset.data, Genotypes)
         conditioning = dosages(dataset.data, find_tests(dataset, condition, "--condition"))
         return partial(Tukey, alternative=alternative, conditioning=conditioning)
+    if dataset.kind == "genotypes" and dataset.design.stratified:
+        from pvaldash.statistics.mantel_haenszel import MantelHaenszel
+
+        return partial(MantelHaenszel, alternative=alternative, model=name)
     if dataset.kind == "genotypes":
         from pvaldash.statistics.chisquare import ChiSquare
 

@@ -1,10 +1,12 @@
 """Rows of measurements, standardised once so that kernels need only sums."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvaldash.arrays import Bools, Floats
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.dataset import Design
 from pvaldash.statistics.base import EPSILON
 
 
@@ -16,8 +18,11 @@ class Standardised:
     varies: Bools
 
 
-def standardise(values: Floats, *, centre: bool = True, size: Floats | None = None) -> Standardised:
-    """`size` is the magnitude at which a row was rounded, if not that of its own values."""
+def standardise(
+    values: Floats, *, centre: Sequence[Ints | slice] = (slice(None),), size: Floats | None = None
+) -> Standardised:
+    """`centre` holds the sets of columns that each lose their mean. `size` is the magnitude at
+    which a row was rounded, if not that of its own values."""
     present = ~np.isnan(values)
     count = np.maximum(present.sum(axis=1), 1)
     rows = np.where(present, values, 0.0)
@@ -25,13 +30,26 @@ def standardise(values: Floats, *, centre: bool = True, size: Floats | None = No
     # A power of two rescales without rounding, and keeps squares of 1e200 finite.
     largest, exponent = np.frexp(largest)
     rows = np.ldexp(rows, -exponent[:, None])
-    if centre:
+    for columns in centre:
+        counted = present[:, columns]
         for _ in range(2):  # the second pass removes the rounding of a large mean
-            rows -= present * (rows.sum(axis=1) / count)[:, None]
+            mean = rows[:, columns].sum(axis=1) / np.maximum(counted.sum(axis=1), 1)
+            rows[:, columns] -= counted * mean[:, None]
     varies = np.abs(rows).max(axis=1) > 2 * EPSILON * largest
     norm = np.where(varies, np.sqrt(np.einsum("ij,ij->i", rows, rows)), np.inf)
     rows /= norm[:, None]
     return Standardised(rows, present, 1e-12 + EPSILON * count * largest / norm, varies)
+
+
+def standardise_within(values: Floats, design: Design) -> Standardised:
+    """Centred in each stratum, so that a group's sum has a null mean of 0."""
+    return standardise(values, centre=design.members) if design.stratified else standardise(values)
+
+
+def midranks(values: Floats) -> Floats:
+    import pandas as pd
+
+    return pd.DataFrame(values).rank(axis=1).to_numpy()
 
 
 def group_moments(rows: Standardised, group: Bools) -> tuple[Floats, Floats, Floats]:
@@ -44,9 +62,9 @@ def group_moments(rows: Standardised, group: Bools) -> tuple[Floats, Floats, Flo
     return count, mean, np.where(squares > (4 * EPSILON) ** 2 * count, squares, 0.0)
 
 
-def shape_of(values: Floats) -> Floats:
+def shape_of(values: Floats, design: Design | None = None) -> Floats:
     """BUaP's predictors for measurements: quantiles, skew, kurtosis and the count of a row."""
-    rows = standardise(values)
+    rows = standardise_within(values, design) if design else standardise(values)
     count = rows.present.sum(axis=1)
     ordered = np.sort(rows.values, axis=1)
     places = np.unique(np.linspace(0, ordered.shape[1] - 1, 17).round().astype(int))

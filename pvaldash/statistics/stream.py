@@ -14,7 +14,7 @@ from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Design
 from pvaldash.data.genotypes import pack_bits, word_count
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
 _COIN_DIGITS = 6
 
@@ -42,25 +42,25 @@ class Block:
         return np.tile(np.arange(self.samples), (self.size, 1))
 
 
-class _RandomBlock(Block):
+class RandomBlock(Block):
     def __init__(self, stream: "Stream", start: int, size: int) -> None:
-        self._stream, self._start = stream, start
+        self.stream, self.start = stream, start
         self.samples, self.size = len(stream.members), size
 
     @cached_property
     def bits(self) -> Words:  # type: ignore[override]
-        stream = self._stream
+        stream = self.stream
         bits = np.zeros((word_count(self.samples), self.size), np.uint64)
         if len(stream.chosen) == 1:
-            _draw_subsets(stream.key, self._start, self.samples, stream.chosen[0], bits)
+            _draw_subsets(stream.key, self.start, self.samples, stream.chosen[0], bits)
         else:
-            _draw_within(stream.key, self._start, stream.members, stream.ends, stream.chosen, bits)
+            _draw_within(stream.key, self.start, stream.members, stream.ends, stream.chosen, bits)
         return bits
 
     @cached_property
     def orders(self) -> Ints:
-        stream = self._stream
-        return _draw_orders(stream.key, self._start, self.size, stream.members, stream.ends)
+        stream = self.stream
+        return _draw_orders(stream.key, self.start, self.size, stream.members, stream.ends)
 
 
 def observed_block(design: Design) -> Block:
@@ -68,25 +68,37 @@ def observed_block(design: Design) -> Block:
     return Block(pack_bits(design.first)[:, None], len(design.first))
 
 
-class _Strata:
+class Strata:
     def __init__(self, design: Design) -> None:
         self.members = np.concatenate(design.members)
         self.ends = np.cumsum([0, *map(len, design.members)])
         self.chosen = np.array([design.first[own].sum() for own in design.members])
 
 
-class Stream(_Strata):
+class Stream(Strata):
     """Independent, uniformly random relabellings."""
 
     def __init__(self, design: Design, seed: int) -> None:
         super().__init__(design)
         self.key = np.random.SeedSequence(seed).generate_state(1, np.uint64)[0]
 
-    def block(self, start: int, size: int) -> Block:
-        return _RandomBlock(self, start, size)
+    def block(self, start: int, size: int) -> RandomBlock:
+        return RandomBlock(self, start, size)
+
+    def orders_at(self, key: np.uint64, positions: Ints) -> Block:
+        """Whole permutations from these places in the stream that has another key."""
+        block = Block(np.empty((0, len(positions)), np.uint64), len(self.members))
+        orders = [_draw_orders(key, int(at), 1, self.members, self.ends) for at in positions]
+        block.orders = np.concatenate(orders)
+        return block
 
 
-class Enumeration(_Strata):
+def redraw_key(key: np.uint64, attempt: int) -> np.uint64:
+    """The key of the stream that stands in, at this attempt, for an undefined permutation."""
+    return np.uint64((int(key) + 0xD1B54A32D192ED03 * (attempt + 1)) % 2**64)
+
+
+class Enumeration(Strata):
     """Every labelling once: positions 0 to design.relabellings − 1, which must fit in 62 bits."""
 
     def __init__(self, design: Design) -> None:
@@ -106,7 +118,7 @@ class Enumeration(_Strata):
 
 
 @njit(inline="always")
-def _mix(state: Any) -> Any:
+def mix(state: Any) -> Any:
     """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
     state = (state ^ (state >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> uint64(27))) * uint64(0x94D049BB133111EB)
@@ -114,17 +126,17 @@ def _mix(state: Any) -> Any:
 
 
 @njit(inline="always")
-def _state_of(key: Any, position: int) -> Any:
-    return _mix(key + uint64(position) * _GOLDEN)
+def state_of(key: Any, position: int) -> Any:
+    return mix(key + uint64(position) * GOLDEN)
 
 
 @njit(inline="always")
-def _below(state: Any, limit: int) -> Any:
-    return ((_mix(state) >> uint64(24)) * uint64(limit)) >> uint64(40)
+def random_below(state: Any, limit: int) -> Any:
+    return ((mix(state) >> uint64(24)) * uint64(limit)) >> uint64(40)
 
 
-@njit(inline="always")
-def _popcount(word: Any) -> Any:
+@njit(forceinline=True)
+def popcount(word: Any) -> Any:
     """LLVM knows this pattern, and emits the processor's own instruction."""
     word = word - ((word >> _ONE) & uint64(0x5555555555555555))
     word = (word & uint64(0x3333333333333333)) + ((word >> uint64(2)) & uint64(0x3333333333333333))
@@ -142,7 +154,7 @@ def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) 
     states = np.empty(size, np.uint64)
     counts = np.zeros(size, np.uint64)
     for p in range(size):
-        states[p] = _state_of(key, start + p)
+        states[p] = state_of(key, start + p)
     odds = round(chosen / samples * 2**_COIN_DIGITS)
     odds = min(odds, 2**_COIN_DIGITS - 1)
     for word in range((samples + 63) // 64):
@@ -152,21 +164,21 @@ def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) 
                 continue  # trailing zeros of the odds leave the empty word as it is
             join = ~uint64(0) if (odds >> digit) & 1 else uint64(0)
             for p in range(size):
-                states[p] += _GOLDEN
-                coins = _mix(states[p])
+                states[p] += GOLDEN
+                coins = mix(states[p])
                 row[p] = (row[p] & coins) | ((row[p] | coins) & join)
         inside = ~uint64(0) >> uint64(max(0, 64 * (word + 1) - samples))
         for p in range(size):
             row[p] &= inside
-            counts[p] += _popcount(row[p])
+            counts[p] += popcount(row[p])
     for p in range(size):
         state = states[p]
         surplus = np.int64(counts[p]) - chosen
         wrong = uint64(1) if surplus > 0 else uint64(0)
         left = uint64(abs(surplus))
         while left:
-            state += _GOLDEN
-            sample = _below(state, samples)
+            state += GOLDEN
+            sample = random_below(state, samples)
             word, bit = sample >> uint64(6), sample & uint64(63)
             flip = ((bits[word, p] >> bit) ^ wrong ^ _ONE) & _ONE
             bits[word, p] ^= flip << bit
@@ -174,7 +186,7 @@ def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) 
 
 
 @njit(inline="always")
-def _flip(bits: Words, sample: int, column: int) -> None:
+def flip_bit(bits: Words, sample: int, column: int) -> None:
     bits[sample >> 6, column] ^= _ONE << uint64(sample & 63)
 
 
@@ -184,15 +196,15 @@ def _draw_within(
 ) -> None:
     """Floyd's sampling in each stratum."""
     for p in range(bits.shape[1]):
-        state = _state_of(key, start + p)
+        state = state_of(key, start + p)
         for stratum in range(len(chosen)):
             first, size = ends[stratum], ends[stratum + 1] - ends[stratum]
             for last in range(size - chosen[stratum], size):
-                state += _GOLDEN
-                sample = members[first + np.int64(_below(state, last + 1))]
+                state += GOLDEN
+                sample = members[first + np.int64(random_below(state, last + 1))]
                 if (bits[sample >> 6, p] >> uint64(sample & 63)) & _ONE:
                     sample = members[first + last]
-                _flip(bits, sample, p)
+                flip_bit(bits, sample, p)
 
 
 @kernel()
@@ -200,13 +212,13 @@ def _draw_orders(key: Any, start: int, size: int, members: Ints, ends: Ints) -> 
     """Fisher–Yates in each stratum."""
     orders = np.empty((size, len(members)), np.int64)
     for p in range(size):
-        state, order = _state_of(key, start + p), orders[p]
+        state, order = state_of(key, start + p), orders[p]
         for stratum in range(len(ends) - 1):
             first = ends[stratum]
             for place in range(ends[stratum + 1] - first):
-                state += _GOLDEN
+                state += GOLDEN
                 here = members[first + place]
-                other = members[first + np.int64(_below(state, place + 1))]
+                other = members[first + np.int64(random_below(state, place + 1))]
                 order[here] = order[other]
                 order[other] = here
     return orders
@@ -228,7 +240,7 @@ def _unrank(start: int, members: Ints, ends: Ints, chosen: Ints, choose: Ints, b
                     rank -= choose[place, left]
                     left -= 1
                 if taken == smaller_is_first:
-                    _flip(bits, members[ends[stratum] + place], p)
+                    flip_bit(bits, members[ends[stratum] + place], p)
 
 
 @kernel()

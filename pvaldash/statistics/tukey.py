@@ -5,6 +5,7 @@ With z = g(1 + γη), the score's numerator is linear in γ and its variance qua
 sums over the subjects serve the whole grid of γ.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _SQUARED = 3  # the first sums weigh g², the rest g
 
 class Tukey(Statistic):
     tile = 64
-    relabels = False
+    relabels = symmetric = only_gaps_undefine = False
 
     def __init__(self, dataset: Dataset, alternative: str, *, conditioning: Floats) -> None:
         """`conditioning` holds the conditioning SNPs' `dosages`."""
@@ -40,7 +41,7 @@ class Tukey(Statistic):
         self.threshold = self.observed - 1e-9 * (1 + self.observed)
 
     def scores(self, tests: Ints, block: Block) -> Floats:
-        g = centred(self._genotypes, tests)
+        g = centred(self._genotypes, tests, self.design.members)
         sums = np.empty((len(tests), block.size, self._features.shape[1]))
         # Moving the genotypes by an order is moving the features by its inverse, and the inverse
         # of a uniform order is uniform.
@@ -48,8 +49,8 @@ class Tukey(Statistic):
             sums[:, :, column] = (g * g if column < _SQUARED else g) @ feature[block.orders].T
         return _scores(sums)
 
-    def chain(self, test: int) -> ShuffleChain:
-        g = centred(self._genotypes, np.array([test]))[0]
+    def signed_chain(self, test: int) -> ShuffleChain:
+        g = centred(self._genotypes, np.array([test]), self.design.members)[0]
         width = self._features.shape[1]
         loadings = np.column_stack([g * g] * _SQUARED + [g] * (width - _SQUARED))
         constants = np.array([float(width)])
@@ -61,18 +62,23 @@ class Tukey(Statistic):
         return sorted_totals(self._totals[tests])
 
 
-def centred(genotypes: Genotypes, tests: Ints) -> Floats:
-    """Calls less their SNP's mean, which a missing call takes. The statistic ignores a shift."""
-    calls = genotypes.calls(tests)
-    present = calls >= 0
-    mean = (calls * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
-    return (calls - mean[:, None]) * present
+def centred(genotypes: Genotypes, tests: Ints, strata: Sequence[Ints | slice]) -> Floats:
+    """Calls less their stratum's mean, which a missing call takes. The score's numerator then has
+    a null mean of 0."""
+    all_calls = genotypes.calls(tests)
+    g = np.empty(all_calls.shape)
+    for members in strata:
+        calls = all_calls[:, members]
+        present = calls >= 0
+        mean = (calls * present).sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+        g[:, members] = (calls - mean[:, None]) * present
+    return g
 
 
 def dosages(genotypes: Genotypes, tests: Ints) -> Floats:
     """Copies of the counted allele, a missing call taking its SNP's mean."""
     calls = np.ma.masked_less(genotypes.calls(tests), 0)
-    return centred(genotypes, tests) + calls.mean(axis=1).filled(0)[:, None]
+    return centred(genotypes, tests, [slice(None)]) + calls.mean(axis=1).filled(0)[:, None]
 
 
 def _null_model_features(snps: Floats, y: Floats) -> Floats:
@@ -99,20 +105,22 @@ def _null_model_features(snps: Floats, y: Floats) -> Floats:
 
 @njit(inline="always")
 def _tukey(sums: Any, width: int) -> float:
+    """With the sign of the numerator at the best γ."""
     v0, v1, v2 = sums[0], sums[1], sums[2]
     for column in range(5, width, 2):
         v0 -= sums[column] * sums[column]
         v1 -= sums[column] * sums[column + 1]
         v2 -= sums[column + 1] * sums[column + 1]
-    best = -1.0
+    best, sign = -1.0, 1.0
     for tenths in range(-50, 51):
         gamma = tenths / 10
         variance = v0 + gamma * (2 * v1 + gamma * v2)
-        squared = (sums[3] + gamma * sums[4]) ** 2
+        numerator = sums[3] + gamma * sums[4]
+        squared = numerator**2
         # Where z lies in the null model's span, what is left of the variance is rounding.
         if variance > 1e-10 * (sums[0] + gamma * gamma * sums[2]) and squared > best * variance:
-            best = squared / variance
-    return best if best >= 0 else np.nan
+            best, sign = squared / variance, -1.0 if numerator < 0 else 1.0
+    return sign * best if best >= 0 else np.nan
 
 
 @kernel(error_model="numpy")
@@ -120,7 +128,7 @@ def _scores(sums: Floats) -> Floats:
     scores = np.empty(sums.shape[:2])
     for i in range(sums.shape[0]):
         for p in range(sums.shape[1]):
-            scores[i, p] = _tukey(sums[i, p], sums.shape[2])
+            scores[i, p] = abs(_tukey(sums[i, p], sums.shape[2]))
     return scores
 
 

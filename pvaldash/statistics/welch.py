@@ -1,6 +1,6 @@
 """Welch's t, from a group's sum, sum of squares and count: one float64 matrix product."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import njit
@@ -8,22 +8,30 @@ from numba import njit
 from pvaldash.arrays import Floats, Ints
 from pvaldash.compiling import kernel
 from pvaldash.data.dataset import Dataset, Measurements
-from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.base import SMALLEST_P, Statistic, without_rounding
 from pvaldash.statistics.chains import SumChain
-from pvaldash.statistics.rows import group_moments, shape_of, standardise
+from pvaldash.statistics.conditional import Gaps
+from pvaldash.statistics.multisets import multiset_count, multiset_p
+from pvaldash.statistics.rows import group_moments, shape_of, standardise_within
 from pvaldash.statistics.stream import Block
+
+_MULTISET_NANOSECONDS = 20
 
 
 class Welch(Statistic):
     tile = 128
+    # A tight group and a distant one both give a large t, so that a tied row's tail can have
+    # separate parts, of which a chain may find only one.
+    tables_replace_only_chains = True
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         super().__init__(dataset, alternative)
         assert isinstance(dataset.data, Measurements)
         self._raw = dataset.data.values
         self.nanoseconds = 3 + len(self.design.first) / 15
-        rows = standardise(self._raw)
+        rows = standardise_within(self._raw, self.design)
         self._values, self._present = self.direction * rows.values, rows.present
+        self.missing, self.safely_missing = (~rows.present).sum(axis=1), min(self.design.sizes) - 2
         n1, mean1, squares1 = group_moments(rows, self.design.first)
         n2, mean2, squares2 = group_moments(rows, ~self.design.first)
         self._count = n1 + n2
@@ -44,14 +52,27 @@ class Welch(Statistic):
         sums = (np.concatenate(planes) @ block.doubles.T).reshape(len(planes), len(tests), -1)
         return _scores(sums, self.design.sizes[0], self._count[tests], self.two_sided)
 
-    def chain(self, test: int) -> SumChain:
+    def gaps(self, tests: Ints) -> Gaps:
+        return Gaps(self.design, self._present[tests], fewest=2)
+
+    def signed_chain(self, test: int) -> SumChain:
         values = self._values[test]
         features = np.column_stack([values, values**2, self._present[test]])
-        constants = np.array([self._count[test], self.two_sided])
-        return SumChain(features, self.design, _chain_score, constants, self.threshold[test])
+        return SumChain(
+            features, self.design, _chain_score, self._count[[test]], self.threshold[test],
+            values=np.where(self._present[test], values, np.nan),
+        )  # fmt: skip
+
+    def table_nanoseconds(self, tests: Ints) -> Floats:
+        counts = [multiset_count(self.signed_chain(test)) for test in tests]
+        return _MULTISET_NANOSECONDS * np.array(counts)
+
+    def table_p(self, tests: Ints) -> Floats:
+        p = np.array([multiset_p(cast(SumChain, self.chain(test))) for test in tests])
+        return np.clip(without_rounding(p), SMALLEST_P, 1)
 
     def predictors(self, tests: Ints) -> Floats:
-        return shape_of(self._raw[tests])
+        return shape_of(self._raw[tests], self.design)
 
 
 @njit(inline="always")
@@ -77,4 +98,4 @@ def _scores(sums: Floats, in_first: int, count: Floats, two_sided: bool) -> Floa
 
 
 def _chain_score(sums: Any, constants: Any) -> float:
-    return _welch(sums[0], sums[1], sums[2], constants[0], constants[1] > 0)
+    return _welch(sums[0], sums[1], sums[2], constants[0], False)

@@ -83,7 +83,8 @@ class Study:
             return Truth.draw(self.scenario, self.tests, self.threshold, self.seed)
         reference = self.loaded.reference
         known = (reference.doubt, reference.forest) if reference else ()
-        return Truth.replay(self.loaded.listed.p, self.scenario, self.seed, *known)
+        truth = Truth.replay(self.loaded.listed.p, self.scenario, self.seed, *known)
+        return replace(truth, smallest_p=self.smallest_p)
 
     def replicate(self, number: int) -> "Study":
         return replace(self, seed=replicate_seed(self.seed, number))

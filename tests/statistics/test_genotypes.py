@@ -35,14 +35,20 @@ def test_labellings_and_tables_equal_rational_enumeration(name, row, cases):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_strata_equal_enumeration(name):
-    row, strata = [0, 1, 2, 2, None, 0, 0, 1, 0, 2], [0, 1] * 5
-    first = np.arange(10) < 4
+@given(
+    row=st.lists(st.sampled_from([0, 0, 1, 1, 2, None]), min_size=10, max_size=10),
+    strata=st.sampled_from([[0, 1] * 5, [0, 0, 0, 1, 0, 1, 1, 1, 2, 2]]),
+)
+def test_strata_equal_rational_enumeration(name, row, strata):
+    first, oracle = np.arange(10) < 4, oracles.stratified(name, strata)
     data = pvaldash.from_arrays([oracles.floats(row)], first, strata=strata, kind="genotypes")
-    expected = oracles.exact_p(row, first, oracles.STATISTICS[name], strata=strata)
-    assert pvaldash.run(data, "exact", statistic=name).table.p_value[0] == pytest.approx(expected)
-    random = pvaldash.run(data, "uniform", statistic=name).table
-    oracles.assert_binomial(random.exceedances[0], 10_000, expected)
+    expected = oracles.exact_p(row, first, oracle, strata=strata)
+    found = pvaldash.run(data, "exact", statistic=name).table.iloc[0]
+    assert found.p_value == pytest.approx(expected, nan_ok=True)
+    if not math.isnan(expected):
+        assert found.statistic == pytest.approx(float(oracle(row, first)))
+        random = pvaldash.run(data, "uniform", statistic=name).table
+        oracles.assert_binomial(random.exceedances[0], 10_000, expected)
 
 
 @pytest.mark.parametrize("name", ["genotypic", "trend"])
@@ -61,9 +67,10 @@ def test_asthma_table_and_plink_files_agree_and_take_strata(shared):
     table = pvaldash.load(
         shared / "asthma" / "asthma.csv", label_column="casecontrol", strata="country"
     )
+    pooled = pvaldash.load(shared / "asthma" / "asthma.csv", label_column="casecontrol")
     plink = pvaldash.load(shared / "asthma" / "asthma.bed")
     for name in MODELS:
-        assert make_statistic(table, name).observed == pytest.approx(
+        assert make_statistic(pooled, name).observed == pytest.approx(
             make_statistic(plink, name).observed
         )
     stratified = pvaldash.run(table, "uniform", statistic="trend").table
@@ -73,9 +80,13 @@ def test_asthma_table_and_plink_files_agree_and_take_strata(shared):
     for members in table.design.members:
         labels[:, members] = rng.permuted(labels[:, members], axis=1)
     for snp, calls in enumerate(table.data.calls(np.arange(10))):
-        g, y = calls[calls >= 0], labels[:, calls >= 0]
-        g, y = g - g.mean(), y - y.mean(axis=1, keepdims=True)
-        null = len(g) * (y @ g) ** 2 / (g @ g * (y * y).sum(axis=1))
+        excess = variance = 0
+        for members in table.design.members:
+            called = members[calls[members] >= 0]
+            g, y, n = calls[called] - calls[called].mean(), labels[:, called], len(called)
+            excess += y @ g
+            variance += y.sum(axis=1) * (n - y.sum(axis=1)) * (g @ g) / (n * (n - 1))
+        null = excess**2 / variance
         plain = np.mean(null >= stratified.statistic[snp] - 1e-9)
         error = math.sqrt(0.25 * (1 / 2000 + 1 / 10_000))
         assert abs(stratified.p_value[snp] - plain) < oracles.ERRORS * error

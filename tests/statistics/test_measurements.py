@@ -89,7 +89,8 @@ def check_against(oracle, row, first, data, name, alternative, strata):
 def test_ties_and_gaps_equal_rational_enumeration(name, strata, row, in_first, alternative):
     data = study([oracles.floats(row), range(8)], in_first, strata=strata)
     first = np.arange(8) < in_first
-    check_against(oracles.STATISTICS[name], row, first, data, name, alternative, strata)
+    oracle = oracles.stratified(name, strata) if strata else oracles.STATISTICS[name]
+    check_against(oracle, row, first, data, name, alternative, strata)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Statistics, designs and awkward data, crossed and checked against exact p-values."""

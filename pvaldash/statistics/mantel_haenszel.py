@@ -1,0 +1,134 @@
+"""The Cochran–Mantel–Haenszel forms of the genotypic, trend, allelic and max chi-squares.
+
+U holds the first group's excess of carriers and of homozygotes, summed over strata, and V is its
+null covariance. The genotypic statistic is UᵀV⁻U; the others are (aᵀU)²/aᵀVa for their scores a.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from pvaldash.arrays import Floats, Ints, Words
+from pvaldash.compiling import kernel
+from pvaldash.data.dataset import Dataset
+from pvaldash.data.genotypes import Genotypes
+from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.chisquare import sorted_totals
+from pvaldash.statistics.conditional import Gaps
+from pvaldash.statistics.popcount import LANES, count_classes, in_lanes
+from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
+from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
+from pvaldash.statistics.stream import Block, popcount
+
+_MODELS = ("genotypic", "trend", "allelic", "max")
+_GENOTYPIC, _TREND, _ALLELIC, _MAX = range(4)
+_MEANS, _TERMS = 2, 5  # a stratum's two means, then its V₁₁, V₁₂ and V₂₂ for each m(n − m)
+
+
+class MantelHaenszel(Statistic):
+    def __init__(self, dataset: Dataset, alternative: str, *, model: str) -> None:
+        super().__init__(dataset, alternative)
+        assert isinstance(dataset.data, Genotypes)
+        self._genotypes, self._planes = dataset.data, np.ascontiguousarray(dataset.data.planes)
+        self._model, self._totals = _MODELS.index(model), dataset.data.totals()
+        self._masks, self._chosen = stratum_masks(self.design)
+        self.nanoseconds = 3 + self._planes.shape[2] / 5
+        self.missing, self.safely_missing = self._totals[:, 3], 0
+        varies = np.count_nonzero(self._totals[:, :3], axis=1) > 1
+        self.observed = np.where(varies, self._observed_scores(), np.nan)
+        self.threshold = self.observed * (1 - 1e-9) - 1e-12
+
+    def scores(self, tests: Ints, block: Block) -> Floats:
+        labellings = in_lanes(block), np.ascontiguousarray(block.bits)
+        return _scores(self._planes, tests, self._masks, self._chosen, self._model, *labellings)
+
+    def _terms(self, test: int) -> Floats:
+        return _stratum_terms(self._planes[test], self._masks, self._model)[1]
+
+    def gaps(self, tests: Ints) -> Gaps:
+        informative = np.array([self._terms(test)[:, _MEANS:].any(axis=1) for test in tests])
+        return Gaps(self.design, self._genotypes.calls(tests) >= 0, informative=informative)
+
+    def signed_chain(self, test: int) -> SumChain:
+        calls, terms = self._genotypes.calls(np.array([test]))[0], self._terms(test)
+        excess = np.column_stack([calls > 0, calls == 2]).astype(float)
+        for stratum, members in enumerate(self.design.members):
+            excess[members] -= terms[stratum, :_MEANS] * (calls[members, None] >= 0)
+        counts, constants = chain_variances(self.design, calls >= 0, terms[:, _MEANS:])
+        model = _MODELS[self._model]
+        return SumChain(
+            np.column_stack([excess, counts]), self.design, _chain_score,
+            with_sector(np.append(constants, self._model), model), self.threshold[test],
+            values=np.where(calls < 0, np.nan, calls), sectors=sector_count(model),
+        )  # fmt: skip
+
+    def predictors(self, tests: Ints) -> Floats:
+        return sorted_totals(self._totals[tests])
+
+
+@kernel()
+def _stratum_terms(planes: Words, masks: Words, model: int) -> tuple[Floats, Floats]:
+    """Each stratum's calls, and its terms of the null means and of V."""
+    counts, terms = np.empty(len(masks)), np.zeros((len(masks), _TERMS))
+    for s in range(len(masks)):
+        n = carriers = homozygotes = 0.0
+        for word, mask in enumerate(masks[s]):
+            if mask:
+                carrier, other = planes[0, word] & mask, planes[1, word] & mask
+                n += popcount(mask & (carrier | ~other))
+                carriers += popcount(carrier)
+                homozygotes += popcount(carrier & other)
+        counts[s] = n
+        if n:
+            terms[s, 0], terms[s, 1] = carriers / n, homozygotes / n
+        if n > 1 and model == _ALLELIC:  # alleles count as independent, as in PLINK's --mh
+            alleles = carriers + homozygotes
+            terms[s, 2] = alleles * (2 * n - alleles) / (n * n * (2 * n - 1))
+        elif n > 1:
+            terms[s, 2] = carriers * (n - carriers) / (n * n * (n - 1))
+            terms[s, 3] = homozygotes * (n - carriers) / (n * n * (n - 1))
+            terms[s, 4] = homozygotes * (n - homozygotes) / (n * n * (n - 1))
+    return counts, terms
+
+
+@njit(inline="always")
+def _chi_square(model: int, u1: float, u2: float, v11: float, v12: float, v22: float) -> float:
+    if model == _GENOTYPIC:
+        determinant = v11 * v22 - v12 * v12
+        full_rank = determinant > 1e-12 * v11 * v22
+        top = u1 * u1 * v22 - 2 * u1 * u2 * v12 + u2 * u2 * v11 if full_rank else u1 * u1 + u2 * u2
+        value = top / (determinant if full_rank else v11 + v22)
+    else:
+        value = (u1 + u2) ** 2 / (v11 + 2 * v12 + v22)
+    if model == _MAX:
+        value = max(value, u1 * u1 / v11 if v11 > 0 else 0.0, u2 * u2 / v22 if v22 > 0 else 0.0)
+    return value if v11 + v22 > 0 else np.nan
+
+
+@kernel(error_model="numpy")
+def _scores(
+    planes: Words, tests: Ints, masks: Words, chosen: Ints, model: int, lanes: Words, bits: Words
+) -> Floats:
+    size = bits.shape[1]
+    scores, moments = np.empty((len(tests), size)), np.empty((_TERMS, size))
+    classes = np.empty((3, len(lanes) * LANES), np.int64)
+    for i, test in enumerate(tests):
+        for group in range(len(lanes)):
+            count_classes(planes, test, lanes, group, classes)
+        counts, terms = _stratum_terms(planes[test], masks, model)
+        missing = planes[test, 1] & ~planes[test, 0]
+        sum_moments(missing, masks, chosen, counts, terms, _MEANS, bits, moments)
+        for p in range(size):
+            u1, u2 = classes[0, p] - moments[0, p], classes[1, p] - moments[1, p]
+            scores[i, p] = _chi_square(model, u1, u2, moments[2, p], moments[3, p], moments[4, p])
+    return scores
+
+
+def _chain_score(sums: Any, constants: Any) -> float:
+    v11, v12 = chain_variance(sums, 2, constants, 3, 0), chain_variance(sums, 2, constants, 3, 1)
+    v22, end = chain_variance(sums, 2, constants, 3, 2), 4 * (int(constants[0]) + 1)
+    value = _chi_square(int(constants[end]), sums[0], sums[1], v11, v12, v22)
+    u, v = (sums[0], sums[1]), (v11, v12, v22)
+    return in_sector(value, u, v, constants[end + 1], constants[end + 2])

@@ -1,0 +1,79 @@
+"""Van Elteren's test: Wilcoxon's rank sum within strata, each weighted by 1/(n + 1)."""
+
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints, Words
+from pvaldash.compiling import kernel
+from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.genotypes import pack_bits
+from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.conditional import Gaps
+from pvaldash.statistics.rows import midranks, shape_of
+from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
+from pvaldash.statistics.stream import Block, observed_block
+
+
+class VanElteren(Statistic):
+    def __init__(self, dataset: Dataset, alternative: str) -> None:
+        super().__init__(dataset, alternative)
+        assert isinstance(dataset.data, Measurements)
+        raw, strata = dataset.data.values, self.design.members
+        self.nanoseconds = 2 + raw.shape[1] / 30
+        self._present = ~np.isnan(raw)
+        self._missing_bits, self._masks = pack_bits(~self._present), stratum_masks(self.design)
+        self.missing, self.safely_missing = (~self._present).sum(axis=1), 0
+        self._ranks = np.empty(raw.shape)
+        self._counts, self._spreads = np.empty((2, len(raw), len(strata)))
+        for stratum, members in enumerate(strata):
+            self._counts[:, stratum] = n = self._present[:, members].sum(axis=1)
+            ranks = np.nan_to_num(midranks(raw[:, members]) / (n[:, None] + 1) - 0.5)
+            self._ranks[:, members] = ranks
+            self._spreads[:, stratum] = (ranks**2).sum(axis=1) / np.maximum(n * (n - 1), 1)
+        self.observed = self._z(np.arange(len(raw)), observed_block(self.design))[:, 0]
+        self.threshold = self._turn(self.observed) - 1e-11 * (1 + np.abs(self.observed))
+
+    def _turn(self, z: Floats) -> Floats:
+        return np.abs(z) if self.two_sided else self.direction * z
+
+    def _z(self, tests: Ints, block: Block) -> Floats:
+        sums = self._ranks[tests] @ block.doubles.T
+        rows = self._missing_bits, self._counts, self._spreads[:, :, None]
+        return _standardise(sums, tests, *rows, *self._masks, np.ascontiguousarray(block.bits))
+
+    def scores(self, tests: Ints, block: Block) -> Floats:
+        return self._turn(self._z(tests, block))
+
+    def gaps(self, tests: Ints) -> Gaps:
+        return Gaps(self.design, self._present[tests], informative=self._spreads[tests] > 0)
+
+    def signed_chain(self, test: int) -> SumChain:
+        ranks, present = self.direction * self._ranks[test], self._present[test]
+        counts, constants = chain_variances(self.design, present, self._spreads[test, :, None])
+        return SumChain(
+            np.column_stack([ranks, counts]), self.design, _chain_score, constants,
+            self.threshold[test], values=np.where(present, ranks, np.nan),
+        )  # fmt: skip
+
+    def predictors(self, tests: Ints) -> Floats:
+        return shape_of(np.where(self._present[tests], self._ranks[tests], np.nan))
+
+
+@kernel(error_model="numpy")
+def _standardise(
+    sums: Floats, tests: Ints, missing: Words, counts: Floats, spreads: Floats,
+    masks: Words, chosen: Ints, bits: Words,
+) -> Floats:  # fmt: skip
+    variance = np.empty((1, sums.shape[1]))
+    for i, test in enumerate(tests):
+        sum_moments(missing[test], masks, chosen, counts[test], spreads[test], 0, bits, variance)
+        for p in range(sums.shape[1]):
+            sums[i, p] = sums[i, p] / np.sqrt(variance[0, p]) if variance[0, p] > 0 else np.nan
+    return sums
+
+
+def _chain_score(sums: Any, constants: Any) -> float:
+    variance = chain_variance(sums, 1, constants, 1, 0)
+    return sums[0] / np.sqrt(variance) if variance > 0 else np.nan

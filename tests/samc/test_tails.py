@@ -1,0 +1,78 @@
+"""Tails that lie apart, and a chain's standing against plain counts and the design's floor."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pvaldash
+from benchmarks.calibration.exact import exact_p
+from pvaldash.allocators.result import Settled
+from pvaldash.allocators.samc import held_to_counts
+from pvaldash.samc.diagnostics import verdict
+from pvaldash.samc.driver import estimate_tail, run_chains
+from pvaldash.samc.settings import ChainSettings
+from pvaldash.statistics.registry import make_statistic
+
+# The distinct values, and how many of each are in the first group and in the second.
+ROWS = {
+    "no negative tail": ([0, 1, 3, 6], [1, 2, 9, 6], [130, 12, 7, 1]),
+    "the other sign's tail is larger": ([1, 2, 15], [1, 1, 16], [25, 85, 40]),
+    "the observed sign is negative": ([5, 9, 12], [16, 2, 0], [10, 70, 70]),
+}
+SNPS = {
+    "heterozygotes alone": ([0, 1, 2], [0, 19, 1], [3, 55, 142]),
+    "no heterozygote": ([0, 1, 2], [9, 0, 11], [5, 183, 12]),
+}
+
+
+def tied(values, in_first, in_second, statistic):
+    row = np.concatenate([np.repeat(values, in_first), np.repeat(values, in_second)]) * 1.0
+    first = np.arange(len(row)) < sum(in_first)
+    kind = "measurements" if statistic in ("t", "welch", "wilcoxon") else "genotypes"
+    p = exact_p(row, first, np.zeros(len(row), int), "plain", statistic, "two-sided")
+    return pvaldash.from_arrays([row], first, kind=kind), p
+
+
+@pytest.mark.parametrize(
+    ("row", "name"),
+    [(row, name) for row in ROWS for name in ("t", "welch")]
+    + [(row, name) for row in SNPS for name in ("genotypic", "max")],
+)
+def test_every_tail_is_counted(row, name, assert_agrees):
+    study, p = tied(*(ROWS | SNPS)[row], name)
+    chain = make_statistic(study, name).chain(0)
+    assert_agrees(estimate_tail(chain, ChainSettings(steps=3_000_000), (1,)), p)
+
+
+@pytest.mark.parametrize("row", ROWS)
+def test_auto_enumerates_a_tied_row_for_welch(row):
+    study, p = tied(*ROWS[row], "welch")
+    found = pvaldash.run(study, statistic="welch").table.iloc[0]
+    assert found.p_value == pytest.approx(p, rel=1e-8, abs=0) and found.stage == "exact"
+
+
+def test_frames_show_the_observed_tail_and_end_with_the_sum():
+    study, _ = tied(*ROWS["the other sign's tail is larger"], "welch")
+    chain, settings = make_statistic(study, "welch").chain(0), ChainSettings(steps=2_000_000)
+    frames = list(run_chains(chain, settings, (1,), frames=5))
+    assert frames[-1].estimate == estimate_tail(chain, settings, (1,))
+    assert [frame.progress == 1 for frame in frames].index(True) == len(frames) - 1
+    assert frames[-1].other_tails > 0.5 and "other tails" in verdict(frames[-1], settings)
+
+
+def test_plain_counts_overrule_a_chain_and_not_the_reverse():
+    p = np.array([0.037, 1e-12, 1e-12, 1e-9, 0.037])
+    converged = np.array([True, True, True, False, False])
+    chains = Settled(np.arange(5), p, p / 1.1, p * 1.1, converged, "samc")
+    held = held_to_counts(chains, np.array([0, 20, 0, 0, 0]), np.full(5, 999_999))
+    assert held.p == pytest.approx([1e-6, 21e-6, 1e-12, 1e-9, 1e-6], rel=1e-9, abs=0)
+    assert held.converged.tolist() == [False, False, True, False, False]
+    assert (held.high < 4e-5).all() and (held.low <= held.p).all()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_chain_stays_on_the_mirrored_floor(seed):
+    study = pvaldash.from_arrays([range(20)], ["a"] * 10 + ["b"] * 10)
+    estimate = estimate_tail(make_statistic(study).chain(0), ChainSettings(steps=50_000), (seed,))
+    assert estimate.p >= estimate.low >= 2 / math.comb(20, 10)
