@@ -1,11 +1,13 @@
 """Threads for serial, GIL-free kernels, with BLAS held to one thread inside them."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -15,9 +17,31 @@ Answer = TypeVar("Answer")
 
 
 def all_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, and no more than its CPU quota keeps busy."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(allowed or 1, cpu_quota()))
+
+
+@cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """In cores: the tightest of the process's cgroup and those above it, in version 2 or 1."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text(errors="replace").splitlines()
+    except OSError:
+        lines = []
+    quotas = [math.inf]
+    # A container may see its own cgroup at the top, under whatever name the host has for it.
+    for line in ["0::/", "0:cpu:/", *lines]:
+        controllers, _, name = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        for group in (Path(name.lstrip("/")), *Path(name.lstrip("/")).parents):
+            folder = root / "sys/fs/cgroup" / controllers / group
+            with suppress(OSError, ValueError, ZeroDivisionError):  # "max" is no quota
+                quota, period = " ".join((folder / file).read_text() for file in files).split()
+                quotas.append(int(quota) / int(period))
+    return min(quota for quota in quotas if quota > 0)
 
 
 class _SerialBlas:

@@ -30,6 +30,7 @@ class Auto(Allocator):
     title = "Auto"
     summary = "Exact where that is cheaper; otherwise optimal allocation, then SAMC for the tail."
     dial = "budget"
+    uses_generator = True
 
     budget: int = setting(
         0, "Budget per test", "The average number of plain permutations; 0 chooses it from the "

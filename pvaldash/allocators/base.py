@@ -29,6 +29,7 @@ class Allocator(Settings):
     # The setting that makes it spend more or less, which the frontier and plans turn.
     dial: ClassVar[str | None] = None
     heeds_threshold: ClassVar[bool] = True
+    uses_generator: ClassVar[bool] = False  # NumPy's, whose numbers may change between versions
 
     @abstractmethod
     def rounds(self, tally: Tally, threshold: Threshold) -> Rounds:

@@ -36,6 +36,7 @@ class Jensen(Allocator):
     title = "Jensen"
     summary = "Spend each round on the tests most at risk of a wrong call."
     dial = "budget"
+    uses_generator = True
 
     burn_in: int = setting(
         10, "Burn-in per test", "Permutations that every test gets before any are allocated.",

@@ -19,6 +19,7 @@ class Predict(Allocator):
     title = "Prediction only"
     summary = "A random forest predicts each p-value; no test outside its training set is permuted."
     heeds_threshold = False
+    uses_generator = True
 
     training: int = setting(
         3000, "Training tests", "Tests whose null distributions train the forest, at 10,000 "

@@ -26,6 +26,7 @@ class Samc(Allocator, ChainSettings):
     title = "SAMC"
     summary = "A Markov chain that learns to walk into the tail, for p-values far below 1/N."
     heeds_threshold = False
+    uses_generator = True
 
     screen: int = setting(
         100_000, "Plain permutations first", "Up to this many come first, and only tests that "

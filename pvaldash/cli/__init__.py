@@ -1,16 +1,19 @@
 """The command line. Each command imports the engine only when it runs, so that help is instant."""
 
-import os
+import errno
 import sys
 
 import typer
 
+from pvaldash.cli import console, outputs
+from pvaldash.cli.encoding import never_fail_on_a_character
 from pvaldash.cli.plan import plan
 from pvaldash.cli.report import report
 from pvaldash.cli.run import run
 from pvaldash.cli.serve import serve, serve_by_default
 from pvaldash.cli.simulate import simulate
 from pvaldash.errors import InputError
+from pvaldash.files import WriteError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.callback(invoke_without_command=True)(serve_by_default)
@@ -19,11 +22,19 @@ for command in (serve, run, simulate, plan, report):
 
 
 def main() -> None:
+    never_fail_on_a_character()
     try:
         app(prog_name="pvaldash")
     except InputError as error:
-        print(f"pvaldash: {error}", file=sys.stderr)
+        console.say([f"pvaldash: {error}"])
         sys.exit(2)
-    except BrokenPipeError:  # as under `| head`; keep the interpreter's last flush quiet too
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as under `| head`
+        outputs.discard_standard_output()
         sys.exit(1)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        outputs.discard_standard_output()
+        place = error.filename or "the output or a temporary file"
+        console.say([f"pvaldash: {WriteError(place, error.strerror)}"])
+        sys.exit(2)

@@ -1,44 +1,24 @@
-"""Results go to standard output or a file; progress and notes go to standard error."""
+"""Progress and notes, which go to standard error."""
 
-import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
-from pvaldash.errors import InputError
+from pvaldash.cli.encoding import readable
 
 _LOG_EVERY = 30  # seconds between progress lines, where there is no terminal to redraw
 
 
 def say(notes: Iterable[str]) -> None:
     for note in notes:
-        print(note, file=sys.stderr, flush=True)
+        with suppress(OSError):  # a log on a full disk must not cost the results
+            print_text(note, sys.stderr)
 
 
-def check_writable(out: Path | None, inputs: Iterable[Path] = (), flag: str = "--out") -> None:
-    """Before the work, so that a typing slip does not cost a night's run."""
-    if out is None:
-        return
-    if (
-        out.is_dir()
-        or not out.parent.is_dir()
-        or not os.access(out if out.exists() else out.parent, os.W_OK)
-    ):
-        raise InputError(f"{flag}: {out} cannot be written. Name a file in a folder that exists.")
-    if out.exists() and any(path.exists() and out.samefile(path) for path in inputs):
-        raise InputError(f"{flag}: {out} is one of the input files. Name another.")
-
-
-def write(content: bytes, out: Path | None) -> None:
-    if out is None:
-        sys.stdout.buffer.write(content)
-        sys.stdout.buffer.flush()
-        return
-    from pvaldash.files import write_atomically
-
-    write_atomically(out, content)
+def print_text(text: str, stream: TextIO) -> None:
+    print(readable(text, stream), file=stream, flush=True)
 
 
 @contextmanager

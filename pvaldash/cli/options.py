@@ -16,6 +16,7 @@ METHODS = (
     "auto, exact, optimal, uniform, besag, shortcut, interval, plink, jensen, buap, prediction, "
     "samc or anytime."
 )
+TABLES = "CSV, or as its name ends: .tsv, .parquet, .xlsx, .gz"
 SEED = "The same seed gives the same result."
 
 
@@ -28,7 +29,6 @@ Fdr = Annotated[float | None, text("Q", "Call by Benjamini–Hochberg at this FD
 Method = Annotated[str, Option(metavar="NAME", help=METHODS)]
 Set = Annotated[list[str] | None, text("NAME=VALUE", "Change a setting; may be repeated.", "--set")]
 Seed = Annotated[int, Option(metavar="N", help=SEED)]
-Out = Annotated[Path | None, text("FILE", "Write here, not to standard output.")]
 
 Labels = Annotated[Path | None, text("FILE", "A sample sheet, CLS file or label file.")]
 LabelColumn = Annotated[str | None, text("NAME", "The column or row that holds the groups.")]

@@ -1,6 +1,7 @@
 """The work behind `pvaldash plan`: from its flags to a prospect, and from advice to text."""
 
 import shlex
+import sys
 import time
 from dataclasses import replace
 from functools import cached_property
@@ -21,12 +22,13 @@ from pvaldash.analysis.planning.speed import Speed, measure_speed, reading_time,
 from pvaldash.analysis.planning.sweeps import SHORT_CHAIN, Axis, Sweep, axes_of
 from pvaldash.analysis.planning.trial import LEFT_OUT, PLANNED
 from pvaldash.analysis.planning.tuning import Goal, Limited
-from pvaldash.cli import console
+from pvaldash.cli import console, outputs
 from pvaldash.cli.options import assignments, inputs, names
 from pvaldash.data.dataset import Dataset, PValueList
+from pvaldash.data.files import companions
 from pvaldash.errors import InputError
+from pvaldash.files import protect_inputs
 from pvaldash.parallel import all_cores
-from pvaldash.runs.csv import to_csv
 from pvaldash.runs.inputs import Inputs
 from pvaldash.settings import check_seed
 from pvaldash.sources.scenarios import scenario_class
@@ -47,10 +49,12 @@ class Planner:
             if name in self.scenario.model_fields and not self.inputs.files
         }
         self._check()
-        console.check_writable(self.out, [*self.inputs.paths, *map(Path, flags["data"] or ())])
+        full_study = [Path(name) for name in flags["data"] or ()]
+        outputs.check(self.out, [*self.inputs.paths, *full_study, *companions(full_study)])
         started = time.perf_counter()
         self.loaded = self.inputs.load() if self.inputs.files else None
         self._reading_seconds = time.perf_counter() - started
+        protect_inputs(self.out, self.loaded.files if self.loaded else ())
         console.say(self.loaded.notes if self.loaded else ())
 
     def _check(self) -> None:
@@ -128,8 +132,8 @@ class Planner:
         plan = self._plan(forecasts[0])
         if self.out:
             placed = plan.model_copy(update={"data": plan.data.seen_from(self.out.parent)})
-            console.write(dump_plan(placed), self.out)
-        console.write("\n".join([*self._lines(forecasts, plan), ""]).encode(), None)
+            outputs.write(dump_plan(placed), self.out, "plan.toml")
+        console.print_text("\n".join(self._lines(forecasts, plan)), sys.stdout)
         console.say([*found.left_out, *([] if self.method else [LEFT_OUT])])
 
     def _adjusted(self, method: Allocator) -> Allocator:
@@ -178,7 +182,7 @@ class Planner:
             for row in sweep.rows():
                 rows.append(row)
                 show("Sweeping", len(rows) / len(sweep.cells))
-        console.write(to_csv(pd.DataFrame(rows)), self.out)
+        outputs.write_table(pd.DataFrame(rows), self.out)
 
     def _axis(self, given: str, method: Allocator) -> Axis:
         known, (name, _, listed) = axes_of(method, self.prospect), given.partition("=")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from pvaldash.cli import console, options
+from pvaldash.cli import console, options, outputs
 from pvaldash.cli.options import assignments, text
 from pvaldash.cli.simulate import read_truth
 from pvaldash.errors import InputError
@@ -22,7 +22,7 @@ def report(
         list[Path] | None,
         Argument(metavar="[RUN.pvaldash]...", help="Saved runs, from pvaldash run --save."),
     ] = None,
-    out: options.Out = None,
+    out: Annotated[Path | None, text("FILE", "Write here, not to standard output.")] = None,
     title: Annotated[str | None, text("TEXT", "The report's title.")] = None,
     note: Annotated[str | None, text("TEXT", "A note to put under the title.")] = None,
     method: Annotated[
@@ -57,7 +57,7 @@ def report(
         "--p0": p0, "--fdr": fdr, "--set": settings or None, "--seed": seed,
     }  # fmt: skip
     _check_request(runs, [flag for flag, value in simulating.items() if value is not None], out)
-    console.check_writable(out, [*(runs or ()), *filter(None, [truth])])
+    outputs.check(out, [*(runs or ()), *filter(None, [truth])])
     if runs:
         pins = _saved(runs)
     else:
@@ -70,7 +70,8 @@ def report(
         pins = _simulated(
             [Simulation(scene, size, one, threshold, 1, seed, listed) for scene, one in parts]
         )
-    console.write(render(pins, title or "", note or ""), out)
+    page = render(pins, title or "", note or "")
+    outputs.write(outputs.zipped_if_named(page, out), out, "report.html")
     console.say(f"{section.title}. {section.conclusion}" for section in sections(pins))
 
 

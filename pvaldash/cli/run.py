@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Exit
 
-from pvaldash.cli import console, options
+from pvaldash.cli import console, options, outputs
 from pvaldash.cli.options import assignments, names, text
 from pvaldash.errors import InputError
+from pvaldash.files import protect_inputs, real_path
 
 if TYPE_CHECKING:
     from pvaldash.analysis.planning.plan_file import Plan
+    from pvaldash.runs.record import Run
 
 _INTERRUPTED = 130
 
@@ -51,7 +53,7 @@ def run(
         Path | None, text("DIR", "Keep the work here, so that the same command resumes.")
     ] = None,
     out: Annotated[
-        Path | None, text("FILE", "Write here: CSV, or a saved run if it ends in .pvaldash.")
+        Path | None, text("FILE", f"Write here: {options.TABLES}, or .pvaldash for a saved run.")
     ] = None,
     save: Annotated[Path | None, text("FILE", "Also save the run, as a .pvaldash file.")] = None,
     tests_in: options.TestsIn = None,
@@ -63,18 +65,17 @@ def run(
 ) -> None:
     """Permutation p-values for every test of a study, as CSV."""
     from pvaldash.api import require_study
-    from pvaldash.runs.csv import to_csv
     from pvaldash.runs.job import Job
-    from pvaldash.runs.storage import SUFFIX, dump_run
+    from pvaldash.runs.tables import check_rows_fit
 
     plan = _plan(data, context.params)
     allocator, threshold = plan.allocator, plan.threshold
-    console.check_writable(out, [*data, *plan.data.paths])
-    console.check_writable(save, [*data, *plan.data.paths], "--save")
-    if out and save and out.resolve() == save.resolve() and out.suffix != SUFFIX:
-        raise InputError(f"--out and --save both name {out}. Give each its own file.")
+    _check_outputs(out, save, checkpoint, [*data, *plan.data.paths])
     with _interruptible(checkpoint):
         dataset = require_study(plan.data.load())
+        protect_inputs(out, dataset.files)
+        protect_inputs(save, dataset.files, "--save")
+        check_rows_fit(out, len(plan.only or dataset.tests))
         job = Job(
             dataset, allocator, threshold, plan.statistic, plan.alternative, plan.condition,
             plan.only, plan.seed, threads, plan.data, checkpoint, scheduler,
@@ -85,11 +86,40 @@ def run(
             console.say([f"The plan was made for {sizes}: its predictions do not hold."])
         with console.progress_bar() as show:
             finished = job.execute(lambda round, _: show(round.stage, round.progress))
-        if save:
-            finished.save(save)
-        as_run = out and out.suffix == SUFFIX
-        console.write(dump_run(finished) if as_run else to_csv(finished.table), out)
+        problems = _write(finished, out, save)
     console.say([*finished.notes[len(job.cautions) :], finished.summary()])
+    if problems:
+        raise InputError(" ".join(problems))
+
+
+def _check_outputs(
+    out: Path | None, save: Path | None, checkpoint: Path | None, inputs: list[Path]
+) -> None:
+    from pvaldash.runs.checkpoint import is_checkpoint_file
+    from pvaldash.runs.storage import SUFFIX
+
+    for flag, path in (("--out", out), ("--save", save)):
+        outputs.check(path, inputs, flag)
+        if path and checkpoint and is_checkpoint_file(path, checkpoint):
+            raise InputError(f"{flag}: the checkpoint keeps its work in {path}. Name another file.")
+    if out and save and real_path(out) == real_path(save) and out.suffix.lower() != SUFFIX:
+        raise InputError(f"--out and --save both name {out}. Give each its own file.")
+
+
+def _write(finished: "Run", out: Path | None, save: Path | None) -> list[str]:
+    """What went wrong. One output's failure does not keep the other from being written."""
+    from pvaldash.runs.storage import SUFFIX, dump_run
+
+    problems = []
+    for path, as_run in [(save, True)] * bool(save) + [(out, out and out.suffix.lower() == SUFFIX)]:
+        try:
+            if as_run:
+                outputs.write(dump_run(finished), path, f"run{SUFFIX}")
+            else:
+                outputs.write_table(finished.table, path)
+        except InputError as error:
+            problems.append(str(error))
+    return problems
 
 
 def _plan(paths: list[Path], flags: dict[str, Any]) -> "Plan":

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from pvaldash.cli import console, options
+from pvaldash.cli import console, options, outputs
 from pvaldash.cli.options import assignments, text
 from pvaldash.errors import InputError
 
@@ -27,18 +27,17 @@ def simulate(
     settings: options.Set = None,
     replicates: Annotated[int, Option(metavar="R", help="Independent repeats.")] = 1,
     seed: options.Seed = 1,
-    out: options.Out = None,
+    out: Annotated[Path | None, text("FILE", f"Write here: {options.TABLES}.")] = None,
 ) -> None:
     """A method's cost and errors on simulated tests, as CSV: one row a replicate."""
     import pandas as pd
 
     from pvaldash.analysis.simulation import Simulation, split_settings
-    from pvaldash.runs.csv import to_csv
     from pvaldash.threshold import Threshold
 
     scene, allocator = split_settings(scenario, method, assignments(settings))
     threshold = Threshold.choose(p0, fdr)
-    console.check_writable(out, filter(None, [truth]))
+    outputs.check(out, filter(None, [truth]))
     listed = read_truth(truth) if truth else None
     simulation = Simulation(scene, tests, allocator, threshold, replicates, seed, listed)
     console.say([*(listed.notes if listed else ()), *simulation.notes()])
@@ -48,7 +47,7 @@ def simulate(
             lambda round, _: show("Simulating", (len(rows) + round.progress) / replicates)
         ):
             rows.append(row)
-    console.write(to_csv(pd.DataFrame(rows)), out)
+    outputs.write_table(pd.DataFrame(rows), out)
 
 
 def read_truth(path: Path) -> "PValueList":

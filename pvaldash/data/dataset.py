@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -89,6 +90,8 @@ class Dataset:
     data: Measurements | Genotypes | Haplotypes
     notes: tuple[str, ...] = ()  # what was inferred or set aside, and warnings
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # other ways to read it
+    files: tuple[Path, ...] = ()  # all that were read, those found beside the given ones too
+    calls_left_out: str = ""  # on X and Y, as a sentence
 
     @property
     def kind(self) -> str:
@@ -125,3 +128,4 @@ class PValueList:
     p: Floats
     notes: tuple[str, ...] = ()
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -32,6 +33,7 @@ class File:
             problem = "this is a folder" if path.is_dir() else "there is no such file"
             raise InputError(f"{path.name or path}: {problem}. Give the path of a data file.")
         self.path, self.name, self._options = path, path.name, options
+        options.files.append(path)
 
     @cached_property
     def lines(self) -> list[str]:
@@ -84,6 +86,19 @@ def is_plink(path: Path) -> bool:
         return True
     beside = (Path(f"{path}{suffix}") for suffix in plink.SUFFIXES)
     return not path.is_file() and any(own.is_file() for own in beside)
+
+
+def cls_beside(gct: Path) -> Path:
+    return gct.with_name(gct.name.removesuffix(".gz")).with_suffix(".cls")
+
+
+def companions(paths: Sequence[Path]) -> list[Path]:
+    """The files that reading these would find beside them, without reading any."""
+    found = [cls_beside(path) for path in paths if ".gct" in path.name.lower()]
+    for path in filter(is_plink, paths):
+        with suppress(InputError):
+            found += plink_files([path])
+    return found
 
 
 def plink_files(paths: Sequence[Path]) -> list[Path]:

@@ -50,6 +50,12 @@ class Genotypes:
         totals[:, 0] = self.samples - totals[:, 1:].sum(axis=1)
         return totals
 
+    def set_missing(self, tests: Ints, samples: Bools) -> None:
+        mask = pack_bits(samples)
+        for span in spans(len(tests), 2**18 // len(mask)):
+            self.planes[tests[span], 0] &= ~mask
+            self.planes[tests[span], 1] |= mask
+
     def select(self, tests: Ints) -> "Genotypes":
         return Genotypes(self.planes[tests], self.samples)
 

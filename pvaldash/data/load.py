@@ -1,13 +1,15 @@
 """Files in, a study out: the roles of the files, and the reader for each."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pvaldash.data.attributes import choose_design
 from pvaldash.data.dataset import Dataset, PValueList
-from pvaldash.data.files import File, is_plink, plink_files
+from pvaldash.data.files import File, cls_beside, is_plink, plink_files
 from pvaldash.data.phase import read_phase
 from pvaldash.data.plink import read_plink
+from pvaldash.data.sex_chromosomes import without_haploid_calls
 from pvaldash.data.study import Attribute, Options, Study
 from pvaldash.data.wording import listed, quoted
 from pvaldash.errors import InputError
@@ -70,7 +72,8 @@ def load(
                 f"--{flag} cannot be {quoted(str(value))}: use one of {listed(allowed)}."
             )
     try:
-        return _load(data_paths, label_path, options)
+        loaded = _load(data_paths, label_path, options)
+        return replace(loaded, files=tuple(path.absolute() for path in options.files))
     except OSError as error:
         name = Path(error.filename or data_paths[0]).name
         raise InputError(
@@ -102,6 +105,7 @@ def _load(paths: list[Path], label_path: Path | None, options: Options) -> Datas
 
     if of_plink:
         bed, bim, fam = plink_files(of_plink)
+        options.files += [bed, bim, fam]
         study: Study | PValueList = read_plink(bed, bim, fam, options)
     elif data[0].format == "phase":
         study = read_phase({file.name: file.lines for file in data}, options)
@@ -121,7 +125,7 @@ def _load(paths: list[Path], label_path: Path | None, options: Options) -> Datas
         raise InputError(
             f"{study.name}: it holds {dataset.kind}, not {options.kind}. Leave out --kind."
         )
-    return dataset
+    return without_haploid_calls(dataset, study.chromosomes, study.attributes + attributes, kept)
 
 
 def _data_files(files: list[File]) -> list[File]:
@@ -142,7 +146,7 @@ def _data_files(files: list[File]) -> list[File]:
 
 
 def _cls_beside(gct: File, options: Options) -> list[File]:
-    path = gct.path.with_name(gct.name.removesuffix(".gz")).with_suffix(".cls")
+    path = cls_beside(gct.path)
     return [File(path, options)] if path.is_file() else []
 
 

@@ -82,7 +82,10 @@ def matrix_study(
         Attribute(row_names[row], described.row(row), f"the {row_word} {quoted(row_names[row])}")
         for row in attribute_rows
     ]
-    return Study(grid.name, samples, attributes + from_sample_names(samples), read, [full_names])
+    placing = [column for column, title in enumerate(titles) if vocabulary.is_chromosome(title)]
+    chromosomes = grid.part(rows).column(placing[0]) if placing else None
+    attributes += from_sample_names(samples)
+    return Study(grid.name, samples, attributes, read, [full_names], chromosomes)
 
 
 def _names(grid: Grid, row: int | None) -> list[str]:

@@ -1,5 +1,6 @@
 """PLINK's .bed, .bim and .fam files."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from functools import cache
@@ -24,7 +25,10 @@ _PIECE_BYTES = 2**18  # a piece and its temporaries stay in the cache
 
 def read_plink(bed: Path, bim: Path, fam: Path, options: Options) -> Study:
     people = list(_records(fam, options))
-    snps = [record[1] for record in _records(bim, options)]
+    snps, chromosomes = [], []
+    for record in _records(bim, options):
+        snps.append(record[1])
+        chromosomes.append(sys.intern(record[0]))
     _check_bed(bed, len(snps), len(people))
 
     def read(kept: Ints) -> Contents:
@@ -33,7 +37,8 @@ def read_plink(bed: Path, bim: Path, fam: Path, options: Options) -> Study:
 
     families, individuals, _, _, sexes, phenotypes = map(list, zip(*people, strict=True))
     samples, *aliases = subject_names(families, individuals)
-    return Study(bed.name, samples, pedigree(fam.name, sexes, phenotypes, options), read, aliases)
+    attributes = pedigree(fam.name, sexes, phenotypes, options)
+    return Study(bed.name, samples, attributes, read, aliases, chromosomes)
 
 
 def subject_names(families: list[str], individuals: list[str]) -> list[list[str]]:
@@ -114,7 +119,7 @@ def _read_planes(bed: Path, snps: int, subjects: int, kept: Ints) -> Words:
             for _, piece in pieces:
                 file.write(piece.data)
             file.flush()
-            return np.memmap(file, np.uint64, "r", shape=shape)
+            return np.memmap(file, np.uint64, "r+", shape=shape)
     except OSError as error:
         raise InputError(
             f"{bed.name}: it could not be unpacked into {tempfile.gettempdir()} "

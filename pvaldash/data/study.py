@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from pvaldash.arrays import Ints, Texts
 from pvaldash.data.dataset import Measurements
@@ -27,6 +28,7 @@ class Options:
     sheet: str | None = None
     ignore: tuple[str, ...] = ()
     has_sheet: bool = False
+    files: list[Path] = field(default_factory=list)  # every one that was opened
     notes: list[str] = field(default_factory=list)
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)
 
@@ -58,3 +60,4 @@ class Study:
     attributes: list[Attribute]
     read: Callable[[Ints], Contents]
     aliases: list[list[str]] = field(default_factory=list)  # other names a sheet may use
+    chromosomes: list[str] | None = None  # of each test, as the file spells them

@@ -39,6 +39,7 @@ is_annotation = _named(
     r"|gc(content)?|maf|mz|rt|retentiontime|(base|row)?mean|median|average|aveexpr|sd|sum|total"
     r"|log2?(fc|foldchange)|foldchange|[pq]val(ue)?|padj|adjpval|fdr|ref|alt|alleles|counted"
 )
+is_chromosome = _named(r"chr(om|omosome)?(name)?")
 is_snp = _named(r"(rs|snp)\d+.*")
 
 _REPLICATE = re.compile(r"(?:[\W_]+(?:rep(?:licate)?|r|s))?[\W_]*\d+$", re.IGNORECASE)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvaldash.allocators.registry import METHODS
-from pvaldash.report.pins import STATISTIC_TITLES, Pin, shown
+from pvaldash.report.pins import Pin, shown
 from pvaldash.report.trial import Trial
 from pvaldash.runs.record import Run, current_versions
 from pvaldash.settings import Settings
@@ -64,7 +64,8 @@ def _trial_facts(trial: Trial) -> dict[str, str]:
 def _run_facts(run: Run) -> dict[str, str]:
     return {
         "Data": run.data,
-        "Statistic": STATISTIC_TITLES.get(run.statistic, run.statistic),
+        "Design": str(run.design or ""),
+        "Statistic": run.statistic_title.removeprefix("the "),
         "Alternative": run.alternative,
         "Conditioned on": ", ".join(run.condition),
         "Read as": " ".join(run.inputs.arguments()) if run.inputs else "",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pvaldash.allocators.registry import METHODS
-from pvaldash.report.pins import STATISTIC_TITLES, Pin, equation
+from pvaldash.report.pins import Pin, equation
 from pvaldash.report.trial import Trial
 from pvaldash.runs.record import Run
 
@@ -95,12 +95,20 @@ def references(paragraph: str) -> list[str]:
 
 
 def _on_data(run: Run) -> str:
-    statistic = STATISTIC_TITLES.get(run.statistic, f"the function {run.statistic}")
     side = "" if run.alternative == "two-sided" else f", one-sided ({run.alternative})"
-    inputs = run.inputs
-    within = inputs and (inputs.pairs or inputs.strata)
-    design = f", with labels permuted within each level of {within}" if within else ""
-    return f"On {run.data} the statistic was {statistic}{side}{design}."
+    inputs, design = run.inputs, run.design
+    column = inputs and (inputs.pairs or inputs.strata)
+    if design is None and inputs is None:
+        within = ", or its paired form if there were pairs: the saved run does not say"
+    elif column:
+        within = f", with labels permuted within each level of {column}"
+    elif design and (design.pairs or design.strata):
+        within = f", with labels permuted within each {'pair' if design.pairs else 'stratum'}"
+    else:
+        within = ""
+    said = f"On {run.data}{f', {design},' if design else ''} the statistic was "
+    said += f"{run.statistic_title}{side}{within}."
+    return f"{said} {design.calls_left_out}".strip() if design else said
 
 
 def _did(method: str, pins: Sequence[Pin]) -> str:

@@ -13,7 +13,6 @@ from pvaldash.statistics.registry import STATISTICS
 from pvaldash.threshold import Threshold
 
 LONGEST_NAME = 60
-STATISTIC_TITLES = {name: title for own in STATISTICS.values() for name, title in own.items()}
 _DIFFERENCES_NAMED = 3
 
 
@@ -56,10 +55,12 @@ class Pin:
         if isinstance(own, Trial):
             return own.data_key
         statistic = own.statistic
-        if statistic not in STATISTIC_TITLES:  # a Python function is known only by what it returns
+        # A Python function is known only by what it returns.
+        if not any(statistic in known for known in STATISTICS.values()):
             statistic += hashlib.sha256(own.table["statistic"].to_numpy().tobytes()).hexdigest()
         chosen = frozenset(own.condition), frozenset(own.only), len(own.table)
-        return own.digest, statistic, own.alternative, *chosen
+        centred = bool(own.design and own.design.strata)  # pvaldash 0.1 tested strata otherwise
+        return own.digest, statistic, own.alternative, centred, *chosen
 
     def repeats(self, other: "Pin") -> bool:
         return self._identity() == other._identity()

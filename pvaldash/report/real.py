@@ -13,9 +13,9 @@ from pvaldash.arrays import Bools, Floats
 from pvaldash.charts import compare
 from pvaldash.charts.theme import Chart
 from pvaldash.report.charts import agreement_chart, p_values_chart, told_apart
-from pvaldash.report.pins import STATISTIC_TITLES, Pin
+from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, positive_p
 from pvaldash.text import counted, duration, for_plotly, probability
 from pvaldash.threshold import Threshold
 
@@ -45,7 +45,7 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
     surest = min(runs, key=lambda name: _count(runs[name], "undecided"))
     basis, threshold = exact or runs[surest], runs[surest].threshold
     tested = basis.table["p_value"].notna().to_numpy()
-    p = _positive_p(basis)[tested]
+    p = positive_p(basis)[tested]
     calls = {name: run.table["significant"].to_numpy(bool)[tested] for name, run in runs.items()}
     right = threshold.calls(p) if exact else np.logical_and.reduce(list(calls.values()))
     level = threshold.level(p)
@@ -60,7 +60,7 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
         conclusion = _agreement(runs, calls, tested) if len(runs) > 1 else basis.summary()
     charts: list[Chart] = []
     if len(p):
-        estimates = {name: _positive_p(run)[tested] for name, run in runs.items()}
+        estimates = {name: positive_p(run)[tested] for name, run in runs.items()}
         others = {name: own for name, own in estimates.items() if runs[name] is not basis}
         names = basis.table["test"].to_numpy(object)[tested]
         across = "Exact p-value" if exact else "p-value" + (f" by {surest}" if others else "")
@@ -82,7 +82,7 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
 
 
 def describe(run: Run) -> str:
-    details = [STATISTIC_TITLES.get(run.statistic, run.statistic)]
+    details = [run.statistic_title.removeprefix("the ")]
     details += [] if run.alternative == "two-sided" else [run.alternative]
     details += [f"given {', '.join(run.condition)}"] if run.condition else []
     tests = counted(len(run.table), "chosen test" if run.only else "test")
@@ -95,12 +95,6 @@ def _count(run: Run, status: str) -> int:
 
 def _spent(run: Run) -> Floats:
     return run.table["permutations"].to_numpy(float, na_value=0)
-
-
-def _positive_p(run: Run) -> Floats:
-    """For logarithmic axes. An estimate of 0 only says that p lies below about 1/n."""
-    p = run.table["p_value"].to_numpy(float)
-    return np.where(p == 0, 1 / (np.maximum(_spent(run), 0) + 1), p)
 
 
 def _outcome(
@@ -184,7 +178,7 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
         f"{name}: {note}"
         for name, run in runs.items()
         for note in run.notes
-        if "cannot reach" in note
+        if "cannot reach" in note or "QQ plot" in note or note.startswith("Warning:")
     ]
     if exact is not None and exact not in runs.values():
         said.append(f"The exact p-values are those of the run at {exact.threshold}.")

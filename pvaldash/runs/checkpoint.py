@@ -3,20 +3,29 @@
 import hashlib
 import json
 import math
+import os
+import re
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pvaldash.errors import InputError
-from pvaldash.files import write_atomically
+from pvaldash.files import WriteError, check_writable, real_path, write_atomically
 from pvaldash.runs.archive import DamagedError, check_version
-from pvaldash.runs.journal import VERSION, Journal
+from pvaldash.runs.corrections import checkpoint_notes, corrected_counts
+from pvaldash.runs.journal import SEGMENT, VERSION, Journal
+from pvaldash.runs.record import Run
+from pvaldash.runs.storage import SUFFIX, load_run
 from pvaldash.sources.base import Source
 from pvaldash.sources.checkpoint import JournalledSource
+from pvaldash.sources.permutation import PermutationSource
 from pvaldash.text import counted
 
 _FORMAT = "pvaldash checkpoint"
 _MANIFEST = "checkpoint.json"
-_FINISHED = "run.pvaldash"
 # Entries that are digests, whose values would tell a reader nothing.
 _DIGESTS = {
     "groups": "other groups, samples, strata or pairs",
@@ -28,46 +37,121 @@ _DIGESTS = {
 class Checkpoint:
     """`identity` holds all that decides the result, by the names that the user knows."""
 
-    def __init__(self, folder: Path, identity: dict[str, Any], round_work: float) -> None:
-        self.folder, self.finished = folder, folder / _FINISHED
-        identity = json.loads(json.dumps(identity))
+    def __init__(
+        self, folder: Path, identity: dict[str, Any], source: PermutationSource, generator: bool
+    ) -> None:
+        self.folder, self._statistic = folder, source.statistic
+        path, identity = folder / _MANIFEST, json.loads(json.dumps(identity))
+        # The size of a round shapes the requests, so a run keeps the one that it began with.
+        manifest = {
+            "format": _FORMAT, "version": VERSION, "round_work": source.round_work, "run": identity,
+            "streams": _random_streams(source.seed, generator), "numpy": np.__version__,
+        }  # fmt: skip
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if (folder / _MANIFEST).exists():
-                # The size of a round shapes the requests, so a run keeps the one it began with.
-                stored, round_work = _read_manifest(folder / _MANIFEST)
-                _check_same(folder, stored, identity)
-                identity = stored
-            else:
-                fields = {"format": _FORMAT, "version": VERSION, "round_work": round_work}
-                manifest = json.dumps(fields | {"run": identity}, indent=1)
-                write_atomically(folder / _MANIFEST, manifest.encode())
-        except OSError as error:
+            stored = _read_manifest(path) if path.exists() else None
+            if stored is not None:
+                manifest = self._resumed(stored, manifest)
+            check_writable(folder / f".{os.getpid()}.probe")
+            if manifest != stored:
+                write_atomically(path, json.dumps(manifest, indent=1).encode())
+        except (OSError, WriteError) as error:
             raise InputError(
                 f"--checkpoint: {folder} cannot be used ({error.strerror}). Name a folder that "
                 "you can write to."
             ) from None
-        self._round_work = round_work
-        self._identity = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        self.journal = Journal(folder)
+        self._manifest = manifest
+        self.journal = Journal(folder, claimed=stored is not None)
+
+    def _resumed(self, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+        if "streams" not in stored:
+            stored = wanted | stored | {"begun_by": "0.1"}
+            if self._statistic.dataset.calls_left_out:  # the digest was of all the calls
+                stored["run"] = stored["run"] | {"digest": wanted["run"]["digest"]}
+        _check_same(self.folder, stored["run"], wanted["run"])
+        if stored["streams"] != wanted["streams"]:
+            numpy = _shown(stored.get("numpy"))
+            raise InputError(
+                f"--checkpoint: {self.folder} was begun with NumPy {numpy}, and NumPy's random "
+                f"streams have changed since (this is {np.__version__}), so the run would not go "
+                f"on as it began. Resume it with NumPy {numpy}, or name another folder."
+            )
+        return stored
 
     def around(self, source: Source, *, totals_only: bool) -> Source:
-        journalled = JournalledSource(source, self.journal, self._identity, totals_only=totals_only)
-        journalled.round_work = self._round_work
+        identity = json.dumps(self._manifest["run"], sort_keys=True)
+        # Replies are filed under the identity, so counts from before a correction go unused.
+        identity += " corrected" if corrected_counts(self._statistic) else ""
+        digest = hashlib.sha256(identity.encode()).hexdigest()
+        journalled = JournalledSource(source, self.journal, digest, totals_only=totals_only)
+        journalled.round_work = self._manifest["round_work"]
         return journalled
 
-    def notes(self) -> list[str]:
-        said = []
+    def finish(self, run: Run) -> Run:
+        """Store the run, and return it with the checkpoint's notes, whether or not that worked."""
+        path, notes = self._place_for(run), list(run.notes)
+        if "begun_by" in self._manifest:
+            notes += checkpoint_notes(self._statistic, run.has_chains)
+        if path.stem != "run":
+            notes.append(f"{self.folder} holds another run{SUFFIX}, so this run is {path.name}.")
         if self.journal.reused:
-            said.append(
+            notes.append(
                 f"Resumed from {self.folder}; the run's time leaves out the work kept there."
             )
         if damaged := len(self.journal.damaged):
-            said.append(f"{self.folder} had {counted(damaged, 'damaged segment')}, computed again.")
-        return said
+            notes.append(
+                f"{self.folder} had {counted(damaged, 'damaged segment')}, computed again."
+            )
+        run = replace(run, notes=tuple(notes))
+        try:
+            self.journal.flush()
+            run.save(path)
+        except InputError:
+            problem = f"Warning: the finished run could not be stored in {self.folder}."
+            return replace(run, notes=(*run.notes, problem))
+        return run
+
+    def _place_for(self, run: Run) -> Path:
+        """A file is replaced only by the results that it holds already."""
+        names = (f"run-{number}" if number > 1 else "run" for number in count(1))
+        paths = (self.folder / f"{name}{SUFFIX}" for name in names)
+        return next(p for p in paths if not (p.exists() or p.is_symlink()) or _holds(p, run))
 
 
-def _read_manifest(path: Path) -> tuple[dict[str, Any], float]:
+def is_checkpoint_file(path: Path, folder: Path) -> bool:
+    """Whether a checkpoint in this folder keeps its work under that name."""
+    path, folder = real_path(path), real_path(folder)
+    in_use = path.name == _MANIFEST or re.fullmatch(SEGMENT, path.name)
+    return path == folder or (path.parent == folder and bool(in_use))
+
+
+def _holds(path: Path, run: Run) -> bool:
+    try:
+        stored = load_run(path) if path.is_file() else None
+    except InputError:
+        return False
+    same = ("digest", "method", "settings", "threshold", "statistic", "alternative", "seed")
+    return (
+        stored is not None
+        and all(getattr(stored, name) == getattr(run, name) for name in same)
+        and stored.table["p_value"].equals(run.table["p_value"])
+    )
+
+
+def _random_streams(seed: int, generator: bool) -> str:
+    """A digest of NumPy's random numbers, of each kind that the run draws."""
+    draws: list[Any] = [np.random.SeedSequence(seed).generate_state(1, np.uint64)]
+    if generator:
+        rng = np.random.default_rng([seed, 1])
+        draws += [
+            rng.spawn(2)[1].integers(2**64, size=4, dtype=np.uint64),
+            *(rng.multinomial(size, np.arange(1, 32) / 496) for size in (20, 10**4, 10**7)),
+            *(rng.choice(tests, 30, replace=False) for tests in (300, 10**6)),
+        ]
+    return hashlib.sha256(np.concatenate([one.astype("<u8") for one in draws]).data).hexdigest()
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
         if manifest["format"] != _FORMAT:
@@ -75,7 +159,7 @@ def _read_manifest(path: Path) -> tuple[dict[str, Any], float]:
         check_version(manifest["version"], VERSION, str(path))
         if not 0 < manifest["round_work"] < math.inf:
             raise DamagedError
-        return dict(manifest["run"]), manifest["round_work"]
+        return manifest | {"run": dict(manifest["run"])}
     except InputError:
         raise
     except (KeyError, RecursionError, TypeError, ValueError):

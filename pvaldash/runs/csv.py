@@ -11,16 +11,16 @@ from pvaldash.parallel import spans
 _ROWS_AT_ONCE = 16_384  # text takes several times the memory of the numbers
 
 
-def to_csv(table: pd.DataFrame, *, for_spreadsheet: bool = False) -> bytes:
+def to_csv(table: pd.DataFrame, *, for_spreadsheet: bool = False, separator: str = ",") -> bytes:
     """Missing values are NA. For a spreadsheet, text that it would run as a formula gets a leading
     apostrophe, and a byte-order mark tells it the encoding."""
     header = _fields(pa.array([str(name) for name in table.columns]), for_spreadsheet)
-    pieces = [",".join(header.to_pylist()).encode()]
+    pieces = [separator.join(header.to_pylist()).encode()]
     for rows in spans(len(table), _ROWS_AT_ONCE):
         columns = [
             _fields(pa.array(column), for_spreadsheet) for _, column in table.iloc[rows].items()
         ]
-        lines = pc.binary_join_element_wise(*columns, pa.scalar(",", pa.large_string()))
+        lines = pc.binary_join_element_wise(*columns, pa.scalar(separator, pa.large_string()))
         pieces.append("\n".join(lines.to_pylist()).encode())
     content = b"\n".join([*pieces, b""])
     return codecs.BOM_UTF8 + content if for_spreadsheet and not content.isascii() else content

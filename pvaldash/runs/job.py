@@ -18,6 +18,7 @@ from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.runs.checkpoint import Checkpoint
+from pvaldash.runs.design import DesignSummary
 from pvaldash.runs.inputs import Inputs
 from pvaldash.runs.record import Run, result_table
 from pvaldash.settings import check_seed
@@ -108,14 +109,16 @@ class Job:
             if self.checkpoint is None:
                 result = self.method.run(source, self.threshold, watch)
                 return self.record(result, time.perf_counter() - started)
-            checkpoint = Checkpoint(self.checkpoint, self._identity(), source.round_work)
-            stack.callback(checkpoint.journal.flush)  # after Ctrl-C or an error too
-            journalled = checkpoint.around(source, totals_only=self.method.name == "uniform")
-            result = self.method.run(journalled, self.threshold, watch)
-        run = self.record(result, time.perf_counter() - started)
-        run = replace(run, notes=(*run.notes, *checkpoint.notes()))
-        run.save(checkpoint.finished)
-        return run
+            checkpoint = Checkpoint(
+                self.checkpoint, self._identity(), source, self.method.uses_generator
+            )
+            try:
+                journalled = checkpoint.around(source, totals_only=self.method.name == "uniform")
+                result = self.method.run(journalled, self.threshold, watch)
+            except BaseException:  # Ctrl-C too
+                checkpoint.journal.flush()
+                raise
+        return checkpoint.finish(self.record(result, time.perf_counter() - started))
 
     def _cluster_source(self, stack: ExitStack) -> PermutationSource:
         from pvaldash.sources.cluster import ClusterSource, connect
@@ -169,4 +172,6 @@ class Job:
             seconds=seconds,
             notes=tuple(dict.fromkeys([*self.cautions, *hindsight, *result.estimates.notes])),
             inputs=self.inputs,
+            files=self.dataset.files,
+            design=DesignSummary.of(self.dataset),
         )

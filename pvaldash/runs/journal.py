@@ -1,6 +1,7 @@
 """A source's replies on disk, in segments that are each written whole or not at all."""
 
 import hashlib
+import re
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -8,20 +9,24 @@ from pathlib import Path
 import numpy as np
 
 from pvaldash.errors import InputError
-from pvaldash.files import write_atomically
+from pvaldash.files import WriteError, write_atomically
 from pvaldash.runs.archive import DamagedError, pack, unpack
 from pvaldash.sources.checkpoint import Reply
 
 VERSION = 1
+SEGMENT = r"[0-9a-f]{32}\.journal"
 
 _FORMAT = "pvaldash journal"
 _SUFFIX = ".journal"
+_ZIP = b"PK\x03\x04"
 _SECONDS = (2, 30)  # between writes: a hundredth of the time so far, within these limits
 _TYPES = ("|b1", "|u1", "<u2", "<u4", "<u8", "<f8")
 
 
 class Journal:
-    def __init__(self, folder: Path) -> None:
+    """`claimed` says that the folder was a checkpoint already. Only then is anything deleted."""
+
+    def __init__(self, folder: Path, *, claimed: bool) -> None:
         self.folder = folder
         self.reused = 0  # replies from an earlier run that were asked for again
         self.damaged: list[str] = []
@@ -29,16 +34,20 @@ class Journal:
         self._totals: dict[str, Reply] = {}
         self._unwritten: dict[str, Reply] = {}
         self._unwritten_totals: set[str] = set()
-        for path in folder.glob(f".*{_SUFFIX}.*.partial"):  # left by a kill
+        useless = []
+        for path in sorted(folder.iterdir()):
+            if re.fullmatch(rf"\.{SEGMENT}\.\d+\.partial", path.name):  # left by a kill
+                useless.append(path)
+            elif re.fullmatch(SEGMENT, path.name) and path.is_file():
+                content = b""
+                try:
+                    self._earlier |= _parse(content := path.read_bytes(), str(path))
+                except (DamagedError, OSError):
+                    self.damaged += [path.name] * claimed
+                    useless += [path] * content.startswith(_ZIP)  # else it may be another's
+        for path in useless if claimed else ():
             with suppress(OSError):
                 path.unlink()
-        for path in sorted(folder.glob(f"*{_SUFFIX}")):
-            try:
-                self._earlier |= _parse(path.read_bytes(), str(path))
-            except (DamagedError, OSError):
-                self.damaged.append(path.name)
-                with suppress(OSError):
-                    path.unlink()
         self._opened = self._written = time.monotonic()
 
     def get(self, key: str) -> Reply | None:
@@ -76,10 +85,10 @@ class Journal:
         segment = pack(_FORMAT, VERSION, {"replies": shapes}, {"values": values})
         try:
             write_atomically(self.folder / f"{name}{_SUFFIX}", segment)
-        except InputError as error:
+        except WriteError as error:
             raise InputError(
                 f"--checkpoint: {self.folder} could not be written to "
-                f"({getattr(error.__cause__, 'strerror', '')}). What it holds is intact: free "
+                f"({error.strerror}). What it holds is intact: free "
                 "some space, and the same command resumes."
             ) from error
 

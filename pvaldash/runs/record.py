@@ -10,8 +10,9 @@ import pandas as pd
 
 from pvaldash.allocators.result import Result
 from pvaldash.arrays import Floats, Ints, Texts
-from pvaldash.files import write_atomically
+from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.runs.command import run_command
+from pvaldash.runs.design import DesignSummary, statistic_title
 from pvaldash.runs.inputs import Inputs
 from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import amount, counted
@@ -43,12 +44,27 @@ class Run:
     notes: tuple[str, ...] = ()
     versions: dict[str, str] = field(default_factory=current_versions)
     inputs: Inputs | None = None  # the files and reading options, where they are known
+    design: DesignSummary | None = None  # None in a run that pvaldash 0.1 saved
+    files: tuple[Path, ...] = ()  # that were read, and that `save` will not replace; not stored
+
+    @property
+    def statistic_title(self) -> str:
+        design, inputs = self.design, self.inputs
+        paired = design.pairs if design else inputs and inputs.pairs
+        stratified = design and design.strata  # 0.1 had no stratified forms
+        return statistic_title(self.statistic, paired=bool(paired), stratified=bool(stratified))
+
+    @property
+    def has_chains(self) -> bool:
+        return "stage" in self.table and bool((self.table["stage"] == "samc").any())
 
     def save(self, path: str | Path) -> None:
         """Write a .pvaldash file, which `load_run` and the dashboard open."""
         from pvaldash.runs.storage import dump_run
 
-        write_atomically(Path(path).expanduser(), dump_run(self))
+        path = Path(path).expanduser()
+        protect_inputs(path, self.files, "save")
+        write_atomically(path, dump_run(self))
 
     def command(self) -> str:
         """The shell command that gives this table again. A comment says what it cannot know."""
@@ -85,6 +101,16 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.method} on {self.data}: {self.summary()}>"
+
+
+def positive_p(run: Run) -> Floats:
+    """For axes and replays. x/n with no exceedance only says that p lies below about 1/n."""
+    p = run.table["p_value"].to_numpy(float)
+    x, n = (
+        run.table[name].to_numpy(float, na_value=np.nan) for name in ("exceedances", "permutations")
+    )
+    unresolved = (p == 0) | ((x == 0) & (run.settings.get("estimate") == "frequency"))
+    return np.where(unresolved, np.fmax(p, 1 / (np.maximum(n, 0) + 1)), p)
 
 
 def result_table(result: Result, tests: Texts, observed: Floats, rows: Ints) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A saved run: a zip of header.json and results.csv, which other tools can read too."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -13,7 +13,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.runs.archive import DamagedError, pack, unpack
+from pvaldash.runs.corrections import saved_run_notes
 from pvaldash.runs.csv import to_csv
+from pvaldash.runs.design import DesignSummary
 from pvaldash.runs.inputs import Inputs
 from pvaldash.runs.record import Run
 from pvaldash.threshold import Threshold
@@ -55,11 +57,16 @@ class _Header(BaseModel):
     versions: dict[str, str]
     columns: dict[str, Literal["text", "number", "count", "flag"]]
     rows: _Count
+    design: DesignSummary | None = None
 
 
 def dump_run(run: Run) -> bytes:
     header = _Header(
-        **{field.name: getattr(run, field.name) for field in fields(run) if field.name != "table"},
+        **{
+            one.name: getattr(run, one.name)
+            for one in fields(run)
+            if one.name in _Header.model_fields
+        },
         columns={name: _kind(column) for name, column in run.table.items()},
         rows=len(run.table),
     )
@@ -82,7 +89,8 @@ def parse_run(content: bytes, name: str) -> Run:
         raise _unreadable(name, f"its entry '{place}' is missing or out of range") from None
     except DamagedError as error:
         raise _unreadable(name, str(error)) from None
-    return Run(table, **{name: value for name, value in header if name not in ("columns", "rows")})
+    run = Run(table, **{name: value for name, value in header if name not in ("columns", "rows")})
+    return replace(run, notes=tuple(dict.fromkeys([*run.notes, *saved_run_notes(run)])))
 
 
 def load_run(path: str | Path) -> Run:

@@ -73,7 +73,7 @@ class JournalledSource(Source):
         return self._recall(self._key("tables", tests), lambda: [self._source.table_p(tests)])[0]
 
     def tails(self, tests: Ints, settings: ChainSettings) -> Tails:
-        key = self._key(f"tails {settings.model_dump_json()}", tests)
+        key = self._key(f"every tail {settings.model_dump_json()}", tests)
         return Tails(*self._recall(key, lambda: self._source.tails(tests, settings)))
 
     def predict(

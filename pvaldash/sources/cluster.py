@@ -17,6 +17,7 @@ from pvaldash.samc.driver import estimate_tail
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import Draw, Enumerated, Tails
 from pvaldash.sources.permutation import PermutationSource
+from pvaldash.sources.workers import Demand, check_builds
 from pvaldash.statistics.registry import Recipe
 
 _WORTH_SENDING = 2e7  # nanoseconds: less work than this is done before a message would return
@@ -63,7 +64,7 @@ class ClusterSource(PermutationSource):
 
     def __init__(self, local: PermutationSource, recipe: Recipe, client: Any) -> None:
         super().__init__(local.statistic, local.seed, local.threads, local.block)
-        self._recipe, self._client = recipe, client
+        self._recipe, self._client, self._demand = recipe, client, Demand(client)
         self._workers: dict[str, int] = {}  # each one's threads, by address
         self._shares: list[Any] = []  # a future of each worker's own source
         self._next_look = 0.0
@@ -103,11 +104,6 @@ class ClusterSource(PermutationSource):
                     break
                 _log.warning("A worker was lost. Sharing out the data again.")
                 time.sleep(0.5)  # for the scheduler to notice too
-            except ImportError as error:
-                raise InputError(
-                    f"--scheduler: a worker cannot run pvaldash ({error}). Install the same "
-                    "version on every worker."
-                ) from None
         raise InputError(
             "--scheduler: the scheduler has gone, or its workers keep dying. Look in their logs, "
             "and check their memory. With --checkpoint, the same command resumes."
@@ -143,7 +139,8 @@ class ClusterSource(PermutationSource):
 
     def _present(self) -> dict[str, int]:
         if not self._client.nthreads():
-            _log.warning("The cluster has no worker at present. Waiting for one.")
+            _log.warning("The cluster has no worker at present. Asking for one, and waiting.")
+        self._demand.ask_for(1)
         while not (workers := self._client.nthreads()):
             time.sleep(0.2)
         return dict(sorted(workers.items())[: self.size])
@@ -152,7 +149,11 @@ class ClusterSource(PermutationSource):
         started = time.monotonic()
         if started < self._next_look:
             return
-        if (workers := self._present()) != self._workers:
+        workers = self._present()
+        # Keep the cores that are here; a run that has lasted until another look wants more.
+        self._demand.ask_for(sum(workers.values()) * (2 if self._workers else 1))
+        if workers != self._workers:
+            check_builds(self._client, workers)
             self._workers, self._shares = workers, []
             for owner, (address, threads) in enumerate(workers.items()):
                 part = self.statistic.dataset.select(self.rows[owner :: len(workers)])

@@ -26,6 +26,17 @@ STATISTICS = {
     },
     "haplotypes": {"haplotype-pair": "Haplotype-pair χ²"},
 }
+# What a design makes of them, where that is another test.
+PAIRED_TITLES = {"t": "the paired t", "welch": "the paired t", "wilcoxon": "Wilcoxon signed rank"}
+STRATIFIED_TITLES = {
+    "t": "Student's t on values centred in each stratum",
+    "welch": "Welch's t on values centred in each stratum",
+    "wilcoxon": "van Elteren's stratified rank sum",
+    "genotypic": "Cochran–Mantel–Haenszel genotypic χ²",
+    "trend": "Cochran–Mantel–Haenszel trend",
+    "allelic": "Cochran–Mantel–Haenszel allelic χ²",
+    "max": "MAX of three Cochran–Mantel–Haenszel trends",
+}
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 StatisticChoice = str | Callable[[Floats, Floats], float] | None

@@ -9,6 +9,7 @@ import streamlit as st
 
 from pvaldash.data.dataset import Measurements
 from pvaldash.data.genotypes import Genotypes
+from pvaldash.runs.design import DesignSummary
 from pvaldash.text import amount, for_markdown, probability
 from pvaldash.ui import display
 
@@ -28,15 +29,9 @@ def notes(said: Iterable[str]) -> None:
 
 def dataset(job: "Job") -> None:
     study, source = job.dataset, job.source
-    design = study.design
-    groups = " against ".join(
-        f"{name} ({size:,})" for name, size in zip(design.groups, design.sizes, strict=True)
-    )
-    layout = "pairs" if design.paired else "strata"
     facts = {
         "Tests": f"{len(study.tests):,}",
-        "Groups": groups
-        + ("" if design.strata is None else f", in {len(design.members):,} {layout}"),
+        "Groups": str(DesignSummary.of(study)),
         "Missing values": amount(study.data.missing()),
         "Untestable": amount(len(study.tests) - source.size),
         "Smallest attainable p-value": probability(source.smallest_p)

@@ -1,5 +1,7 @@
 """Running a method with real permutations, and handing over its results."""
 
+from collections.abc import Sequence
+
 import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
@@ -8,7 +10,7 @@ from pvaldash.runs.csv import to_csv
 from pvaldash.runs.record import Run
 from pvaldash.runs.storage import dump_run
 from pvaldash.text import for_markdown
-from pvaldash.ui import controls, pins, widgets
+from pvaldash.ui import controls, pins, preview, widgets
 from pvaldash.ui.progress import cancel_button, check_size, progress
 from pvaldash.ui.study import Study
 
@@ -57,12 +59,14 @@ def run_section(study: Study) -> None:
         run = st.session_state.get("real run")
         if run is None or (run.digest, run.statistic, run.alternative) != loaded.key[:3]:
             run = loaded.reference_run(threshold)
-        show_run(run)
+        show_run(run, said=job.cautions if method else ())
 
 
-def show_run(run: Run) -> None:
+def show_run(run: Run, said: Sequence[str] = ()) -> None:
+    """`said` holds notes that the page shows already."""
     title = METHODS[run.method].title if run.method in METHODS else "The reference run"
     st.markdown(f"**{title}**, on {for_markdown(run.data)}: {for_markdown(run.summary())}")
+    preview.notes(note for note in run.notes if note not in said)
     with st.container(horizontal=True):
         st.download_button(
             "Download results (CSV)", lambda: to_csv(run.table, for_spreadsheet=True),

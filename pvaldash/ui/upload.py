@@ -5,6 +5,8 @@ The study in use changes only when a draft's reference run has finished.
 
 import hashlib
 import tempfile
+import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +18,7 @@ from pvaldash.analysis.reference import make_reference, reference_work
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.runs.inputs import Inputs
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, positive_p
 from pvaldash.runs.storage import load_run
 from pvaldash.statistics.registry import ALTERNATIVES, STATISTICS
 from pvaldash.text import counted, duration, for_markdown
@@ -48,6 +50,7 @@ class Draft:
     number: int  # keeps one draft's controls apart from the next one's
     folder: tempfile.TemporaryDirectory[str]  # removed with the draft
     names: tuple[str, ...]
+    notes: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
     offered: dict[str, tuple[str, ...]] = field(default_factory=dict)
     read_with: Inputs | None = None
@@ -78,16 +81,40 @@ class Draft:
 def _keep_files() -> None:
     """The uploader forgets its files on a page change, so they are kept here."""
     number = st.session_state["drafts"] = st.session_state.get("drafts", 0) + 1
-    folder, names = tempfile.TemporaryDirectory(prefix="pvaldash-"), []
-    for file in st.session_state[_uploader_key()]:
-        name = (
-            Path(file.name.replace("\\", "/").replace("\0", "")).name[-120:].lstrip(".") or "file"
+    files = st.session_state[_uploader_key()]
+    st.session_state["draft"] = None
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="pvaldash-")
+        names, notes = store_uploads(files, Path(folder.name))
+    except OSError as error:
+        st.session_state["upload failed"] = (
+            f"The server could not store the upload ({error.strerror}). Free some space in its "
+            "temporary folder, and upload again. The study in use is unchanged."
         )
-        (Path(folder.name) / name).write_bytes(file.getvalue())
-        names.append(name)
-    st.session_state["draft"] = (
-        Draft(number, folder, tuple(dict.fromkeys(names))) if names else None
-    )
+        return
+    if names:
+        st.session_state["draft"] = Draft(number, folder, names, notes)
+
+
+def store_uploads(files: Iterable[Any], folder: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The files' names in the folder, and a note on each that had to be renamed."""
+    stored: dict[str, tuple[str, bytes]] = {}  # by a name that no file system confuses
+    notes = []
+    for file in files:
+        wanted = Path(file.name.replace("\\", "/").replace("\0", "")).name[-120:].lstrip(".")
+        name = wanted = unicodedata.normalize("NFC", wanted) or "file"
+        content, (stem, dot, suffixes), copy = file.getvalue(), wanted.partition("."), 1
+        while stored.setdefault(name.casefold(), (name, content))[1] != content:
+            copy += 1
+            name = f"{stem} ({copy}){dot}{suffixes}"
+        if name != wanted:
+            notes.append(
+                f"Warning: two different files are called {wanted}. Both are kept, the later as "
+                f"{name}. If it was meant to replace the first, remove that one above."
+            )
+    for name, content in stored.values():
+        (folder / name).write_bytes(content)
+    return tuple(name for name, _ in stored.values()), tuple(notes)
 
 
 def _uploader_key() -> str:
@@ -105,9 +132,12 @@ def upload_section() -> None:
         "of p-values, or a saved run.",
         accept_multiple_files=True, key=_uploader_key(), on_change=_keep_files,
     )  # fmt: skip
+    if failure := st.session_state.pop("upload failed", None):
+        st.error(for_markdown(failure))
     if (draft := st.session_state.get("draft")) is None:
         return
     with st.container(border=True):
+        preview.notes(draft.notes)
         with st.spinner("Reading the files…"):
             content = draft.read()
         actions = st.container(horizontal=True, vertical_alignment="center")
@@ -171,10 +201,9 @@ def _p_values_of(run: Run) -> PValueList:
     tested = run.table.dropna(subset="p_value")
     if tested.empty:
         raise InputError(f"The saved run on {run.data} has no testable row. Upload another.")
-    # An estimate of 0 only says that the p-value lies below about 1/n.
-    p = tested["p_value"].where(tested["p_value"] > 0, 1 / (tested["permutations"] + 1))
+    p = positive_p(run)[tested.index]
     note = f"A saved run of {run.method}: {run.summary()} Its table is shown below."
-    return PValueList(run.data, tested["test"].to_numpy(object), p.to_numpy(float), (note,))
+    return PValueList(run.data, tested["test"].to_numpy(object), p, (note,))
 
 
 def _reading_options(draft: Draft, content: Dataset | PValueList | InputError) -> None:

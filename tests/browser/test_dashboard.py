@@ -150,3 +150,13 @@ def test_an_ambiguous_file_offers_the_choice_and_a_run_can_be_cancelled(visitor,
     expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()
     visitor.settle()
     assert page.get_by_text("Uniform, on three.csv").count() == 0
+
+
+def test_two_uploads_with_one_name_are_both_kept(visitor, tmp_path):
+    for folder, name in (("values", "paired.csv"), ("sheet", "paired_samples.csv")):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "study.csv").write_bytes((SAMPLES / name).read_bytes())
+    page = visitor.open("data").page
+    visitor.upload(tmp_path / "values" / "study.csv", tmp_path / "sheet" / "study.csv")
+    expect(page.get_by_text("two different files are called study.csv")).to_be_visible()
+    expect(page.get_by_role("cell", name="500", exact=True)).to_be_visible()

@@ -1,10 +1,7 @@
-import subprocess
-import sys
 
 import pytest
 
 import pvaldash
-from pvaldash.cli import main
 from pvaldash.data.locations import app_folder
 
 
@@ -21,16 +18,3 @@ def genotypes(samples):
 @pytest.fixture(scope="session")
 def expression(samples):
     return pvaldash.load(samples / "expression.csv")
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Runs the command line in this process."""
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["pvaldash", *map(str, words)])
-        with pytest.raises(SystemExit) as end:
-            main()
-        return subprocess.CompletedProcess(words, end.value.code, *capsys.readouterr())
-
-    return run

@@ -186,3 +186,56 @@ def test_a_killed_command_resumes(samples, command, tmp_path, sent):
     assert "Traceback" not in said and ("same command resumes" in said) == (sent == signal.SIGTERM)
     resumed = command(*resumable, "--threads", 1)
     assert "Resumed" in resumed.stderr and resumed.stdout == command(*words).stdout
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_files_that_are_not_its_own_are_left_alone(study, tmp_path, resumed):
+    if resumed:
+        pvaldash.run(study, "besag", checkpoint=tmp_path)
+    pvaldash.run(study, "besag", seed=9).save(tmp_path / "run.pvaldash")
+    for name in ("lab.journal", "a" * 32 + ".journal", ".lab.journal.7.partial", "run-2.pvaldash"):
+        (tmp_path / name).write_text("my notes")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    run = pvaldash.run(study, "besag", checkpoint=tmp_path)
+    assert all(path.read_bytes() == content for path, content in before.items())
+    assert any("run-3.pvaldash" in note for note in run.notes)
+    assert pvaldash.load_run(tmp_path / "run-3.pvaldash").table.equals(run.table)
+
+
+def test_a_disk_that_fills_at_the_end_still_gives_the_results(study, tmp_path, monkeypatch):
+    def sync(_):
+        if (tmp_path / "checkpoint.json").exists():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(journal, "_SECONDS", (1e9, 1e9))
+    monkeypatch.setattr(os, "fsync", sync)
+    run = pvaldash.run(study, "besag", checkpoint=tmp_path)
+    assert run.table.equals(pvaldash.run(study, "besag").table)
+    assert "could not be stored" in run.notes[-1]
+
+
+def test_a_change_in_numpys_streams_is_noticed_where_the_run_draws_on_them(
+    study, tmp_path, monkeypatch
+):
+    for method in ("jensen", "besag"):
+        pvaldash.run(study, method, checkpoint=tmp_path / method)
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda seed: np.random.Generator(np.random.Philox(seed))
+    )
+    with pytest.raises(pvaldash.InputError, match="random streams have changed"):
+        pvaldash.run(study, "jensen", checkpoint=tmp_path / "jensen")
+    assert "Resumed" in pvaldash.run(study, "besag", checkpoint=tmp_path / "besag").notes[-1]
+    sequence = np.random.SeedSequence
+    monkeypatch.setattr(np.random, "SeedSequence", lambda seed: sequence(seed + 1))
+    with pytest.raises(pvaldash.InputError, match="random streams have changed"):
+        pvaldash.run(study, "besag", checkpoint=tmp_path / "besag")
+
+
+def test_an_enumeration_with_undefined_labellings_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr("pvaldash.sources.permutation._ROUND_NANOSECONDS", 1e3)
+    study = pvaldash.from_arrays([[1, 5, *[np.nan] * 10, 2, 9]], ["a"] * 7 + ["b"] * 7)
+    with pytest.raises(KeyboardInterrupt):
+        pvaldash.run(study, "exact", checkpoint=tmp_path, progress=stop_after(2))
+    resumed = pvaldash.run(study, "exact", checkpoint=tmp_path).table
+    assert resumed.equals(pvaldash.run(study, "exact").table)
+    assert resumed.permutations[0] == 3432 - 2 * 120  # less those with all four in one group

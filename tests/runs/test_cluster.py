@@ -1,5 +1,6 @@
 import os
 import sys
+import time
 
 import numpy as np
 import psutil
@@ -91,3 +92,35 @@ def test_without_dask_the_message_says_what_to_install(command, samples, monkeyp
     monkeypatch.setitem(sys.modules, "distributed", None)
     ended = command("run", samples / "expression.csv", "--scheduler", "local")
     assert ended.returncode == 2 and "pip install" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        ("import pvaldash.sources.workers as w; w.BUILD = '9.9 (code 0)'", r"has pvaldash 9\.9"),
+        ("import sys; sys.modules['pvaldash.sources.cluster'] = None", "has no working pvaldash"),
+    ],
+)
+def test_a_worker_with_another_pvaldash_or_none_is_refused_by_name(genotypes, change, said):
+    with cluster.connect("local", cores=1) as client:
+        (address,) = client.run(exec, change, {})
+        with pytest.raises(pvaldash.InputError, match=f"the worker {address} {said}"):
+            pvaldash.run(genotypes, "exact", scheduler=client.scheduler.address)
+
+
+def test_an_empty_adaptive_cluster_scales_up_and_is_let_go(genotypes, monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(cluster, "_WORTH_SENDING", 0)
+    with LocalCluster(
+        n_workers=0, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False}, worker_dashboard_address=None,
+    ) as adaptive:  # fmt: skip
+        adaptive.adapt(minimum=0, maximum=2, interval="100ms")
+        run = pvaldash.run(genotypes, "besag", scheduler=adaptive.scheduler_address)
+        assert run.table.equals(pvaldash.run(genotypes, "besag").table)
+        for _ in range(600):
+            if not adaptive.scheduler.workers:
+                break
+            time.sleep(0.1)
+        assert not adaptive.scheduler.workers

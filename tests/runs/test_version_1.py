@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import pytest
 from pandas.testing import assert_frame_equal
 
 import pvaldash
@@ -18,6 +19,7 @@ def test_the_saved_run_opens():
         "pvaldash run study.csv --groups treated,control --statistic t --method besag --p0 0.01 "
         "--set hits=10 --set cap=20000 --seed 7"
     )
+    assert not [note for note in run.notes if "correction" in note]
     assert list(run.table["test"][:2]) == ["NA", "007"]
     assert run.table["permutations"].sum() == run.permutations
 
@@ -47,3 +49,34 @@ def test_the_interrupted_checkpoint_resumes_without_repeating_its_work(
         pvaldash.load_run(folder / "run.pvaldash") for folder in (tmp_path / "work", FIXTURES)
     )
     assert_frame_equal(now.table[COUNTS], then.table[COUNTS])
+
+
+CORRECTED = {
+    "strata": ("batches.csv --labels samples.csv --label-column group --strata batch", "centred"),
+    "gaps": ("gaps.csv --labels samples.csv --statistic welch", "undefined"),
+    "chrx": ("x.bed", "on X"),
+}
+
+
+@pytest.mark.parametrize("case", CORRECTED)
+def test_a_run_that_a_correction_touches_opens_whole_and_says_so(case, tmp_path):
+    run = pvaldash.load_run(FIXTURES / "corrected" / case / "run.pvaldash")
+    assert run.table.permutations.sum() == run.permutations
+    assert run.notes[-1].startswith("Warning:") and CORRECTED[case][1] in run.notes[-1]
+    run.save(tmp_path / "again.pvaldash")
+    assert pvaldash.load_run(tmp_path / "again.pvaldash").notes == run.notes
+
+
+@pytest.mark.parametrize("case", CORRECTED)
+def test_its_checkpoint_gives_the_corrected_counts_and_says_so(
+    command, case, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(shutil.copytree(FIXTURES / "corrected", tmp_path / "copy"))
+    files, reason = CORRECTED[case]
+    words = f"run {files} --method besag --set cap=500 --p0 0.01".split()
+    old, fresh = Path(case, "run.pvaldash").read_bytes(), command(*words).stdout
+    for sitting in range(2):
+        resumed = command(*words, "--checkpoint", case)
+        assert resumed.stdout == fresh and ("Resumed" in resumed.stderr) == bool(sitting)
+        assert any("correction" in line and reason in line for line in resumed.stderr.splitlines())
+    assert Path(case, "run.pvaldash").read_bytes() == old

@@ -1,0 +1,66 @@
+"""What pvaldash 0.1 got wrong, and which of its stored runs that touches.
+
+Its saved runs have no `design`, and its checkpoints no `streams`.
+"""
+
+from typing import TYPE_CHECKING
+
+from pvaldash.statistics.registry import STATISTICS
+
+if TYPE_CHECKING:
+    from pvaldash.runs.record import Run
+    from pvaldash.statistics.base import Statistic
+
+_STRATA = "statistics are now centred within strata"
+_UNDEFINED = "a relabelling that leaves the statistic undefined no longer counts"
+_SEX = "males' calls on X, and females' on Y, are now left out"
+_TAILS = "SAMC now estimates each tail of a two-sided statistic"
+_FLOOR = "no p-value now lies below the least that the design allows"
+
+
+def corrected_counts(statistic: "Statistic") -> list[str]:
+    """Why 0.1's counts for this statistic cannot be used."""
+    design = statistic.design
+    undefined = statistic.relabels and statistic.may_be_undefined[statistic.testable].any()
+    reasons = {
+        _STRATA: design.stratified or (design.paired and not statistic.relabels),
+        _UNDEFINED: undefined,
+        _SEX: statistic.dataset.calls_left_out,
+    }
+    return [reason for reason, applies in reasons.items() if applies]
+
+
+def checkpoint_notes(statistic: "Statistic", ran_chains: bool) -> list[str]:
+    reasons = corrected_counts(statistic)
+    redone = "its counts were" if reasons else "its SAMC chains were"
+    reasons += [_TAILS] if ran_chains else []
+    return [
+        f"The checkpoint was begun by pvaldash 0.1, and {redone} computed again after a "
+        f"correction: {'; '.join(reasons)}."
+    ] * bool(reasons)
+
+
+def saved_run_notes(run: "Run") -> list[str]:
+    """A saved run does not hold its data, so some of the reasons are only possibilities."""
+    if run.design is not None:
+        return []
+    inputs, table = run.inputs, run.table
+    built_in = any(run.statistic in names for names in STATISTICS.values())
+    out_of_reach = any(note.startswith("This design cannot reach") for note in run.notes)
+    # Gaps that leave relabellings undefined leave about that share of the rows untestable. A lone
+    # one among many rows is more likely constant.
+    untestable = (table["status"] == "untestable").sum()
+    gaps = untestable >= min(2, len(table) / 20) or run.statistic == "welch" or not built_in
+    reasons = {
+        _STRATA: inputs and inputs.strata,
+        f"if it had strata, {_STRATA}": inputs is None,
+        f"if values were missing, {_UNDEFINED}": gaps and not (inputs and inputs.pairs),
+        f"if it had SNPs there, {_SEX}": run.statistic in STATISTICS["genotypes"],
+        _TAILS: run.alternative == "two-sided" and run.has_chains,
+        _FLOOR: out_of_reach and table["significant"].any(),
+    }
+    found = [reason for reason, applies in reasons.items() if applies]
+    return [
+        "Warning: this run was saved by pvaldash 0.1, and a correction since may change its "
+        f"numbers: {'; '.join(found)}. They are shown as saved. Run it again for today's."
+    ] * bool(found)
