@@ -10,7 +10,7 @@ from pvaldash.arrays import Bools, Ints, Texts
 from pvaldash.data.dataset import Dataset, Design
 from pvaldash.data.genotypes import Genotypes, pack_bits
 from pvaldash.data.study import Attribute
-from pvaldash.data.wording import listed
+from pvaldash.data.wording import listed, quoted
 from pvaldash.parallel import spans
 from pvaldash.text import counted
 
@@ -20,6 +20,7 @@ _HUMAN_NUMBERS = {"23": "X", "24": "Y"}
 _LAST_HUMAN_NUMBER = 26  # PLINK's code for mitochondria
 _WORDS = {"m": "male", "male": "male", "man": "male", "f": "female", "female": "female"}
 _WORDS |= {"woman": "female", "males": "male", "females": "female"}
+_SEX_DIFFERENCE = 2.5  # standard errors
 _FALSE_ALARM = 1e-3  # the chance that any autosomal SNP of a study looks X-linked
 
 
@@ -44,13 +45,14 @@ def without_haploid_calls(
                 f"heterozygous male will be taken to lie on X: {names}. "
                 "Others on X cannot be recognised: name the chromosome X in a .bim file."
             )
-    if on_x.any() and male.any() and not _mixes_sexes(dataset.design, sexes):
+    mixed = _mixes_sexes(dataset.design, sexes)
+    if on_x.any() and male.any() and not mixed:
         notes.append(
             "Labels never move between the sexes, so males' calls are kept for the "
             f"{counted(on_x.sum(), 'SNP')} on X."
         )
-        male[:] = False
-    for snps, samples, sex, name in ((on_x, male, "male", "X"), (on_y, female, "female", "Y")):
+    rules = (on_x, male & mixed, "male", "X"), (on_y, female, "female", "Y")
+    for snps, samples, sex, name in rules:
         if snps.any() and samples.any():
             genotypes.set_missing(np.flatnonzero(snps), samples)
             done.append(
@@ -58,8 +60,8 @@ def without_haploid_calls(
                 f"{counted(snps.sum(), 'SNP')} on {name}."
             )
     notes += done
-    if on_x.any() and male.any():
-        notes.append("To test X in both sexes, permute within each: --strata sex.")
+    if done and mixed:
+        notes.append(_advice_on_strata(male, dataset.design))
     if unknown.any() and (on_x | on_y).any():
         notes.append(
             f"Warning: the sex of {counted(unknown.sum(), 'sample')} is unknown, so their calls "
@@ -68,6 +70,21 @@ def without_haploid_calls(
             "column 'sex' of the sample sheet."
         )
     return replace(dataset, notes=(*dataset.notes, *notes), calls_left_out=" ".join(done))
+
+
+def _advice_on_strata(male: Bools, design: Design) -> str:
+    """Labels still move among all samples. So where the groups differ in sex, relabellings split
+    the remaining calls otherwise than the study does, which matters for a rare allele."""
+    first, second = male[design.first].mean(), male[~design.first].mean()
+    error = np.sqrt(male.var() * (1 / design.sizes[0] + 1 / design.sizes[1]))
+    remedy = "--strata sex permutes within each sex, which is exact, and keeps males' calls on X."
+    if abs(first - second) <= _SEX_DIFFERENCE * error:
+        return remedy
+    return (
+        f"Warning: {first:.0%} of {quoted(design.groups[0])} are male and {second:.0%} of "
+        f"{quoted(design.groups[1])}, so the p-values of rare alleles on X and Y can still be too "
+        f"small. {remedy}"
+    )
 
 
 def _placed(chromosomes: Sequence[str]) -> tuple[Bools, Bools, bool]:

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,8 @@ class ClusterSource(PermutationSource):
         self._workers: dict[str, int] = {}  # each one's threads, by address
         self._shares: list[Any] = []  # a future of each worker's own source
         self._next_look = 0.0
+        with suppress(OSError):  # at once, and not only when a request is first worth sending
+            check_builds(client, client.nthreads())
 
     def cores(self) -> int:
         return sum(self._present().values())

@@ -34,7 +34,7 @@ class MantelHaenszel(Statistic):
         self._genotypes, self._planes = dataset.data, np.ascontiguousarray(dataset.data.planes)
         self._model, self._totals = _MODELS.index(model), dataset.data.totals()
         self._masks, self._chosen = stratum_masks(self.design)
-        self.nanoseconds = 3 + self._planes.shape[2] / 5
+        self.nanoseconds = 3 + self._planes.shape[2] / 2 + len(self._chosen) / 8
         self.missing, self.safely_missing = self._totals[:, 3], 0
         varies = np.count_nonzero(self._totals[:, :3], axis=1) > 1
         self.observed = np.where(varies, self._observed_scores(), np.nan)

@@ -64,8 +64,11 @@ class Welch(Statistic):
         )  # fmt: skip
 
     def table_nanoseconds(self, tests: Ints) -> Floats:
-        counts = [multiset_count(self.signed_chain(test)) for test in tests]
-        return _MULTISET_NANOSECONDS * np.array(counts)
+        # In equal groups it orders labellings as Student's t does, whose tail is in one piece.
+        like_student = (self.missing[tests] == 0) & (len(set(self.design.sizes)) == 1)
+        counts = np.full(len(tests), np.inf)
+        counts[~like_student] = [multiset_count(self.signed_chain(t)) for t in tests[~like_student]]
+        return _MULTISET_NANOSECONDS * counts
 
     def table_p(self, tests: Ints) -> Floats:
         p = np.array([multiset_p(cast(SumChain, self.chain(test))) for test in tests])

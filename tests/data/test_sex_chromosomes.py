@@ -39,6 +39,7 @@ def test_males_are_left_out_on_x_in_every_spelling(tmp_path):
     study = pvaldash.load(bed(tmp_path, spellings))
     assert chi_squares(study) == pytest.approx(among(~MALE, x_linked(9)))
     assert "The calls of 150 males are left out of the 9 SNPs on X." in study.notes
+    assert study.notes[-1].startswith("Warning: 80% of 'case' are male and 20% of 'control'")
     assert not pvaldash.run(study, p0=1e-6).table.significant.any()
 
 
@@ -66,7 +67,7 @@ def test_unknown_sexes_are_a_warning_that_a_sheet_mends(tmp_path):
     sheet = pd.DataFrame({"id": NAMES, "Sex": np.where(MALE, "M", "F")})
     sheet.to_csv(tmp_path / "a.csv", index=False)
     study = pvaldash.load(path, labels=tmp_path / "a.csv")
-    assert study.data.missing() == 150 and "Warning" not in " ".join(study.notes)
+    assert study.data.missing() == 150 and "unknown" not in " ".join(study.notes)
 
 
 def test_chromosome_23_of_another_species_is_an_autosome(tmp_path):
