@@ -48,9 +48,11 @@ def measure(name: str, cases: Sequence[Case], settings: ChainSettings, threads: 
     runs = pd.DataFrame([frame.estimate for frame in frames])
     errors = (runs.p / truth - 1).abs()
     by_weights = np.abs(np.exp([frame.log_weights[-1] for frame in frames]) / truth - 1)
+    one_chain = frames[0].other_tails is None  # a frame has only the observed tail's weights
+    by_formula = f"{np.nanmedian(by_weights):.1%}" if one_chain else ""
     covered = (runs.low <= truth * (1 + 1e-7)) & (truth * (1 - 1e-7) <= runs.high)
     print(
-        f"| {name} | {len(cases)} | {errors.median():.1%} | {np.nanmedian(by_weights):.1%} "
+        f"| {name} | {len(cases)} | {errors.median():.1%} | {by_formula} "
         f"| {errors[runs.converged].max():.1%} | {runs.converged.sum()} "
         f"| {covered[runs.converged].sum()} | {seconds:.2f} |",
         flush=True,

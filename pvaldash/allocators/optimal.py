@@ -18,7 +18,7 @@ from pvaldash.threshold import Threshold
 _BURN_IN = 32  # the flat policy runs this far before a prior is first fitted
 _REFIT = 8  # and the prior is fitted again whenever the longest test has grown so many times
 _ROUGH = (
-    "Optimal drops a test as soon as its call is clear, so p-values far from the threshold are "
+    "A test is dropped as soon as its call is clear, so p-values far from the threshold are "
     "too rough for a QQ plot or a histogram. For those, use besag or auto."
 )
 

@@ -65,7 +65,8 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
     trials = [one for one in contents if isinstance(one, Trial)]
     said = [
         "A test's p-value is the share of relabellings whose statistic is at least as extreme as "
-        "the observed one; such a relabelling is an exceedance, and ties count in full.",
+        "the observed one, among those that leave it defined; such a relabelling is an "
+        "exceedance, and ties count in full.",
         *map(_on_data, runs),
     ]
     if trials:

@@ -40,9 +40,7 @@ def _other_tails(frame: Frame) -> str:
     if frame.other_tails is None:
         return ""
     share = f"{frame.other_tails:.0%}" if frame.other_tails >= 0.01 else "under 1%"
-    return (
-        f" This is the observed tail's chain; the other tails have theirs, and give {share} of p."
-    )
+    return f" The chain shown is the observed tail's; other tails, run apart, give {share} of p."
 
 
 def _failure(frame: Frame) -> str:

@@ -34,17 +34,14 @@ def split_tails(chain: AnyChain) -> tuple[AnyChain, list[PermutationChain]]:
 
 
 def add_tails(tails: Sequence[TailEstimate]) -> TailEstimate:
-    """The errors of converged chains are independent. The others' intervals are added whole."""
-    if len(tails) == 1:
-        return tails[0]
-    p, steps = sum(tail.p for tail in tails), sum(tail.steps for tail in tails)
-    sure = [tail for tail in tails if tail.converged]
-    rough = [tail for tail in tails if not tail.converged]
-    known = sum(tail.p for tail in sure)
-    factor = math.exp(math.hypot(*(tail.p / known * _margin(tail) for tail in sure)))
-    low, doubt = sum(tail.low for tail in rough), sum(tail.high for tail in rough)
-    converged = bool(sure) and doubt <= NEGLIGIBLE * known
-    return TailEstimate(p, known / factor + low, known * factor + doubt, converged, steps)
+    """The intervals are added end to end. The chains are independent, but share the small bias
+    of weights that still move, which does not average out."""
+    p, low, high, steps = (
+        sum(getattr(tail, name) for tail in tails) for name in ("p", "low", "high", "steps")
+    )
+    known = sum(tail.p for tail in tails if tail.converged)
+    doubt = sum(tail.high for tail in tails if not tail.converged)
+    return TailEstimate(p, low, high, known > 0 and doubt <= NEGLIGIBLE * known, steps)
 
 
 def as_p_value(tail: TailEstimate, chain: AnyChain) -> TailEstimate:
@@ -57,8 +54,3 @@ def as_p_value(tail: TailEstimate, chain: AnyChain) -> TailEstimate:
         for value in (tail.p, tail.low / doubt, tail.high * doubt)
     )
     return TailEstimate(p, low, high, tail.converged and doubt <= WIDEST_FACTOR, tail.steps)
-
-
-def _margin(tail: TailEstimate) -> float:
-    """Either end may have been cut short, at 1 or at the least p-value."""
-    return math.log(max(tail.high / tail.p, tail.p / tail.low))

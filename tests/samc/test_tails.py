@@ -58,7 +58,9 @@ def test_frames_show_the_observed_tail_and_end_with_the_sum():
     frames = list(run_chains(chain, settings, (1,), frames=5))
     assert frames[-1].estimate == estimate_tail(chain, settings, (1,))
     assert [frame.progress == 1 for frame in frames].index(True) == len(frames) - 1
-    assert frames[-1].other_tails > 0.5 and "other tails" in verdict(frames[-1], settings)
+    assert frames[-1].other_tails > 0.5 and "other tails, run apart" in verdict(
+        frames[-1], settings
+    )
 
 
 def test_plain_counts_overrule_a_chain_and_not_the_reverse():

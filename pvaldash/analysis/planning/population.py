@@ -62,7 +62,7 @@ class Population(ABC):
         order = rng.permutation(len(p))  # a method may favour the first tests as its budget ends
         return Truth(
             p[order], Scenario(), int(rng.integers(2**63)), cdf, replayed=True,
-            weights=weights[order],
+            weights=weights[order], smallest_p=self.smallest_p,
         )  # fmt: skip
 
 
