@@ -111,9 +111,9 @@ def _write(finished: "Run", out: Path | None, save: Path | None) -> list[str]:
     from pvaldash.runs.storage import SUFFIX, dump_run
 
     problems = []
-    for path, as_run in [(save, True)] * bool(save) + [(out, out and out.suffix.lower() == SUFFIX)]:
+    for path in [save, out] if save else [out]:
         try:
-            if as_run:
+            if path and (path == save or path.suffix.lower() == SUFFIX):
                 outputs.write(dump_run(finished), path, f"run{SUFFIX}")
             else:
                 outputs.write_table(finished.table, path)

@@ -34,10 +34,12 @@ def checkpoint_notes(statistic: "Statistic", ran_chains: bool) -> list[str]:
     reasons = corrected_counts(statistic)
     redone = "its counts were" if reasons else "its SAMC chains were"
     reasons += [_TAILS] if ran_chains else []
+    if not reasons:
+        return []
     return [
         f"The checkpoint was begun by pvaldash 0.1, and {redone} computed again after a "
         f"correction: {'; '.join(reasons)}."
-    ] * bool(reasons)
+    ]
 
 
 def saved_run_notes(run: "Run") -> list[str]:
@@ -60,7 +62,9 @@ def saved_run_notes(run: "Run") -> list[str]:
         _FLOOR: out_of_reach and table["significant"].any(),
     }
     found = [reason for reason, applies in reasons.items() if applies]
+    if not found:
+        return []
     return [
         "Warning: this run was saved by pvaldash 0.1, and a correction since may change its "
         f"numbers: {'; '.join(found)}. They are shown as saved. Run it again for today's."
-    ] * bool(found)
+    ]

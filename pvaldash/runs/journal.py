@@ -43,8 +43,10 @@ class Journal:
                 try:
                     self._earlier |= _parse(content := path.read_bytes(), str(path))
                 except (DamagedError, OSError):
-                    self.damaged += [path.name] * claimed
-                    useless += [path] * content.startswith(_ZIP)  # else it may be another's
+                    if claimed:
+                        self.damaged.append(path.name)
+                    if content.startswith(_ZIP):  # anything else may be another program's
+                        useless.append(path)
         for path in useless if claimed else ():
             with suppress(OSError):
                 path.unlink()

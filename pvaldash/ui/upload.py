@@ -5,8 +5,6 @@ The study in use changes only when a draft's reference run has finished.
 
 import hashlib
 import tempfile
-import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,6 +24,7 @@ from pvaldash.threshold import Threshold
 from pvaldash.ui import preview
 from pvaldash.ui.progress import cancel_button, check_size, progress
 from pvaldash.ui.study import Loaded, adopt_upload
+from pvaldash.ui.upload_files import store_uploads
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
@@ -94,27 +93,6 @@ def _keep_files() -> None:
         return
     if names:
         st.session_state["draft"] = Draft(number, folder, names, notes)
-
-
-def store_uploads(files: Iterable[Any], folder: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The files' names in the folder, and a note on each that had to be renamed."""
-    stored: dict[str, tuple[str, bytes]] = {}  # by a name that no file system confuses
-    notes = []
-    for file in files:
-        wanted = Path(file.name.replace("\\", "/").replace("\0", "")).name[-120:].lstrip(".")
-        name = wanted = unicodedata.normalize("NFC", wanted) or "file"
-        content, (stem, dot, suffixes), copy = file.getvalue(), wanted.partition("."), 1
-        while stored.setdefault(name.casefold(), (name, content))[1] != content:
-            copy += 1
-            name = f"{stem} ({copy}){dot}{suffixes}"
-        if name != wanted:
-            notes.append(
-                f"Warning: two different files are called {wanted}. Both are kept, the later as "
-                f"{name}. If it was meant to replace the first, remove that one above."
-            )
-    for name, content in stored.values():
-        (folder / name).write_bytes(content)
-    return tuple(name for name, _ in stored.values()), tuple(notes)
 
 
 def _uploader_key() -> str:
