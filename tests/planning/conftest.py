@@ -1,7 +1,7 @@
 import pytest
 
 from pvaldash.analysis.planning.speed import Speed
-from tests.runs.conftest import command, samples  # noqa: F401
+from tests.runs.conftest import samples  # noqa: F401
 
 
 @pytest.fixture(scope="session")
