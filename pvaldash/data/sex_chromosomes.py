@@ -94,11 +94,14 @@ def _placed(chromosomes: Sequence[str]) -> tuple[Bools, Bools, bool]:
     numbers = [int(short[:9]) for short in plain.values() if short.isdecimal()]
     human = max(numbers, default=0) <= _LAST_HUMAN_NUMBER
     names = _NAMES | (_HUMAN_NUMBERS if human else {})
-    on_x, on_y = (
-        np.fromiter(map(spellings.__contains__, chromosomes), bool, len(chromosomes))
-        for spellings in ({n for n in plain if names.get(plain[n]) == which} for which in "XY")
-    )
-    return on_x, on_y, human
+
+    def lying_on(which: str) -> Bools:
+        spellings = {name for name, short in plain.items() if names.get(short) == which}
+        if not spellings:  # as in most files, which then need no pass over their SNPs
+            return np.zeros(len(chromosomes), bool)
+        return np.array([name in spellings for name in chromosomes])
+
+    return lying_on("X"), lying_on("Y"), human
 
 
 def _sexes(attributes: list[Attribute], kept: Ints) -> Texts:

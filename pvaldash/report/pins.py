@@ -9,7 +9,7 @@ from typing import Any
 from pvaldash.allocators.registry import METHODS
 from pvaldash.report.trial import Trial
 from pvaldash.runs.record import Run
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.statistics.registry import TITLES
 from pvaldash.threshold import Threshold
 
 LONGEST_NAME = 60
@@ -55,8 +55,7 @@ class Pin:
         if isinstance(own, Trial):
             return own.data_key
         statistic = own.statistic
-        # A Python function is known only by what it returns.
-        if not any(statistic in known for known in STATISTICS.values()):
+        if statistic not in TITLES:  # a Python function is known only by what it returns
             statistic += hashlib.sha256(own.table["statistic"].to_numpy().tobytes()).hexdigest()
         chosen = frozenset(own.condition), frozenset(own.only), len(own.table)
         centred = bool(own.design and own.design.strata)  # pvaldash 0.1 tested strata otherwise

@@ -5,7 +5,7 @@ Its saved runs have no `design`, and its checkpoints no `streams`.
 
 from typing import TYPE_CHECKING
 
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.statistics.registry import STATISTICS, TITLES
 
 if TYPE_CHECKING:
     from pvaldash.runs.record import Run
@@ -47,7 +47,7 @@ def saved_run_notes(run: "Run") -> list[str]:
     if run.design is not None:
         return []
     inputs, table = run.inputs, run.table
-    built_in = any(run.statistic in names for names in STATISTICS.values())
+    built_in = run.statistic in TITLES
     out_of_reach = any(note.startswith("This design cannot reach") for note in run.notes)
     # Gaps that leave relabellings undefined leave about that share of the rows untestable. A lone
     # one among many rows is more likely constant.

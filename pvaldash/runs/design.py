@@ -3,7 +3,7 @@
 from pydantic import BaseModel, ConfigDict
 
 from pvaldash.data.dataset import Dataset
-from pvaldash.statistics.registry import PAIRED_TITLES, STATISTICS, STRATIFIED_TITLES
+from pvaldash.statistics.registry import PAIRED_TITLES, STRATIFIED_TITLES, TITLES
 
 
 class DesignSummary(BaseModel):
@@ -33,6 +33,5 @@ class DesignSummary(BaseModel):
 
 def statistic_title(name: str, *, paired: bool, stratified: bool) -> str:
     """A Python function goes by its name."""
-    titles = {key: title for known in STATISTICS.values() for key, title in known.items()}
-    titles |= PAIRED_TITLES if paired else STRATIFIED_TITLES if stratified else {}
+    titles = TITLES | (PAIRED_TITLES if paired else STRATIFIED_TITLES if stratified else {})
     return titles.get(name, f"the function {name}")

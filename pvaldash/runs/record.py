@@ -14,7 +14,7 @@ from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.runs.command import run_command
 from pvaldash.runs.design import DesignSummary, statistic_title
 from pvaldash.runs.inputs import Inputs
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.statistics.registry import TITLES
 from pvaldash.text import amount, counted
 from pvaldash.threshold import Threshold, q_values
 
@@ -73,7 +73,7 @@ class Run:
             alternative=self.alternative, condition=self.condition, only=self.only,
             method=self.method, threshold=self.threshold, settings=self.settings, seed=self.seed,
         )  # fmt: skip
-        if not any(self.statistic in known for known in STATISTICS.values()):
+        if self.statistic not in TITLES:
             return f"{command}  # the statistic is a Python function: repeat this in Python"
         if self.inputs is None:
             return f"{command}  # run from Python: add the files and options it was read with"

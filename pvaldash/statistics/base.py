@@ -55,6 +55,11 @@ class Statistic(ABC):
     def testable(self) -> Bools:
         return ~np.isnan(self.observed)
 
+    @property
+    def mirrored(self) -> bool:
+        """Whether each labelling has a twin, with the groups swapped, that is as extreme."""
+        return self.symmetric and self.design.balanced
+
     @abstractmethod
     def scores(self, tests: Ints, block: Block) -> Floats:
         """Tests × labellings."""
@@ -139,7 +144,7 @@ class Statistic(ABC):
         return replace(
             self.signed_chain(test),
             sign=0 if self.two_sided and self.has_sign else 1,
-            mirrored=self.symmetric and self.design.balanced,
+            mirrored=self.mirrored,
             defined=defined,
             defined_margin=margin,
             smallest_p=float(self.floors(np.array([test]))[0]),
@@ -171,7 +176,7 @@ class Statistic(ABC):
         # A missing sample at most doubles the labellings that look like the observed one.
         bound = self.missing[tests] - math.log2(self.design.relabellings)
         sparse = np.flatnonzero((self.missing[tests] > 0) & (bound > math.log2(_NEGLIGIBLE_FLOOR)))
-        mirror = 2 if self.two_sided and self.symmetric and self.design.balanced else 1
+        mirror = 2 if self.two_sided and self.mirrored else 1
         for span in spans(len(sparse), 2**22 // len(self.design.first)):
             alike = self.gaps(tests[sparse[span]]).chances()[1]
             floors[sparse[span]] = np.clip(without_rounding(mirror * alike), least, 1)

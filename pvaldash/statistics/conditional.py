@@ -19,9 +19,9 @@ from pvaldash.data.genotypes import word_count
 from pvaldash.statistics.stream import (
     GOLDEN,
     Strata,
+    choose_among,
     flip_bit,
     mix,
-    random_below,
     state_of,
 )
 
@@ -139,11 +139,6 @@ def _redraw(
                     if target < 0:
                         break
             needed = left
-            for last in range(n - m, n):  # Floyd's sampling
-                state += GOLDEN
-                sample = ordered[first + np.int64(random_below(state, last + 1))]
-                if (bits[sample >> 6, column] >> uint64(sample & 63)) & uint64(1):
-                    sample = ordered[first + last]
-                flip_bit(bits, sample, column)
+            state = choose_among(state, ordered, first, n, m, bits, column)
             for place in range(n, n + chosen[s] - m):  # which missing samples makes no difference
                 flip_bit(bits, ordered[first + place], column)

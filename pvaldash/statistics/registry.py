@@ -26,6 +26,7 @@ STATISTICS = {
     },
     "haplotypes": {"haplotype-pair": "Haplotype-pair χ²"},
 }
+TITLES = {name: title for known in STATISTICS.values() for name, title in known.items()}
 # What a design makes of them, where that is another test.
 PAIRED_TITLES = {"t": "the paired t", "welch": "the paired t", "wilcoxon": "Wilcoxon signed rank"}
 STRATIFIED_TITLES = {

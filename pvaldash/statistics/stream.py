@@ -131,7 +131,7 @@ def state_of(key: Any, position: int) -> Any:
 
 
 @njit(inline="always")
-def random_below(state: Any, limit: int) -> Any:
+def _below(state: Any, limit: int) -> Any:
     return ((mix(state) >> uint64(24)) * uint64(limit)) >> uint64(40)
 
 
@@ -178,7 +178,7 @@ def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) 
         left = uint64(abs(surplus))
         while left:
             state += GOLDEN
-            sample = random_below(state, samples)
+            sample = _below(state, samples)
             word, bit = sample >> uint64(6), sample & uint64(63)
             flip = ((bits[word, p] >> bit) ^ wrong ^ _ONE) & _ONE
             bits[word, p] ^= flip << bit
@@ -190,21 +190,29 @@ def flip_bit(bits: Words, sample: int, column: int) -> None:
     bits[sample >> 6, column] ^= _ONE << uint64(sample & 63)
 
 
+@njit(forceinline=True)
+def choose_among(
+    state: Any, samples: Ints, first: int, size: int, chosen: int, bits: Words, column: int
+) -> Any:
+    """Floyd's sampling of the `size` samples from `first` on. Returns the new state."""
+    for last in range(size - chosen, size):
+        state += GOLDEN
+        sample = samples[first + np.int64(_below(state, last + 1))]
+        if (bits[sample >> 6, column] >> uint64(sample & 63)) & _ONE:
+            sample = samples[first + last]
+        flip_bit(bits, sample, column)
+    return state
+
+
 @kernel()
 def _draw_within(
     key: Any, start: int, members: Ints, ends: Ints, chosen: Ints, bits: Words
 ) -> None:
-    """Floyd's sampling in each stratum."""
     for p in range(bits.shape[1]):
         state = state_of(key, start + p)
         for stratum in range(len(chosen)):
             first, size = ends[stratum], ends[stratum + 1] - ends[stratum]
-            for last in range(size - chosen[stratum], size):
-                state += GOLDEN
-                sample = members[first + np.int64(random_below(state, last + 1))]
-                if (bits[sample >> 6, p] >> uint64(sample & 63)) & _ONE:
-                    sample = members[first + last]
-                flip_bit(bits, sample, p)
+            state = choose_among(state, members, first, size, chosen[stratum], bits, p)
 
 
 @kernel()
@@ -218,7 +226,7 @@ def _draw_orders(key: Any, start: int, size: int, members: Ints, ends: Ints) -> 
             for place in range(ends[stratum + 1] - first):
                 state += GOLDEN
                 here = members[first + place]
-                other = members[first + np.int64(random_below(state, place + 1))]
+                other = members[first + np.int64(_below(state, place + 1))]
                 order[here] = order[other]
                 order[other] = here
     return orders
