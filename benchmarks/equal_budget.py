@@ -83,7 +83,9 @@ def compare(
     variants: list[tuple[str, dict[str, Any]]] = [(name, {}) for name in METHODS]
     for name, fixed in variants + [("optimal", {"prior": "flat"})] * (not threshold.fdr):
         kind = METHODS[name]
-        if not kind.dial or kind.needs_data or (kind.predicts and threshold.fdr):
+        if not kind.dial or kind.needs_data or kind.walks_chains:
+            continue
+        if kind.predicts and threshold.fdr:
             continue
         settings, cost, wrong, covered = tuned(name, p, threshold, budget) | fixed, [], [], []
         for seed in range(SEEDS // 4 if kind.predicts else SEEDS):

@@ -58,7 +58,7 @@ class BetaMixture:
         logs = self.a * np.log(p) + (self.b - 1) * np.log1p(-p) - betaln(self.a, self.b)
         return self.weight * np.exp(logs)
 
-    def quantile(self, share: float) -> Floats:
+    def quantile(self, share: float, last_step: float = 1e-7) -> Floats:
         if self.a.shape[1] == 1:
             return betaincinv(self.a[:, 0], self.b[:, 0], share)
         # Newton's method on the log odds, kept inside a shrinking bracket.
@@ -76,7 +76,7 @@ class BetaMixture:
             step = here - np.clip(excess / np.maximum(slope, 1e-300), -8, 8)
             inside = (low[rows] <= step) & (step <= high[rows])
             odds[rows] = np.where(inside, step, (low[rows] + high[rows]) / 2)
-            rows = rows[np.abs(odds[rows] - here) > 1e-7]
+            rows = rows[np.abs(odds[rows] - here) > last_step]
             if not len(rows):
                 break
         return expit(odds)
@@ -98,8 +98,8 @@ class Posterior:
     def below(self, p: float) -> Floats:
         return self.mixtures.below(p)[self.kinds]
 
-    def quantile(self, share: float) -> Floats:
-        return self.mixtures.quantile(share)[self.kinds]
+    def quantile(self, share: float, last_step: float = 1e-7) -> Floats:
+        return self.mixtures.quantile(share, last_step)[self.kinds]
 
     def of_test(self, test: int) -> BetaMixture:
         return self.mixtures[self.kinds[[test]]]

@@ -22,6 +22,7 @@ class Setting:
     needs_data: bool = False  # it is not offered on simulations and replays
     zero: str = ""  # what 0 stands for, where it is not a number
     limits: str = ""
+    bounds: tuple[float, ...] = ()  # those of the limits that are themselves allowed
     name: str = ""
     choices: tuple[str, ...] = ()
 
@@ -34,7 +35,8 @@ def setting(default: Any, title: str, help: str, **more: Any) -> Any:
     """Declare a field, with any of `Setting`'s attributes and the bounds ge, gt, le and lt."""
     bounds = {key: more.pop(key) for key in _BOUNDS if key in more}
     limits = " and ".join(f"{_BOUNDS[key]} {value:,.12g}" for key, value in bounds.items())
-    extra: Any = {"setting": Setting(default, title, help, limits=limits, **more)}
+    closed = tuple(bounds[key] for key in ("ge", "le") if key in bounds)
+    extra: Any = {"setting": Setting(default, title, help, limits=limits, bounds=closed, **more)}
     return Field(default, json_schema_extra=extra, **bounds)
 
 

@@ -14,7 +14,11 @@ def probability(p: float) -> str:
         return "NA"
     if p == 0 or p >= 0.001:
         return f"{p:.3g}"
-    digits, power = f"{p:.1e}".split("e")
+    return scientific(p)
+
+
+def scientific(value: float) -> str:
+    digits, power = f"{value:.1e}".split("e")
     tens = "10" + str(int(power)).translate(_SUPERSCRIPTS)
     return tens if digits == "1.0" else f"{digits.removesuffix('.0')}×{tens}"
 
@@ -28,6 +32,23 @@ def amount(n: float) -> str:
         if n >= size * 0.9995:
             return f"{n / size:.3g} {word}"
     return f"{n:,.0f}" if n >= 100 else f"{n:.3g}"
+
+
+def about(n: float) -> str:
+    """An expected count, to the digits that a simulation can tell: 0, 0.04, 2.6, 15 or 12,300."""
+    if isinstance(n, int):
+        return amount(n)
+    return amount(float(f"{n:.3g}") if n >= 100 else round(n, 0 if n >= 10 else 1 + int(n < 1)))
+
+
+def joined(words: Sequence[str], joint: str = "and") -> str:
+    """a, b and c."""
+    return f" {joint} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def qualified(label: str, remark: str) -> str:
+    """'BUaP (ρ = 0.97)' and 'seed 2' make 'BUaP (ρ = 0.97, seed 2)'."""
+    return f"{label[:-1]}, {remark})" if label.endswith(")") else f"{label} ({remark})"
 
 
 def counted(n: float, noun: str) -> str:
@@ -65,4 +86,4 @@ def listed(names: Sequence[str], most: int = 8, joint: str = "and") -> str:
     shown = [quoted(name) for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
-    return f" {joint} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return joined(shown, joint)

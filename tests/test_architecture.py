@@ -60,7 +60,7 @@ def test_every_method_has_a_look_of_its_own_and_names_real_settings():
     live = [method for method in METHODS.values() if not method.needs_data]
     assert len({one.colour for one in live}) == len({one.marker for one in live}) == len(live)
     for method in METHODS.values():
-        named = {method.dial, method.plan_dial, *method.sweep_axes, *method.live_defaults}
+        named = {*method.dials(), *method.sweep_axes, *method.live_defaults}
         assert named - {None, "p0"} <= set(method.declared()), method.name
         assert method.procedure and (not method.citation or method.citation.key in method.procedure)
 

@@ -33,7 +33,7 @@ class Amt(Allocator):
         "bandits. International Conference on Machine Learning.",
     )
     colour, marker = "#D1495B", "bowtie"
-    dial = plan_dial = "cap"
+    dial = "cap"
     any_round_size = True
 
     cap: int = cap_setting(10_000)

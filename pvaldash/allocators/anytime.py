@@ -8,7 +8,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator, Rounds, log_progress
 from pvaldash.allocators.boundary import Boundary, sample_checks
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS, cap_setting, hits_setting
-from pvaldash.allocators.entry import Citation
+from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.threshold import Threshold
@@ -30,7 +30,7 @@ class Anytime(Allocator):
         "p-values. arXiv:2404.15586.",
     )
     colour, marker = "#A6761D", "hexagon"
-    dial = plan_dial = "hits"
+    dial, other_dials = "hits", ("cap",)
     plan_rank = 4
     valid_p_values = True
 
@@ -48,8 +48,8 @@ class Anytime(Allocator):
         return Boundary(checks, rejected, np.full(len(checks), self.hits))
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        return {"hits": effort, "cap": min(10 * cap, MOST_PERMUTATIONS)}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        return {"hits": effort.size, "cap": min(10 * effort.cap, MOST_PERMUTATIONS)}
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         h, active, n = self.hits, tally.all_tests, 0

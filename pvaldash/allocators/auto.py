@@ -37,6 +37,7 @@ class Auto(Allocator):
     colour, marker = "#17A2B8", "hourglass"
     needs_data = uses_generator = True
     dial = "budget"
+    in_plans = False
 
     budget: int = setting(
         0, "Budget per test", "The average number of plain permutations; 0 chooses it from the "

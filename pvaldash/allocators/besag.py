@@ -7,7 +7,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.allocators.common_settings import cap_setting, hits_setting
-from pvaldash.allocators.entry import Citation
+from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats
@@ -27,10 +27,10 @@ class Besag(Allocator):
         "Besag J, Clifford P (1991). Sequential Monte Carlo p-values. Biometrika 78, 301–304.",
     )
     colour, marker = "#E69F00", "diamond"
-    dial = plan_dial = "hits"
+    dial, other_dials = "hits", ("cap",)
     plan_rank = 5
     sweep_axes = ("cap", "hits")
-    valid_p_values = any_round_size = True
+    headline = valid_p_values = any_round_size = True
     heeds_threshold = False
 
     hits: int = hits_setting(10)
@@ -43,8 +43,8 @@ class Besag(Allocator):
         return Boundary.at_hits(self.hits, self.cap)
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        return {"hits": effort, "cap": cap}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        return {"hits": effort.size, "cap": effort.cap}
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         yield from stop_at_hits(tally, tally.all_tests, self.hits, self.cap)

@@ -58,10 +58,15 @@ class Boundary:
         most_lower = np.maximum.accumulate(self.lower)
         last, survivors = len(self.checks) - 1, []
         coming = np.zeros(len(tests), np.int64)  # each test's next check
+        # A checkpoint is a journal of draws, so those of real tests must stay as they are.
+        leaps = tally.source.weights is not None
         while len(tests):
             x, n = tally.x[tests], tally.n[tests]
             room = least_upper[coming] - x
             target = np.searchsorted(most_lower, np.maximum(x, self.fewest))
+            if leaps:  # nothing is dropped before its `fewest` exceedances
+                early = x < self.fewest
+                target[early], room[early] = last, np.minimum(room, self.fewest - x)[early]
             target = np.where(room > 0, np.clip(target, coming, last), coming)
             count = self.checks[target] - n
             tally.draw(tests, count, np.where(room > 0, room, count + 1))

@@ -2,13 +2,15 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 
 from pvaldash.allocators.base import Rounds
 from pvaldash.allocators.buap_prior import FEWEST_TO_FIT, TrainedPrior, fit_prior
+from pvaldash.allocators.buap_weighted import WeightedUpdate
 from pvaldash.allocators.common_settings import cap_setting
+from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.prediction import Predict
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Round, Tally
@@ -31,7 +33,8 @@ class Buap(Predict):
     colour, marker = "#009E73", "cross"
     gauge = ("How many small p-values might it still miss?", "K<sub>miss</sub>")
     dial = "cap"
-    heeds_threshold = permutes = True
+    headline = heeds_threshold = permutes = True
+    in_plans = False
 
     cap: int = cap_setting(10_000)
     alpha: float = setting(
@@ -55,8 +58,11 @@ class Buap(Predict):
     def finest(self, tests: float) -> float:
         return float(np.log(2) / (self.cap + 40))  # the median after no exceedance, or nearly
 
-    def on_frontier(self, value: int) -> Self:
-        return self.changed({"cap": value, "step": max(self.step, value // 100)})  # few rounds
+    @classmethod
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        """A small batch wastes little, and these take a few thousand rounds on any study."""
+        batch = min(max(round(effort.significant / 20), 1), 10**9)
+        return {"cap": effort.cap, "step": min(max(effort.cap // 100, 100), 10**9), "batch": batch}
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         forecast = yield from self._forecast(tally)
@@ -69,15 +75,27 @@ class Buap(Predict):
                 f"A prior cannot be fitted to fewer than {FEWEST_TO_FIT} training tests, so the "
                 "paper's was used."
             )
-        p0 = threshold.level(trained.p)
+        p0, real = threshold.level(trained.p, tally.source.weights), tally.source.weights is None
         while True:
-            yield from self._update(tally, forecast, p0)
+            yield from (self._update if real else self._update_weighted)(tally, forecast, p0)
             posterior = forecast.after(tally.x, tally.n)
-            median = posterior.quantile(0.5)
+            median = posterior.quantile(0.5) if real else posterior.quantile(0.5, last_step=0.02)
             # Under an FDR the threshold follows the estimates, until it stops rising.
-            previous, p0 = p0, threshold.level(median)
+            previous, p0 = p0, threshold.level(median, tally.source.weights)
             if p0 <= previous * 1.05:
                 return Estimates(median, posterior, forecast=forecast, notes=tuple(notes))
+
+    def _batch_size(self, tally: Tally, forecast: TrainedPrior, p0: float) -> int:
+        """A batch is always filled, so one far larger than the need takes dull tests to the cap."""
+        predicted = tally.total(np.flatnonzero(forecast.prediction.p <= p0))
+        need = max(12.5 * p0 * tally.population, 2 * predicted)
+        return self.batch or int(np.clip(need, 20, FULL_BATCH))
+
+    def _update_weighted(
+        self, tally: Tally, forecast: TrainedPrior, p0: float
+    ) -> Generator[Round, None, None]:
+        goal, size = self.alpha * p0 * tally.population, self._batch_size(tally, forecast, p0)
+        return WeightedUpdate(forecast.before, p0, goal, self.cap, self.step, size).rounds(tally)
 
     def _update(
         self, tally: Tally, forecast: TrainedPrior, p0: float
@@ -86,11 +104,7 @@ class Buap(Predict):
         before, x, n = forecast.before, tally.x, tally.n
         chance = (forecast.after(x, n) if tally.spent else before).below(p0) * (n < self.cap)
         missed, goal = float(chance.sum()), self.alpha * p0 * tally.population
-        # A batch is always filled, so one far larger than the need takes dull tests to the cap.
-        predicted = int(np.count_nonzero(forecast.prediction.p <= p0))
-        size = self.batch or int(
-            np.clip(max(12.5 * p0 * tally.population, 2 * predicted), 20, FULL_BATCH)
-        )
+        size = self._batch_size(tally, forecast, p0)
         at_first, in_play = max(missed, goal), np.count_nonzero(chance > _IN_PLAY)
         # Only the batch changes, so a round looks at the tests already tried and the queue's head.
         queue = np.argsort(-chance / np.maximum(self.cap - n, 1), kind="stable")

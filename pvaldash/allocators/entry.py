@@ -14,6 +14,16 @@ class Citation(NamedTuple):
     reference: str
 
 
+class Effort(NamedTuple):
+    """How hard a method is to work on a study."""
+
+    size: int  # the permutations of an average test, or the exceedances of one at the threshold
+    cap: int  # the permutations that give a test at the threshold so many exceedances
+    level: float  # p0, or where Benjamini–Hochberg is expected to cut
+    significant: float = 0  # the tests that are expected below it
+    live: bool = False  # it is run at every move of a slider
+
+
 class Method(Settings):
     name: ClassVar[str]
     title: ClassVar[str]
@@ -26,14 +36,17 @@ class Method(Settings):
     marker: ClassVar[str] = "circle"  # one of Plotly's symbols
     gauge: ClassVar[tuple[str, str] | None] = None  # a chart's title and axis, for `Round.gauge`
     live_defaults: ClassVar[dict[str, Any]] = {}  # where the engine's are too slow for a slider
+    headline: ClassVar[bool] = False  # offered on the first screen, not under "More methods"
 
-    dial: ClassVar[str | None] = None  # the setting that the frontier turns
-    plan_dial: ClassVar[str | None] = None  # the one that plans turn; None leaves it out of them
+    dial: ClassVar[str | None] = None  # the setting that is turned to meet a budget or a goal
+    other_dials: ClassVar[tuple[str, ...]] = ()  # a user who sets one has chosen its cost, too
+    in_plans: ClassVar[bool] = True  # if it has a dial
     plan_rank: ClassVar[int] = 100  # between equally good plans, the lower is recommended
     sweep_axes: ClassVar[tuple[str, ...]] = ()  # that the Plan page offers first; else the dial
 
     needs_data: ClassVar[bool] = False  # it is not offered on simulations and replays
     predicts: ClassVar[bool] = False  # it trains a forest
+    walks_chains: ClassVar[bool] = False  # which needs the compiler, even in a simulation
     permutes: ClassVar[bool] = True
     heeds_threshold: ClassVar[bool] = True
     equal_shares: ClassVar[bool] = False  # all tests get the same draws, and only sums matter
@@ -41,17 +54,22 @@ class Method(Settings):
     uses_generator: ClassVar[bool] = False  # NumPy's, whose numbers may change between versions
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        """`effort` is the permutations of an average test, or for a stopping rule the exceedances
-        that a test at the threshold `level` gets, which takes `cap` permutations."""
-        return {str(cls.plan_dial): cap if cls.plan_dial == "cap" else effort}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        """Its dial at this effort, and the settings that should move with the dial."""
+        return {str(cls.dial): effort.cap if cls.dial == "cap" else effort.size}
+
+    @classmethod
+    def dials(cls) -> tuple[str, ...]:
+        return (cls.dial, *cls.other_dials) if cls.dial else ()
+
+    @classmethod
+    def tuned_names(cls) -> set[str]:
+        return (
+            {*cls.dials(), *cls.tuned_settings(Effort(1, 1, 0.5, live=True))} if cls.dial else set()
+        )
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         return self.build(self.model_dump() | dict(changes), self.name)
-
-    def on_frontier(self, value: int) -> Self:
-        """With its dial at this value."""
-        return self.changed({str(self.dial): value})
 
     def in_sweep(self, cell: Mapping[str, Any]) -> Self:
         return self.changed(cell)
@@ -70,12 +88,7 @@ class Method(Settings):
 
     def cautions(self, threshold: Threshold, tests: float, smallest_p: float = 0) -> list[str]:
         """What to say before the run, if the threshold is out of reach."""
-        warnings = []
-        if smallest_p > threshold.value:
-            warnings.append(
-                f"This design cannot reach {threshold}: it allows no p-value below "
-                f"{probability(smallest_p)}. Raise the threshold, or add samples."
-            )
+        warnings = design_cautions(threshold, smallest_p)
         if (finest := self.finest(tests)) > threshold.value:
             advice = "cap" if "cap" in type(self).model_fields else self.dial
             warnings.append(
@@ -84,3 +97,12 @@ class Method(Settings):
                 + (f", or the setting '{advice}'." if advice else ".")
             )
         return warnings
+
+
+def design_cautions(threshold: Threshold, smallest_p: float) -> list[str]:
+    if smallest_p <= threshold.value:
+        return []
+    return [
+        f"This design cannot reach {threshold}: it allows no p-value below "
+        f"{probability(smallest_p)}. Raise the threshold, or add samples."
+    ]

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import MOST_CHECKS, Boundary, sample_checks
 from pvaldash.allocators.common_settings import budget_setting
+from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Ints
@@ -25,7 +26,7 @@ class Interval(Allocator):
         "for its p-value excluded the threshold, within an average of B permutations"
     )
     colour, marker = "#56B4E9", "triangle-left"
-    dial = plan_dial = "budget"
+    dial = "budget"
     plan_rank = 3
 
     level: float = setting(
@@ -59,15 +60,16 @@ class Interval(Allocator):
         return self.boundary(self.step * steps, p0)
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        return {"budget": effort, "step": max(effort // 20, min(effort // 5, 10), 1)}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        budget = effort.size
+        return {"budget": budget, "step": max(budget // 20, min(budget // 5, 10), 1)}
 
     def check_interval(self) -> float:
         return self.step
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         budget, active, done = self.budget * tally.population, tally.all_tests, 0
-        while len(active):
+        while len(active) and done * self.step < budget:  # a weighted test could go further
             affordable = (budget - tally.spent) // (tally.total(active) * self.step)
             if affordable < 1:
                 break

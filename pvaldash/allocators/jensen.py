@@ -9,7 +9,7 @@ from scipy.special import betainc
 
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.common_settings import Estimate, budget_setting, estimate_setting
-from pvaldash.allocators.entry import Citation
+from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats, Ints
@@ -41,10 +41,10 @@ class Jensen(Allocator):
     )
     colour, marker = "#2B7BDB", "circle"
     gauge = ("How much risk is left?", "Total risk (expected wrong calls)")
-    dial = plan_dial = "budget"
+    dial = "budget"
     plan_rank = 2
     sweep_axes = ("budget", "burn_in")
-    uses_generator = True
+    headline = uses_generator = True
 
     burn_in: int = setting(
         10, "Burn-in per test", "Permutations that every test gets before any are allocated.",
@@ -83,9 +83,9 @@ class Jensen(Allocator):
         return risk[kinds]
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        burn_in = min(max(effort // 10, 1), 10)
-        return {"budget": effort, "burn_in": burn_in, "round_size": effort / 20}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        burn_in = min(max(effort.size // 10, 1), 10)
+        return {"budget": effort.size, "burn_in": burn_in, "round_size": effort.size / 20}
 
     def in_sweep(self, cell: Mapping[str, Any]) -> Self:
         """With as many rounds at any budget."""

@@ -33,7 +33,7 @@ class Optimal(Allocator):
         "fewest expected wrong calls within an average of B permutations"
     )
     colour, marker = "#9467E0", "star"
-    dial = plan_dial = "budget"
+    dial = "budget"
     plan_rank = 1
 
     budget: int = budget_setting(100)

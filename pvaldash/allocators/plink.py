@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from pvaldash.allocators.base import Allocator, Rounds, log_progress
 from pvaldash.allocators.boundary import MOST_CHECKS, Boundary, sample_checks
 from pvaldash.allocators.common_settings import cap_setting
-from pvaldash.allocators.entry import Citation
+from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Ints
@@ -33,9 +33,9 @@ class Plink(Allocator):
         "81, 559–575.",
     )
     colour, marker = "#CC79A7", "triangle-up"
-    dial = plan_dial = "cap"
+    dial = "cap"
     plan_rank = 7
-    any_round_size = True
+    headline = any_round_size = True
     heeds_threshold = False
 
     minimum: int = setting(
@@ -93,8 +93,10 @@ class Plink(Allocator):
         return self.boundary(sample_checks(self.minimum + 1, self.cap), tests)
 
     @classmethod
-    def planned_settings(cls, effort: int, cap: int, level: float) -> dict[str, Any]:
-        return {"cap": max(cap, 5), "alpha": float(f"{level:.3g}")}
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        # Checks a twentieth apart cost about 2% more permutations, and far fewer rounds.
+        checks = {"slope": 0.05} if effort.live else {}
+        return {"cap": max(effort.cap, 5), "alpha": float(f"{effort.level:.3g}"), **checks}
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         active, n = tally.all_tests, 0

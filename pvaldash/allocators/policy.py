@@ -7,7 +7,6 @@ With F = P(p ≤ p0 | x, n) and a price λ for each permutation, counted in wron
 Only a band around x = n·p0 is worth continuing in, and n moves on a geometric grid.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -16,8 +15,7 @@ from scipy.special import betaln
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.arrays import Floats, Ints
 from pvaldash.parallel import serial_blas
-
-Cdf = Callable[[Floats], Floats]
+from pvaldash.sources.simulated import Cdf
 
 _GROWTH = 1.04
 _PRICES_A_DECADE = 6

@@ -47,10 +47,13 @@ class Predict(Allocator):
                 f"{self.name}: it trains on a tenth of the tests, and there are only {tests}. "
                 "Choose a method that needs no training, such as auto."
             )
+        return self.trained(tests)
+
+    def trained(self, tests: int) -> int:
         return min(self.training, tests // _TESTS_PER_TRAINED)
 
     def _forecast(self, tally: Tally) -> Generator[Round, None, TrainedPrior]:
-        training = self.training_size(tally.source.size)
+        training = self.training_size(round(tally.population))
         steps = tally.source.predict(training, TRAINING_PERMUTATIONS, self.neighbours)
         while True:
             try:

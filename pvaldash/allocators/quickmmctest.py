@@ -32,7 +32,7 @@ class QuickMmcTest(Allocator):
     )
     colour, marker = "#C837AB", "star-diamond"
     gauge = ("How unstable are the calls?", "Sum of min(r, 1 − r)")
-    dial = plan_dial = "budget"
+    dial = "budget"
     uses_generator = True
 
     budget: int = budget_setting(100)

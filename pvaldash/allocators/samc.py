@@ -1,15 +1,16 @@
 """SAMC (Yu et al. 2011) over many tests: a chain for each that plain permutation cannot resolve."""
 
+import math
 from collections.abc import Generator
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
 from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
 from pvaldash.allocators.besag import besag_p
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
-from pvaldash.allocators.entry import Citation
+from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates, Settled
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Ints, Texts
@@ -20,6 +21,7 @@ from pvaldash.settings import ladder, setting
 from pvaldash.threshold import Threshold
 
 _STEPS_A_ROUND = 4_000_000
+_TUNED_STEPS = 1000, 5_000_000
 _REFUTING = 1e-4  # the chance that the counts refute a sound chain
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
 
@@ -39,9 +41,10 @@ class Samc(Allocator, ChainSettings):
         "resampling-based tests. Biostatistics 12, 582–593. doi:10.1093/biostatistics/kxq078.",
     )
     colour, marker = "#D55E00", "pentagon"
+    dial = "steps"
     sweep_axes = ("t0", "bins")
-    any_round_size = uses_generator = True
-    heeds_threshold = False
+    headline = walks_chains = any_round_size = uses_generator = True
+    in_plans = heeds_threshold = False
     live_defaults: ClassVar = {"steps": 30_000, "bins": 21, "t0": 100, "screen": 10_000, "hits": 10}
 
     screen: int = setting(
@@ -54,6 +57,15 @@ class Samc(Allocator, ChainSettings):
         "keeps their estimate, whose relative error is about 1/√hits.",
         slider=ladder(3, 1000), rare=True, ge=1, le=10**9,
     )  # fmt: skip
+
+    @classmethod
+    def tuned_settings(cls, effort: Effort) -> dict[str, Any]:
+        """Tests near the threshold get a chain too, since a few exceedances cannot settle them.
+        Effort that the longest chain cannot take goes to the plain permutations."""
+        steps = min(max(effort.cap, _TUNED_STEPS[0]), _TUNED_STEPS[1])
+        hits = max(10 * effort.cap // steps, 10)
+        screen = min(steps, math.ceil(0.3 * hits / effort.level))
+        return {"steps": steps, "screen": screen, "hits": hits}
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         left = yield from stop_at_hits(tally, tally.all_tests, self.hits, self.screen)
@@ -70,7 +82,7 @@ def walk_tails(
     p, low, high = np.empty((3, len(tests)))
     converged = np.empty(len(tests), bool)
     together = max(_STEPS_A_ROUND // (chain.steps * chain.chains), _FEWEST_A_ROUND)
-    for batch in spans(len(tests), together):
+    for batch in spans(len(tests), together if tally.source.weights is None else len(tests)):
         tails = tally.source.tails(tests[batch], chain)
         p[batch], low[batch], high[batch], converged[batch], steps = tails
         tally.n[tests[batch]] += steps

@@ -28,9 +28,10 @@ class Shortcut(Allocator):
         "at B permutations"
     )
     colour, marker = "#999933", "triangle-down"
-    dial, plan_dial = "budget", "cap"
+    dial, other_dials = "cap", ("budget",)
     plan_rank = 6
     sweep_axes = ("cap",)
+    headline = True
 
     cap: int = cap_setting(10_000, "B")
     estimate: Estimate = estimate_setting()

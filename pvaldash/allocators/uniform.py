@@ -19,10 +19,10 @@ class Uniform(Allocator):
     summary = "Every test gets the same number of permutations."
     procedure = "Uniform allocation gave every test N permutations"
     colour, marker = "#868C96", "square"
-    dial = plan_dial = "permutations"
+    dial = "permutations"
     plan_rank = 8
     sweep_axes = ("permutations", "p0")
-    valid_p_values = equal_shares = any_round_size = True
+    headline = valid_p_values = equal_shares = any_round_size = True
     heeds_threshold = False
 
     permutations: int = setting(

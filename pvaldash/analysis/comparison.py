@@ -1,18 +1,23 @@
-"""Several methods on the same tests: the table, and who wins."""
+"""Several methods on the same tests: what each did, and the table."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.result import Result
 from pvaldash.analysis.history import bin_of, log_bins
 from pvaldash.analysis.limit import Limit
-from pvaldash.analysis.scoring import Score, accuracy_curves, score
+from pvaldash.analysis.scoring import Score, accuracy_curves, relative_errors, score, standard_error
 from pvaldash.arrays import Floats
+from pvaldash.sources.chain_errors import BORROWING_ERROR
+from pvaldash.sources.representatives import PROBE_WEIGHT
 from pvaldash.sources.simulated import Truth
-from pvaldash.text import amount, counted
+
+_MODEL_ERROR = 0.03  # by which weighted tests may miss a study's wrong calls, beyond their noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,9 @@ class Profile:
     specificity: Floats
     p: Floats  # the middle of each occupied bin of true p-values
     permutations: Floats  # the mean for a test in that bin
+    errors_at: Floats = field(default_factory=lambda: np.empty(0))  # true p-values
+    relative_errors: Floats = field(default_factory=lambda: np.empty(0))  # of their estimates
+    course: Floats | None = None  # `permutations` as the run went, a row for each of `SHARES`
 
 
 def profile_range(level: float) -> float:
@@ -33,13 +41,15 @@ def profile_range(level: float) -> float:
 
 def profile(result: Result, truth: Truth, lowest: float) -> Profile:
     levels = np.geomspace(lowest, 0.1, min(1 + round(4 * np.log10(0.1 / lowest)), 33))
-    edges = log_bins(truth.p, lowest * 100)
+    weights = np.ones(len(truth.p)) if truth.weights is None else truth.weights
+    edges = log_bins(truth.p[weights > PROBE_WEIGHT], lowest * 100)
     bins = bin_of(truth.p, edges)
-    tests, spent = np.bincount(bins), np.bincount(bins, result.n)
-    occupied = np.flatnonzero(tests)
+    tests, spent = np.bincount(bins, weights), np.bincount(bins, weights * result.n)
+    occupied = np.flatnonzero(np.bincount(bins, weights > PROBE_WEIGHT))
     middle = np.sqrt(edges[occupied] * edges[occupied + 1])
     curves = accuracy_curves(result, truth, levels)
-    return Profile(levels, *curves, middle, spent[occupied] / tests[occupied])
+    each = spent[occupied] / tests[occupied]
+    return Profile(levels, *curves, middle, each, *relative_errors(result, truth))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +62,40 @@ class Outcome:
     training: float
     score: Score
     profile: Profile
+    standard_error: float | None = None  # of expected wrong calls; None for those of one run
 
     @classmethod
     def of(cls, result: Result, truth: Truth, curves: Profile, label: str = "") -> "Outcome":
         name, label = result.method.name, label or result.method.title
-        return cls(name, label, len(truth.p), result.training, score(result, truth), curves)
+        counts, error = score(result, truth), None
+        if truth.weights is not None:
+            shared = BORROWING_ERROR if result.method.walks_chains else _MODEL_ERROR
+            error = math.hypot(standard_error(result, truth), shared * counts.wrong)
+        return cls(name, label, truth.tests, result.training, counts, curves, error)
 
     @property
     def cost(self) -> float:
+        """Permutations per test, without training."""
         return self.score.permutations / self.tests
+
+    @property
+    def full_cost(self) -> float:
+        return (self.score.permutations + self.training) / self.tests
+
+    def held_to(self, limit: Limit) -> "Outcome":
+        """Expected wrong calls that noise has taken beneath the limit, put back on it."""
+        score, least = self.score, float(least_wrong(self.method, limit, self.full_cost))
+        if self.standard_error is None or score.wrong >= least:
+            return self
+        positives = least * (score.false_positives / score.wrong if score.wrong else 0.5)
+        raised = replace(score, false_positives=positives, false_negatives=least - positives)
+        return replace(self, score=raised)
+
+
+def least_wrong(method: str, limit: Limit, cost: ArrayLike) -> Floats:
+    """The limit does not bind a method that sees more than exceedances."""
+    kind = METHODS[method]
+    return limit.at(cost) * (not (kind.predicts or kind.walks_chains))
 
 
 def comparison_table(outcomes: list[Outcome], limit: Limit | None = None) -> pd.DataFrame:
@@ -71,55 +106,14 @@ def comparison_table(outcomes: list[Outcome], limit: Limit | None = None) -> pd.
             "Method": outcome.label,
             "Permutations": score.permutations,
             "Training": outcome.training,
-            "Per test": outcome.cost,
+            "Per test": outcome.full_cost,
             "False positives": score.false_positives,
             "False negatives": score.false_negatives,
             "Sensitivity": score.sensitivity,
             "Specificity": score.specificity,
         }
         if limit is not None:
-            least = float(limit.at(outcome.cost))
+            least = float(limit.at(outcome.full_cost))
             row["Errors ÷ limit"] = score.wrong / least if least >= 0.05 else np.nan
         rows.append(row)
     return pd.DataFrame(rows)
-
-
-def verdict(outcomes: list[Outcome], bold: str = "") -> str:
-    """The cheapest method among those whose wrong calls are within chance of the fewest."""
-
-    def named(outcome: Outcome) -> str:
-        return f"{bold}{outcome.label}{bold}"
-
-    def total(outcome: Outcome) -> float:
-        return outcome.score.permutations + outcome.training
-
-    def record(outcome: Outcome) -> str:
-        training = f" and {amount(outcome.training)} to train" if outcome.training else ""
-        return (
-            f"{counted(outcome.score.wrong, 'wrong call')} for "
-            f"{counted(outcome.score.permutations, 'permutation')}{training}"
-        )
-
-    if len(outcomes) == 1:
-        return f"{named(outcomes[0])} makes {record(outcomes[0])}."
-    best = min(outcomes, key=lambda outcome: (outcome.score.wrong, total(outcome)))
-    # Counts of wrong calls are nearly Poisson: two of them differ by √(2·count) by chance alone.
-    tied = best.score.wrong + math.sqrt(2 * best.score.wrong)
-    winner = min((outcome for outcome in outcomes if outcome.score.wrong <= tied), key=total)
-    sentence = f"{named(winner)} wins, with {record(winner)}."
-    cheapest, costliest = min(outcomes, key=total), max(outcomes, key=total)
-    rival = best if best is not winner else cheapest if winner is costliest else costliest
-    if rival is winner:
-        return sentence + " The others cost as much."
-    sentence += f" {named(rival)} makes {amount(rival.score.wrong)}"
-    if not total(rival) or not total(winner):
-        return sentence + f" for {counted(total(rival), 'permutation')}."
-    ratio = total(rival) / total(winner)
-    relative = f"{amount(float(f'{ratio:.2g}'))} times" if ratio >= 1 else f"{100 * ratio:.2g}% of"
-    relative = "about the same" if 0.95 <= ratio < 1.05 else f"{relative} the"
-    chance = (
-        ", which is within chance,"
-        if rival is best and rival.score.wrong < winner.score.wrong
-        else ""
-    )
-    return sentence + f"{chance} at {relative} cost."

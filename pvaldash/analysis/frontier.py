@@ -1,66 +1,65 @@
-"""Wrong calls against permutations spent, as each method's dial is turned."""
+"""Expected wrong calls against permutations spent, as each method's dial is turned."""
 
-from collections import defaultdict
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvaldash.allocators.base import Allocator
+from pvaldash.analysis.comparison import Outcome
+from pvaldash.analysis.equal_budget import Entrant, Tuner
+from pvaldash.analysis.scoring import Score, call_counts
 from pvaldash.arrays import Floats
 from pvaldash.errors import InputError
 
-_BUDGETS = (10, 20, 30, 50, 100, 200, 500)
-_HITS = (1, 2, 3, 6, 12, 25, 60)
-_EXPECTED_AT_CAP = (1, 3, 10, 30)  # exceedances of a test whose p-value is p0
-
-
-def dial_positions(method: Allocator, p0: float) -> list[Allocator]:
-    """The method at a range of costs, with its other settings as they are."""
-    stops = {
-        "budget": _BUDGETS,
-        "permutations": (*_BUDGETS[::2], 1000, 3000, 10_000),
-        "hits": _HITS,
-        "cap": tuple(round(expected / p0) for expected in _EXPECTED_AT_CAP),
-    }
-    positions = []
-    for value in stops.get(method.dial or "", ()):
-        with suppress(InputError):  # such as a budget below the burn-in
-            positions.append(method.on_frontier(value))
-    return positions or [method]
+_MOST_STEPS = 6  # to either side
+_OFF_THE_CHART = 0.05  # wrong calls
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    cost: Floats  # mean permutations per test, rising
-    errors: Floats  # mean wrong calls
-    error_of_mean: Floats
-    replicates: int  # of the least replicated point
+    cost: Floats  # permutations per test, with training; rising
+    errors: Floats  # expected wrong calls
 
-    def at(self, budget: float) -> float:
-        """Wrong calls at this budget, interpolated; NaN outside the costs that were tried."""
-        if not self.cost[0] * 0.98 <= budget <= self.cost[-1] * 1.02:
-            return np.nan
-        return float(np.expm1(np.interp(np.log(budget), np.log(self.cost), np.log1p(self.errors))))
+    def through(self, outcome: Outcome) -> "Curve":
+        """With that expected result, which is more precise, in place of the points near it."""
+        kept = np.abs(np.log(self.cost / max(outcome.full_cost, 1e-9))) > 0.3
+        cost = np.append(self.cost[kept], outcome.full_cost)
+        order = np.argsort(cost)
+        return Curve(cost[order], np.append(self.errors[kept], outcome.score.wrong)[order])
 
 
-class Frontier:
-    """Runs gathered so far, in any order."""
+def cost_range(budget: float) -> tuple[float, float]:
+    """It moves in whole decades, so that the curves hold still while the budget slides."""
+    low = 10.0 ** max(math.floor(math.log10(budget)) - 1, 1)
+    return low, 1000 * low
 
-    def __init__(self) -> None:
-        self._runs: dict[Allocator, list[tuple[float, float]]] = defaultdict(list)
 
-    def add(self, position: Allocator, cost: float, wrong: float) -> None:
-        if cost > 0:
-            self._runs[position].append((cost, wrong))
+def off_its_dial(entrant: Entrant) -> Entrant:
+    """Without the dials, and the settings that only keep a run at one cost short."""
+    kind = entrant.kind
+    rare = {name for name, setting in kind.declared().items() if setting.rare}
+    moving = {*kind.dials(), *rare & kind.tuned_names()}
+    return Entrant(kind, tuple(pair for pair in entrant.chosen if pair[0] not in moving))
 
-    def curves(self) -> dict[str, Curve]:
-        points = defaultdict(list)
-        for position, runs in self._runs.items():
-            cost, wrong = np.array(runs).T
-            # One replicate has no spread, but wrong calls are nearly Poisson.
-            variance = wrong.var(ddof=1) if len(runs) > 1 else wrong[0]
-            point = cost.mean(), wrong.mean(), np.sqrt(variance / len(runs)), len(runs)
-            points[position.name].append(point)
-        columns = {name: np.array(sorted(rows)).T for name, rows in points.items()}
-        return {name: Curve(c[0], c[1], c[2], int(c[3].min())) for name, c in columns.items()}
+
+def curve(tuner: Tuner, entrant: Entrant, costs: tuple[float, float]) -> Curve:
+    """From the middle of the range outwards, half a decade of effort at a time. It ends where a
+    run is refused, as one is whose burn-in exceeds its budget."""
+    points: dict[float, float] = {}
+    middle = round(2 * math.log10(tuner.first_effort(entrant, math.sqrt(costs[0] * costs[1]))))
+    for way, first in ((1, middle), (-1, middle - 1)):
+        last = math.nan
+        for step in range(first, first + way * _MOST_STEPS, way):
+            with suppress(InputError):
+                tuned = tuner.at_effort(entrant, (3 if step % 2 else 1) * 10.0 ** (step // 2))
+                counts = Score(0, *call_counts(tuner.result(tuned.method), tuner.truth), 0, 0)
+                if abs(tuned.cost - last) < 0.02 * last:
+                    break
+                points[tuned.cost], last = counts.wrong, tuned.cost
+                if way > 0 and (tuned.cost >= 0.9 * costs[1] or counts.wrong < _OFF_THE_CHART):
+                    break
+                if way < 0 and (tuned.cost <= 1.1 * costs[0] or counts.finds_nothing):
+                    break
+    cost = np.array(sorted(filter(None, points)))
+    return Curve(cost, np.array([points[one] for one in cost]))

@@ -9,6 +9,8 @@ from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Floats, Ints
 from pvaldash.text import counted, probability
 
+SHARES = np.arange(1, 26) / 25
+
 _FRAMES = 60
 
 
@@ -66,6 +68,13 @@ class History:
             f"{self.tests[:near].sum() / self.tests.sum():.1%} of tests with p ≤ "
             f"{probability(self.edges[near])} have had {share:.0%} of them."
         )
+
+    def course(self, n: Ints) -> Floats:
+        """At each of `SHARES` of the run's cost, a test's permutations in each occupied bin."""
+        spent = np.array([np.zeros(len(self.tests)), *(frame.spent for frame in self.finish(n))])
+        totals, occupied = spent.sum(axis=1), np.flatnonzero(self.tests)
+        bins = [np.interp(SHARES * totals[-1], totals, spent[:, one]) for one in occupied]
+        return np.transpose(bins) / self.tests[occupied]
 
     def finish(self, n: np.ndarray) -> list[RoundFrame]:
         """All frames, given the final permutations of each test."""

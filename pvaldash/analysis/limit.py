@@ -41,7 +41,7 @@ def uniform_limit(p0: float, tests: float) -> Limit:
 
 def limit_for(truth: Truth, threshold: Threshold) -> Limit:
     """For the population that the truth comes from. An FDR stands for the cut that it leads to."""
-    p0 = threshold.level(truth.p)
+    p0 = truth.level(threshold)
     if type(truth.scenario) is Scenario and not truth.replayed:
-        return uniform_limit(p0, len(truth.p))
-    return Limit.of(Policy(truth.cdf, p0, default_cap(p0)), len(truth.p))
+        return uniform_limit(p0, truth.tests)
+    return Limit.of(Policy(truth.cdf, p0, default_cap(p0)), truth.tests)

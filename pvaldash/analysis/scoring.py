@@ -1,54 +1,116 @@
 """How a result compares with the truth, or with a reference."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pvaldash.allocators.result import Result
-from pvaldash.arrays import Floats
+from pvaldash.arrays import Bools, Floats
 from pvaldash.sources.simulated import Truth
+
+DEEPEST = 1e-10  # of the true p-values whose estimates are judged
+_FEWEST_FOR_MEDIAN = 3
+_NONE = 1e-6  # expected tests
 
 
 @dataclass(frozen=True)
 class Score:
+    """Counts of tests; on weighted tests, expected counts."""
+
     permutations: float  # without training
-    true_significant: int
-    false_positives: int
-    false_negatives: int
+    true_significant: float
+    false_positives: float
+    false_negatives: float
     sensitivity: float
     specificity: float
 
     @property
-    def wrong(self) -> int:
+    def wrong(self) -> float:
         return self.false_positives + self.false_negatives
+
+    @property
+    def finds_nothing(self) -> bool:
+        return (
+            self.false_negatives >= 0.995 * self.true_significant > max(self.false_positives, 0.5)
+        )
 
 
 def score(result: Result, truth: Truth) -> Score:
     """Under an FDR the right calls are Benjamini–Hochberg's on the true p-values."""
-    right, called = result.threshold.calls(truth.p), result.significant
-    level = result.threshold.level(truth.p)
     return Score(
         result.permutations,
-        int(right.sum()),
-        int((called & ~right).sum()),
-        int((right & ~called).sum()),
-        *_agreement(result.below(level), truth.below(level)),
+        *call_counts(result, truth),
+        *_agreement(result, truth, truth.level(result.threshold)),
     )
 
 
-def _agreement(ours: Floats, reference: Floats) -> tuple[float, float]:
+def call_counts(result: Result, truth: Truth) -> tuple[float, float, float]:
+    """The truly significant tests, the false positives and the false negatives."""
+    right, called = result.threshold.calls(truth.p, truth.weights), result.significant
+    kinds = _kinds(right, called)
+    counts = [truth.count(tests) for tests in kinds]
+    if truth.studies is not None:
+        # Weights average away the luck that moves the cut in any one study, so add what that does.
+        rate, near = result.threshold.value, np.minimum(truth.p, result.p_value)
+        tests = np.flatnonzero(near <= rate)
+        copies = truth.studies[:, tests]
+        right, called = (
+            _calls_in_each(p[tests], copies, rate / truth.tests) for p in (truth.p, result.p_value)
+        )
+        for place, moving in enumerate(_kinds(right, called)):
+            change = (copies * moving).sum() - (copies @ kinds[place][tests]).sum()
+            counts[place] = max(counts[place] + change / len(copies), 0)
+    significant, positives, negatives = counts
+    return significant, positives, min(negatives, significant)
+
+
+def _kinds(right: Bools, called: Bools) -> tuple[Bools, Bools, Bools]:
+    return right, called & ~right, right & ~called
+
+
+def _calls_in_each(p: Floats, copies: Floats, level_per_call: float) -> Bools:
+    """Benjamini–Hochberg in each row, a study with so many copies of each p-value."""
+    order = np.argsort(p)
+    levels = level_per_call * np.cumsum(copies[:, order], axis=1)
+    return p <= np.where(p[order] <= levels, levels, 0).max(axis=1, initial=0)[:, None]
+
+
+def standard_error(result: Result, truth: Truth) -> float:
+    """Of the wrong calls. In one run they are nearly Poisson. Among weighted tests, each from a
+    stratum of its own, neighbours differ by chance alone."""
+    wrong = result.threshold.calls(truth.p, truth.weights) != result.significant
+    if truth.weights is None:
+        return math.sqrt(wrong.sum())
+    weights, changes = truth.weights[truth.ranking], np.diff(wrong[truth.ranking])
+    return math.sqrt((weights[1:] * weights[:-1]) @ changes / 2)
+
+
+def _agreement(result: Result, truth: Truth, level: float) -> tuple[float, float]:
     """Kustra et al.'s (2.4) and its mirror image; NaN where the reference has no such test."""
-    both, small = float(np.einsum("i,i", ours, reference)), float(reference.sum())
-    large = len(reference) - small
-    sensitivity = both / small if small > 0 else np.nan
-    specificity = 1 - (float(ours.sum()) - both) / large if large > 0 else np.nan
+    ours, reference, tests = result.below(level), truth.below(level), float(len(truth.p))
+    small = float(reference.sum())
+    if (weights := truth.weights) is not None:
+        ours, small, tests = ours * weights, float((reference * weights).sum()), weights.sum()
+    both, large = float(np.einsum("i,i", ours, reference)), tests - small
+    sensitivity = both / small if small > _NONE else np.nan
+    specificity = 1 - (float(ours.sum()) - both) / large if large > _NONE else np.nan
     return min(sensitivity, 1.0), min(specificity, 1.0)
 
 
 def accuracy_curves(result: Result, truth: Truth, levels: Floats) -> tuple[Floats, Floats]:
     """Sensitivity and specificity at each threshold."""
-    curves = np.array([_agreement(result.below(level), truth.below(level)) for level in levels])
+    curves = np.array([_agreement(result, truth, level) for level in levels])
     return curves[:, 0], curves[:, 1]
+
+
+def relative_errors(result: Result, truth: Truth) -> tuple[Floats, Floats]:
+    """True p-values half a decade apart, and the median of |estimate ÷ truth − 1| around each."""
+    steps = np.rint(-2 * np.log10(np.maximum(truth.p, 1e-300))).astype(int)
+    errors = np.abs(result.p_value / np.maximum(truth.p, 1e-300) - 1)
+    tests = np.bincount(steps)[: 1 + round(-2 * math.log10(DEEPEST))]
+    shown = np.flatnonzero(tests >= _FEWEST_FOR_MEDIAN)
+    return 10 ** (-shown / 2), np.array([np.median(errors[steps == step]) for step in shown])
 
 
 def posterior_fdr(result: Result, levels: Floats) -> Floats:

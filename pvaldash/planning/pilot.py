@@ -7,13 +7,13 @@ from scipy.special import ndtr, ndtri
 
 from pvaldash.allocators.base import Allocator, Rounds, Watcher, stop_at_hits
 from pvaldash.allocators.exact import enumerate_exactly, exact_work
-from pvaldash.allocators.policy import Cdf
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
 from pvaldash.planning.population import Population
+from pvaldash.sources.simulated import Cdf
 from pvaldash.statistics.base import Recipe
 from pvaldash.text import counted, probability
 from pvaldash.threshold import Threshold

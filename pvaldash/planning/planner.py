@@ -1,6 +1,7 @@
 """From what is known of a study to a plan. The command and the page both start here."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.plan_file import Plan, PlannedStudy
 from pvaldash.planning.population import Assumed, Population
 from pvaldash.planning.speed import Speed, measure_speed, stand_in_speed
-from pvaldash.planning.trial import PLANNED
+from pvaldash.planning.trial import PLANNED, TooManyRoundsError
 from pvaldash.planning.tuning import Goal, tune
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
@@ -46,12 +47,24 @@ class Planner:
 
     @property
     def prospect(self) -> Prospect:
-        self._prospect = self._prospect or self._make_prospect()
+        if self._prospect is None:
+            check_seed(self.seed)
+            speed = self.remember(("speed", self.stand_in or self.basis_key), self._speed)
+            self._prospect = self._prospect_at(speed)
         return self._prospect
 
-    def _make_prospect(self) -> Prospect:
-        check_seed(self.seed)
-        speed = self.remember(("speed", self.stand_in or self.basis_key), self._speed)
+    def early_forecasts(self) -> Iterator[Forecast]:
+        """Wrong calls, a method at a time, with no wait for the machine to be timed. With a cache
+        the advice then reuses their trials."""
+        if self.goal.kind == "hours":
+            return
+        prospect = self._prospect_at(Speed.unmeasured())
+        for done, name in enumerate(reversed(self.methods)):  # the best are the slowest to plan
+            self.progress("Planning", done / len(self.methods))
+            with suppress(TooManyRoundsError):
+                yield tune(name, prospect, self.goal)
+
+    def _prospect_at(self, speed: Speed) -> Prospect:
         population = self.remember(("population", self.basis_key, self.seed), self._population)
         trials = self.remember(("trials", self.basis_key, self.seed, self.tests), dict)
         return Prospect(

@@ -69,6 +69,11 @@ class Speed:
     kind: str
     samples: int
 
+    @classmethod
+    def unmeasured(cls) -> "Speed":
+        """For forecasts whose time and memory are not looked at."""
+        return cls("", 0, 0, 0, 0, 0, 0, 0, math.inf, 0, 0, 0, "", 0)
+
     def seconds(self, work: Work, tests: int, cores: int) -> tuple[float, float]:
         """The part that more cores do not shorten, and the rest on so many."""
         serial = tests * (self.test + work.rounds * self.glance) + work.thinking

@@ -9,6 +9,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.tally import Round, Tally
+from pvaldash.analysis.scoring import call_counts
 from pvaldash.arrays import Floats, Ints
 from pvaldash.errors import InputError
 from pvaldash.planning.speed import FAR_POSITION, Work
@@ -18,7 +19,7 @@ from pvaldash.text import amount
 from pvaldash.threshold import Threshold
 
 _BY_RANK = sorted(METHODS.values(), key=lambda method: method.plan_rank)
-PLANNED = tuple(method.name for method in _BY_RANK if method.plan_dial)
+PLANNED = tuple(method.name for method in _BY_RANK if method.dial and method.in_plans)
 LEFT_OUT = (
     "Plans leave out BUaP, whose cost depends on how well a forest trained on the full study "
     "predicts, and SAMC, which estimates single tails. The method 'auto' is 'exact' where that is "
@@ -47,7 +48,7 @@ class Trial:
 
 
 def require_planned(name: str) -> None:
-    if not METHODS.choose(name).plan_dial:
+    if METHODS.choose(name).name not in PLANNED:
         raise InputError(f"--method: choose {', '.join(PLANNED)}. {LEFT_OUT}")
 
 
@@ -68,12 +69,11 @@ def run_trial(method: Allocator, truth: Truth, threshold: Threshold) -> Trial:
     started = time.thread_time()
     result = method.run(source, threshold, count_round)
     thinking = time.thread_time() - started - source.seconds
-    right, called = threshold.calls(truth.p, weights), result.significant
     mean = result.permutations / weights.sum()
     return Trial(
         Work(**source.used, permutations=result.permutations, thinking=max(thinking, 0)),
         float(weights @ (result.n - mean) ** 2),
-        *(float(weights[tests].sum()) for tests in (right, called & ~right, right & ~called)),
+        *call_counts(result, truth),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
+from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import REPLICATES, Forecast, Prospect
@@ -60,12 +61,12 @@ def at_effort(name: str, effort: float, prospect: Prospect) -> Allocator:
     cap = min(math.ceil(whole / float(f"{level:.6g}")), MOST_PERMUTATIONS)
     if prospect.threshold.fdr:
         cap = _rounded(cap)
-    return make_method(name, METHODS[name].planned_settings(whole, cap, prospect.level))
+    return make_method(name, METHODS[name].tuned_settings(Effort(whole, cap, prospect.level)))
 
 
 def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
     """The method at the effort that just meets the goal; failing that, its nearest miss."""
-    dial, longest = METHODS[name].plan_dial or "", _MOST_HITS / prospect.level
+    dial, longest = METHODS[name].dial or "", _MOST_HITS / prospect.level
     most = min(longest, _MOST_AVERAGE[dial]) if dial in _MOST_AVERAGE else _MOST_HITS
     wanted = _first_effort(dial, prospect, goal)
     for replicates in (2, REPLICATES):  # a rough search, then a check that seldom has to move

@@ -14,15 +14,14 @@ from pvaldash.parallel import serial_blas
 from pvaldash.samc.extremes import tail_is_inhabited
 from pvaldash.samc.partition import even_partition
 from pvaldash.samc.results import ChainFrame, TailEstimate
-from pvaldash.samc.settings import ChainSettings
+from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
 from pvaldash.samc.stage import Baseline, Stage
 from pvaldash.samc.tails import NEGLIGIBLE, add_tails, as_p_value, split_tails
 from pvaldash.samc.walkers import make_walker
 from pvaldash.statistics.chains import Chain, PermutationChain
 
 _NULL_DRAWS = 64
-_PILOT_ROUNDS = 8
-_PILOT_ROUND_STEPS = 25_000  # at most; eight such rounds are the paper's 200,000 first steps
+_PILOT_ROUNDS = 8  # at their longest, these are the paper's 200,000 first steps
 _PILOT_BINS = 24  # at least; a deep tail gets more
 _BIN_STEPS = 2000  # a short run does better with fewer bins than with fewer steps in each
 _SLICE_SECONDS = 0.05
@@ -173,7 +172,7 @@ def _stages(chain: Chain, settings: ChainSettings, seed: tuple[int, ...]) -> Ite
         partition = even_partition(null, chain.threshold, settings.bins)
     else:
         partition = even_partition(null, chain.threshold, _PILOT_BINS)
-        steps = min(max(settings.steps // 10, 100), _PILOT_ROUND_STEPS)
+        steps = max(min(settings.steps, LONGEST_PILOTED) // 10, 100)
         for _ in range(_PILOT_ROUNDS):
             pilot = Stage(
                 walkers[:1], partition, baseline, steps=steps, t0=min(steps / 10, 1000), pilot=True

@@ -32,6 +32,7 @@ class ChainFrame:
     edges: Floats  # one fewer than the bins; the last is the threshold
     visits: Ints
     log_weights: Floats  # θ, shifted so that exp(θ) sums to 1; NaN for a bin not yet visited
+    log_masses: Floats  # each bin's chance under plain resampling, as the estimate has it
     flatness: float  # max |ε| of (3.3)
     estimate: TailEstimate
     chain_estimates: tuple[float, ...]

@@ -4,6 +4,8 @@ from typing import Literal
 
 from pvaldash.settings import Settings, ladder, setting
 
+LONGEST_PILOTED = 250_000  # steps: a longer chain gets no longer a pilot
+
 
 class ChainSettings(Settings):
     t0: int = setting(

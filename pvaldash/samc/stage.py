@@ -144,6 +144,7 @@ class Stage:
             edges=self.edges,
             visits=visits,
             log_weights=np.where(visits, theta - np.logaddexp.reduce(theta[visits > 0]), np.nan),
+            log_masses=self._masses().log_masses,
             flatness=_flatness(visits),
             estimate=estimate,
             chain_estimates=tuple(each),

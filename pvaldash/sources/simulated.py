@@ -8,15 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import ndtri
 
-from pvaldash.arrays import Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.errors import InputError
 from pvaldash.posterior import Posterior
-from pvaldash.sources.base import Draw, Prediction, Source
+from pvaldash.samc.settings import ChainSettings
+from pvaldash.sources.base import Draw, Prediction, Source, Tails
+from pvaldash.sources.chain_errors import borrowed_tails
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.threshold import DEFAULT_P0, Threshold
 
 if TYPE_CHECKING:
     from pvaldash.statistics.chains import Chain
+
+Cdf = Callable[[Floats], Floats]
 
 MOST_SIMULATED = 20_000_000
 _TRUTH, _PREDICTIONS, _DRAWS = range(3)  # independent random streams of one seed
@@ -29,12 +33,13 @@ class Truth:
     p: Floats
     scenario: Scenario  # for a replay, it only says how predictions are simulated
     seed: int
-    cdf: Callable[[Floats], Floats]  # of the population that the p-values come from
+    cdf: Cdf  # of the population that the p-values come from
     replayed: bool = False
     reference_posterior: Posterior | None = None  # where the p-values are estimates
     forest: Prediction | None = None  # real predictions, where the study has them
     weights: Floats | None = None  # how many tests of a larger study each stands for
     smallest_p: float = 0.0  # that the study's design allows
+    studies: Floats | None = None  # a row for each of some whole studies: its copies of each test
 
     @classmethod
     def draw(cls, scenario: Scenario, tests: int, threshold: Threshold, seed: int) -> "Truth":
@@ -62,6 +67,24 @@ class Truth:
             p, scenario, seed, lambda at: np.searchsorted(ordered, at, "right") / len(p),
             True, posterior, forest,
         )  # fmt: skip
+
+    @property
+    def tests(self) -> int:
+        """In the study that these stand for."""
+        return len(self.p) if self.weights is None else round(self.weights.sum())
+
+    def count(self, chosen: Bools) -> float:
+        """How many tests of the study the chosen ones are, or stand for."""
+        return int(chosen.sum()) if self.weights is None else float(self.weights[chosen].sum())
+
+    def level(self, threshold: Threshold) -> float:
+        """p0, or where Benjamini–Hochberg cuts the true p-values."""
+        return threshold.level(self.p, self.weights)
+
+    @cached_property
+    def ranking(self) -> Ints:
+        """The tests from the smallest p-value up."""
+        return np.argsort(self.p, kind="stable")
 
     def below(self, level: float) -> Floats:
         """Kustra's P_ref: each test's chance of lying at or below the level."""
@@ -110,9 +133,17 @@ class SimulatedSource(Source):
         yield 1.0
         if self.truth.forest is not None:
             return self.truth.forest
-        trained = self._rng.choice(self.size, training, replace=False)
+        if self.weights is None:
+            trained = self._rng.choice(self.size, training, replace=False)
+        else:
+            trained = self._rng.choice(self.size, training, p=self.weights / self.weights.sum())
         hits = self._rng.binomial(permutations, self.truth.p[trained])
         return Prediction(self.truth.predictions, trained, self.truth.predictions[trained], hits)
+
+    def tails(self, tests: Ints, settings: ChainSettings, numbers: Ints | None = None) -> Tails:
+        if self.weights is None:
+            return super().tails(tests, settings, numbers)
+        return borrowed_tails(self.truth.p[tests], settings, self._rng)
 
     def chain(self, test: int) -> "Chain":
         from pvaldash.statistics.chains import NormalChain

@@ -4,13 +4,11 @@ from scipy.stats import beta, norm
 
 import pvaldash
 from pvaldash.allocators.registry import make_method
-from pvaldash.analysis.comparison import Outcome, verdict
-from pvaldash.analysis.frontier import Frontier, dial_positions
 from pvaldash.analysis.history import History, sample_paths
 from pvaldash.analysis.limit import limit_for
 from pvaldash.analysis.overlap import overlap
 from pvaldash.analysis.reference import make_reference
-from pvaldash.analysis.scoring import Score, posterior_fdr, score
+from pvaldash.analysis.scoring import posterior_fdr, score
 from pvaldash.posterior import BetaMixture, Posterior, clopper_pearson
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.scenarios import Borderline, Mixture, Scenario
@@ -68,41 +66,6 @@ def test_the_limit_of_a_hard_scenario_bounds_the_fitted_policy():
     least = limit_for(truth, THRESHOLD).at(100)
     assert least > 2 * pvaldash.efficiency_limit(100, p0=0.01, tests=50_000)
     assert abs(np.mean(wrong) - least) < oracles.ERRORS * np.sqrt(least / 4) + 0.05 * least
-
-
-def test_a_frontier_averages_replicates_and_reads_off_a_budget():
-    cheap, dear = dial_positions(make_method("jensen", {"burn_in": 200, "budget": 200}), 0.01)
-    frontier = Frontier()
-    for position, cost, wrong in [(dear, 500, 9), (cheap, 200, 90), (cheap, 200, 108)]:
-        frontier.add(position, cost, wrong)
-    curve = frontier.curves()["jensen"]
-    assert (curve.errors.tolist(), curve.error_of_mean.tolist()) == ([99, 9], [9, 3])
-    assert curve.at(np.sqrt(200 * 500)) == pytest.approx(np.sqrt(1000) - 1)
-    assert np.isnan(curve.at(100))
-
-
-@pytest.mark.parametrize(
-    ("others", "said"),
-    [
-        (
-            [(1e9, 30)],
-            "A wins, with 20 wrong calls for 1 million permutations. B makes 30 at 1,000 times",
-        ),
-        ([(1e9, 17)], "B makes 17, which is within chance, at 1,000 times the cost."),
-        (
-            [(1e8, 2)],
-            "B wins, with 2 wrong calls for 100 million permutations. A makes 20 at 1% of",
-        ),
-        ([(0, 90)], "B makes 90 for 0 permutations."),
-        ([], "A makes 20 wrong calls"),
-    ],
-)
-def test_the_verdict(others, said):
-    outcomes = [
-        Outcome("jensen", label, 1000, 0, Score(spent, 0, wrong, 0, 1, 1), None)
-        for label, (spent, wrong) in zip("AB", [(1e6, 20), *others], strict=False)
-    ]
-    assert said in verdict(outcomes)
 
 
 def test_history_keeps_few_frames_and_ends_with_the_result():

@@ -1,0 +1,60 @@
+"""SAMC on weighted tests: each borrows the error of a real chain that ran to a tail as deep."""
+
+import math
+from dataclasses import astuple
+from functools import lru_cache
+
+import numpy as np
+
+from pvaldash.arrays import Floats
+from pvaldash.parallel import thread_map
+from pvaldash.samc.results import WIDEST_FACTOR
+from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
+from pvaldash.sources.base import Tails
+
+BORROWING_ERROR = 0.12  # the standard error that so few real chains leave in a result, as a share
+
+_TAILS = np.exp(2 - np.geomspace(3.5, 32, 128))  # 0.2 to 10⁻¹³, evenly in log depth
+_NEIGHBOURS = 40
+_INTERVAL_WIDTH = 2 * 2.09  # in standard errors: Student's t, on twenty batches
+_LENGTHS = np.array([100, 300, 1000, 2000, 3000, 5000, 10_000, 30_000, 100_000])  # that are run
+
+
+def borrowed_tails(p: Floats, settings: ChainSettings, rng: np.random.Generator) -> Tails:
+    """Errors in log p grow with the depth of the tail, and fall as the root of the steps."""
+    p = np.maximum(p, 1e-300)
+    length = int(_LENGTHS[np.abs(np.log(_LENGTHS / settings.steps)).argmin()])
+    real = _real_chains(settings.model_copy(update={"steps": length}))
+    first = np.searchsorted(-_TAILS, -p) - _NEIGHBOURS // 2
+    lender = np.clip(first, 0, len(_TAILS) - _NEIGHBOURS) + rng.integers(_NEIGHBOURS, size=len(p))
+    scale = _depth(p) / _depth(_TAILS[lender]) * math.sqrt(length / settings.steps)
+    errors = np.log(np.maximum([real.p, real.low, real.high], 1e-300) / _TAILS)[:, lender]
+    # A converged chain's interval says more about such chains than its one error does.
+    fresh = rng.standard_normal(len(p)) * (errors[2] - errors[1]) / _INTERVAL_WIDTH
+    errors += np.where(real.converged[lender], fresh - errors[0], 0)
+    estimate, low, high = np.clip(p * np.exp(np.clip(scale * errors, -30, 30)), 1e-300, 1)
+    narrow = high <= low * WIDEST_FACTOR**2
+    pilot = (real.steps[lender] - length * settings.chains) / length
+    steps = settings.steps * settings.chains + pilot * min(settings.steps, LONGEST_PILOTED)
+    converged = narrow & (real.converged[lender] | (scale < 0.7))
+    return Tails(estimate, low, high, converged, steps.astype(np.int64))
+
+
+def has_run_chains() -> bool:
+    """So that the compiler is loaded, and more chains take a fraction of a second."""
+    return _real_chains.cache_info().currsize > 0
+
+
+def _depth(p: Floats) -> Floats:
+    return 2 - np.log(p)
+
+
+@lru_cache(maxsize=64)
+def _real_chains(settings: ChainSettings) -> Tails:
+    from pvaldash.samc.driver import estimate_tail
+    from pvaldash.samc.examples import normal_example
+
+    def run(number: int) -> tuple[float, ...]:
+        return astuple(estimate_tail(normal_example(_TAILS[number]), settings, (number,)))
+
+    return Tails(*map(np.array, zip(*thread_map(run, range(len(_TAILS))), strict=True)))
