@@ -6,10 +6,14 @@ import numpy as np
 
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.allocators.registry import METHODS
+from pvaldash.allocators.result import Result
 from pvaldash.analysis.history import CountPath, History, RoundFrame
 from pvaldash.arrays import Floats
 from pvaldash.charts.theme import NEUTRAL, WARNING, Chart, Spec, axis, colour, faded, log_axis
+from pvaldash.posterior import distinct
 from pvaldash.text import probability
+
+_HITS = [0, 1, 3, 10, 30, 100, 300, 1000]
 
 
 def spending_chart(
@@ -31,10 +35,10 @@ def _by_round(title: str, y: Spec, values: Floats, frame: RoundFrame, method: st
     chart = Chart(
         title, axis("Round", **({"dtick": 1} if len(values) < 8 else {})), y, legend=False
     )
-    shown = np.unique([*np.linspace(1, len(values), 400).astype(int), frame.number])
-    played = shown[shown <= frame.number]
+    shown = np.unique(np.linspace(1, len(values), 120).astype(int))
+    so_far = np.minimum(shown, frame.number)
     chart.line(shown, values[shown - 1], "Still to come", faded(NEUTRAL, 0.5), width=1.5)
-    chart.line(played, values[played - 1], y["title"]["text"], colour(method))
+    chart.line(so_far, values[so_far - 1], y["title"]["text"], colour(method))
     chart.points([frame.number], values[[frame.number - 1]], "This round", colour(method), 12)
     return chart
 
@@ -58,6 +62,17 @@ def gauge_chart(history: History, frame: RoundFrame, method: str) -> Chart | Non
     return chart
 
 
+def round_charts(
+    history: History, frame: RoundFrame, last: RoundFrame, method: str, level: float
+) -> list[Chart]:
+    charts = [
+        spending_chart(history, frame, last, method, level),
+        gauge_chart(history, frame, method),
+        active_chart(history, frame, method),
+    ]
+    return [chart for chart in charts if chart]
+
+
 def _outline(region: Boundary) -> tuple[Floats, Floats]:
     """Along the upper boundary, down the cap and back along the lower boundary. NaN is a gap."""
     n = region.checks.astype(float)
@@ -68,35 +83,50 @@ def _outline(region: Boundary) -> tuple[Floats, Floats]:
 
 
 def regions_chart(
-    regions: Mapping[str, Boundary], paths: list[CountPath], chosen: str | None, p0: float
+    regions: Mapping[str, Boundary], chosen: str | None, p0: float, longest: int
 ) -> Chart:
     """x + 1 is drawn on a logarithmic axis and labelled as x, so that x = 0 has a place."""
     regions = {name: region for name, region in regions.items() if len(region.checks)}
-    longest, ticks = int(paths[0].n[-1]), [0, 1, 3, 10, 30, 100, 300, 1000]
-    y = log_axis("Exceedances (x)", 1, ticks[-1], tickvals=[x + 1 for x in ticks], ticktext=ticks)
+    ticks = {"tickvals": [x + 1 for x in _HITS], "ticktext": _HITS}
     x, n = log_axis("Permutations (n)", 1, longest), np.geomspace(1, longest, 80)
-    chart = Chart("Where does each rule stop a test?", x, y, height=430)
-    chart.line(n, n * p0 + 1, "x = n·p₀", NEUTRAL, "dash", width=1.5)
+    y = log_axis("Exceedances (x)", 1, _HITS[-1], **ticks)
+    chart = Chart("Where does each rule stop a test?", x, y, height=460)
+    chart.line(n, n * p0 + 1, "x = n·p₀", NEUTRAL, "dash", width=1.5, hoverinfo="name")
     if chosen in regions:
         shaded = regions[chosen]
         bottom, top = np.maximum(shaded.lower, 0) + 1, np.minimum(shaded.upper, shaded.checks) + 1
         chart.band(shaded.checks, bottom, top, "Keeps going", colour(chosen))
-    for name, region in regions.items():
-        (across, up), width = _outline(region), 4 if name == chosen else 2
-        chart.line(across, up + 1, METHODS[name].title, colour(name), width=width)
-    ends = []
-    for path in paths:
-        end = int(np.count_nonzero(path.x <= ticks[-1])) - 1 if path.stop is None else path.stop
-        counts, hits, name = path.n[: end + 1], path.x[: end + 1] + 1, f"p = {probability(path.p)}"
-        chart.line(counts, hits, name, NEUTRAL, width=1.3, line={"shape": "hv"}, showlegend=False)
-        ends.append((path.n[end], path.x[end] + 1, name))
-    stop_n, stop_x, names = zip(*ends, strict=True)
-    chart.points(
-        stop_n, stop_x, "Where each test stops", colour(chosen or ""), 10, text=names,
-        textposition="top left", textfont={"size": 13, "shadow": "auto"}, showlegend=False,
-        cliponaxis=False,
-    )  # fmt: skip
+    for name in sorted(regions, key=lambda name: name == chosen):
+        across, up = _outline(regions[name])
+        look: Spec = (
+            {"width": 4, "legendrank": 0} if name == chosen else {"width": 1.5, "opacity": 0.6}
+        )
+        chart.line(across, up + 1, METHODS[name].title, colour(name), hoverinfo="name", **look)
     for trace in chart.traces:
         trace.pop("hovertemplate", None)
-        trace["hoverinfo"] = "name" if "fill" not in trace else "skip"
     return chart
+
+
+def add_paths(chart: Chart, paths: list[CountPath], method: str) -> None:
+    """Each ends in a numbered disc, since there is no room for words among the lines."""
+    for number, path in enumerate(paths, 1):
+        end = min(path.stop or 0, int(np.count_nonzero(path.x <= _HITS[-1])) - 1)
+        n, hits, name = path.n[: end + 1], path.x[: end + 1] + 1, f"p = {probability(path.p)}"
+        look: Spec = {"showlegend": False, "hovertemplate": f"{name}<extra></extra>"}
+        chart.line(n, hits, name, NEUTRAL, width=1.3, line={"shape": "hv"}, **look)
+        chart.points(n[-1:], hits[-1:], name, colour(method), 21, cliponaxis=False, **look)
+        place = {"x": np.log10(n[-1]), "y": np.log10(hits[-1])}
+        chart.label(f"<b>{number}</b>", font={"color": "white", "size": 14}, **place)
+
+
+def add_stops(chart: Chart, result: Result) -> None:
+    """For a method with no fixed line: where this run's tests ended, one for each small cell."""
+    tests = np.flatnonzero(result.n)
+    n, hits = result.n[tests], result.x[tests] + 1
+    shown = distinct(*((7 * np.log(counts)).astype(np.int64) for counts in (n, hits)))[0]
+    name, method = f"Where {result.method.title} stopped", result.method.name
+    hover = {
+        "customdata": (hits[shown] - 1).tolist(),
+        "hovertemplate": "n = %{x}, x = %{customdata}",
+    }
+    chart.points(n[shown], hits[shown], name, colour(method), 6, legendrank=0, **hover)

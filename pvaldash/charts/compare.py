@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pvaldash.allocators.registry import METHODS
-from pvaldash.analysis.comparison import Outcome
+from pvaldash.analysis.comparison import Outcome, least_wrong
 from pvaldash.analysis.frontier import Curve
 from pvaldash.analysis.limit import Limit
 from pvaldash.charts.theme import (
     NEUTRAL,
     Chart,
+    Spec,
     axis,
     category_axis,
     colour,
@@ -18,9 +18,10 @@ from pvaldash.charts.theme import (
     log_axis,
     symbol,
 )
-from pvaldash.text import amount, for_plotly
+from pvaldash.text import about, amount, for_plotly
 
-_NO_ERRORS = 0.5  # where a logarithmic axis draws a count of 0
+_NO_ERRORS = 0.03  # where a logarithmic axis draws a count of 0
+_LEAST_ERROR, _MOST_ERROR = 0.003, 3e4
 
 
 def accuracy_chart(outcomes: list[Outcome], level: float, measure: str) -> Chart:
@@ -47,7 +48,8 @@ def budget_chart(outcomes: list[Outcome]) -> Chart:
             rows.append(("+ its training" + " " * place, one.method, one.training, "-open"))
     spent = [row[2] for row in rows if row[2] > 0] or [1]
     low, high = min(spent) / 3, max(spent)
-    x = log_axis("Permutations in all", low, high * (high / low) ** 0.55)  # room for the labels
+    # Room for the labels; and the names beside the chart leave little for ticks.
+    x = log_axis("Permutations in all", low, high * max(high / low, 30) ** 0.65, most_ticks=4)
     chart = Chart("What does each method cost?", x, category_axis(), legend=False)
     for label, method, total, hollow in rows:
         chart.points(
@@ -72,50 +74,74 @@ def effort_chart(outcomes: list[Outcome], level: float, across: str = "True p-va
 
 
 def errors_chart(outcomes: list[Outcome]) -> Chart:
-    x, y = axis("Wrong calls", rangemode="tozero"), category_axis(showgrid=False)
-    chart = Chart("Which way do they err?", x, y, layout={"barmode": "stack"})
+    most = max(0.1, *(one.score.wrong for one in outcomes))
+    x, y = (
+        axis("Wrong calls (pale: missed)", 0, most * 1.3, exponentformat="SI", nticks=5),
+        category_axis(showgrid=False, dtick=1),
+    )
+    chart = Chart("Who errs least, and which way?", x, y, legend=False, layout={"barmode": "stack"})
     labels = [for_plotly(one.label) for one in outcomes]
     inks = [colour(one.method) for one in outcomes]
     positives = [one.score.false_positives for one in outcomes]
     negatives = [one.score.false_negatives for one in outcomes]
     pale, edged = [faded(ink, 0.25) for ink in inks], {"line": {"color": inks, "width": 1.5}}
-    chart.bars(positives, labels, "False positives (solid)", inks, orientation="h")
-    chart.bars(negatives, labels, "False negatives (pale)", pale, orientation="h", marker=edged)
+    chart.bars(positives, labels, "False positives", inks, orientation="h")
+    chart.bars(negatives, labels, "False negatives", pale, orientation="h", marker=edged)
+    for label, one in zip(labels, outcomes, strict=True):
+        chart.label(about(one.score.wrong), x=one.score.wrong, y=label, xanchor="left", xshift=2)
+    return chart
+
+
+def relative_error_chart(outcomes: list[Outcome], level: float) -> Chart:
+    """Calls aside, how good are the estimates? This is what SAMC is for."""
+    errors = np.concatenate([[0.1, 10], *(one.profile.relative_errors for one in outcomes)])
+    deepest = min(one.profile.errors_at.min(initial=level) for one in outcomes)
+    low, high = max(errors.min(), _LEAST_ERROR), min(errors.max(), _MOST_ERROR)
+    powers = range(-2, 5, 1 if high / low < 1e4 else 2)
+    ticks: Spec = {"tickvals": [10.0**power for power in powers]}
+    ticks["ticktext"] = [f"{10.0**k:.0%}" if k <= 0 else f"{10**k:,}×" for k in powers]
+    x, y = log_axis("True p-value", deepest, 1), log_axis("Relative error", low, high, **ticks)
+    chart = Chart("How far off are the p-values?", x, y, legend=True)
+    for one in outcomes:
+        errors = np.maximum(one.profile.relative_errors, low)
+        chart.method_line(one.profile.errors_at, errors, one.method, one.label)
+    chart.threshold(level)
     return chart
 
 
 def frontier_chart(
-    limit: Limit, outcomes: list[Outcome], curves: Mapping[str, Curve] | None = None
+    limit: Limit,
+    outcomes: list[Outcome],
+    curves: Mapping[str, Curve] | None = None,
+    span: tuple[float, float] | None = None,
 ) -> Chart:
-    """Large markers are the present settings; curves are means over replicates, ± 2 errors."""
-    curves, marked = curves or {}, [one for one in outcomes if one.cost]
-    costs = [10, 500, *(one.cost for one in marked)]
-    costs += [cost for curve in curves.values() for cost in curve.cost]
-    budgets = np.geomspace(min(costs) / 1.3, max(costs) * 1.3, 60)
-    least = limit.at(budgets)
-    wrong = [*least, *(one.score.wrong for one in outcomes)]
-    wrong += [errors for curve in curves.values() for errors in curve.errors]
-    floor = max(min(wrong) / 2, _NO_ERRORS / 1.5)
+    """Large markers are the present settings. `span` is the least range of costs to show."""
+    curves, marked = curves or {}, [one for one in outcomes if one.full_cost]
+    costs = [one.full_cost for one in marked] or [100]
+    costs += span or [min(costs) / 10, max(costs) * 3]
+    budgets = np.geomspace(min(costs) / 1.15, max(costs) * 1.15, 60)
+    least, wrong = limit.at(budgets), [one.score.wrong for one in outcomes]
+    top = max(least[0], *wrong, *(curve.errors.max(initial=0) for curve in curves.values()), 1)
+    fewest = min(float(limit.at(max(one.full_cost for one in outcomes))), *wrong)
+    floor = max(min(fewest / 4, max(least[-1], fewest / 30)), _NO_ERRORS / 1.5)
     x = log_axis("Permutations per test", budgets[0], budgets[-1])
-    y = log_axis("Wrong calls", floor, max(max(wrong) * 1.3, 10 * floor))
+    y = log_axis("Wrong calls", floor, top * 1.3)
     chart = Chart("How close is each to the best possible?", x, y)
     chart.band(budgets, floor / 10, np.maximum(least, floor / 10), "Out of reach", NEUTRAL)
     chart.line(budgets, np.maximum(least, floor / 10), "Limit", NEUTRAL, "dash")
     labels = {one.method: one.label for one in outcomes}
     for name, curve in curves.items():
-        label, unmarked = (
-            labels.get(name, METHODS[name].title),
-            all(name != o.method for o in marked),
-        )
-        low, errors, high = (
-            np.maximum(curve.errors + z * curve.error_of_mean, _NO_ERRORS) for z in (-2, 0, 2)
-        )
-        spread = f"{label}, ± 2 standard errors"
-        chart.band(curve.cost, low, high, spread, colour(name), legendgroup=name)
-        chart.method_line(curve.cost, errors, name, label, legendgroup=name, showlegend=unmarked)
+        if len(curve.cost):
+            # Between two points a straight line could cut the corner of the limit.
+            between = budgets[(curve.cost[0] < budgets) & (budgets < curve.cost[-1])]
+            cost = np.union1d(curve.cost, between)
+            logs = np.log(np.maximum(curve.errors, floor / 10))
+            errors = np.exp(np.interp(np.log(cost), np.log(curve.cost), logs))
+            errors = np.maximum(errors, least_wrong(name, limit, cost))
+            chart.line(cost, errors, labels[name], colour(name), legendgroup=name, showlegend=False)
     for one in marked:
         chart.points(
-            [one.cost], [max(one.score.wrong, _NO_ERRORS)], one.label, colour(one.method), 14,
+            [one.full_cost], [max(one.score.wrong, _NO_ERRORS)], one.label, colour(one.method), 13,
             symbol=symbol(one.method), marker={"line": {"color": "white", "width": 1}},
             legendgroup=one.method,
         )  # fmt: skip

@@ -1,75 +1,95 @@
-"""A SAMC run as it goes. Each chart takes the frames so far."""
+"""A SAMC run as it goes. Each chart takes the run's frames and the index of the present one."""
 
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.charts.theme import ACCENT, NEUTRAL, Chart, Spec, axis, colour, log_axis
+from pvaldash.charts.animation import played
+from pvaldash.charts.theme import ACCENT, NEUTRAL, Chart, Spec, axis, colour, faded, log_axis
 from pvaldash.samc.results import FLAT_WITHIN, ChainFrame
 from pvaldash.samc.settings import ChainSettings
 
-_INK, _GOOD = colour("samc"), "#009E73"
+_INK, _PLAIN, _GOOD = colour("samc"), colour("uniform"), "#009E73"
+_TALLEST = 3  # times a fair share
 
 
-def _steps_axis(total: int) -> Spec:
-    return axis("Steps", 0, total * 1.02, exponentformat="SI")
+def steps_of(frames: list[ChainFrame], settings: ChainSettings) -> Floats:
+    """Since the pilot, or within it."""
+    steps = np.array([frame.steps for frame in frames], float)
+    first = max(round(frames[0].progress * settings.steps * settings.chains), 1)
+    return steps if frames[0].pilot else steps - steps[0] + first
 
 
-def visits_chart(frame: ChainFrame) -> Chart:
-    visits, bins = frame.visits, np.arange(1, len(frame.visits) + 1)
-    share, ends = visits * np.count_nonzero(visits) / max(visits.sum(), 1), [0.5, len(bins) + 0.5]
-    x = axis("Bin (the last is the tail)", *ends, showgrid=False)
-    y = axis("Visits ÷ fair share", 0, max(2, min(share.max() * 1.05, 6)))
-    layout = {"bargap": 0.1 if len(bins) < 60 else 0}
-    chart = Chart("Is the histogram of visits flat?", x, y, legend=True, layout=layout)
-    chart.bars(
-        bins, share, "Visits", [_INK] * (len(bins) - 1) + [ACCENT], marker={"line": {"width": 0}},
-        showlegend=False, hovertemplate="bin %{x}: %{y:.3f}<extra></extra>",
-    )  # fmt: skip
-    chart.band(ends, 1 - FLAT_WITHIN, 1 + FLAT_WITHIN, "Band", _GOOD)
-    limits = [1 - FLAT_WITHIN] * 2 + [np.nan] + [1 + FLAT_WITHIN] * 2
-    chart.line([*ends, np.nan, *ends], limits, "Flat within ±20%", _GOOD, "dash", width=2)
+def _steps_axis(steps: Floats, settings: ChainSettings) -> Spec:
+    return log_axis("Steps", steps[0], max(steps[-1], settings.steps * settings.chains))
+
+
+def visits_chart(frame: ChainFrame, best: ChainFrame | None = None) -> Chart:
+    """Plain resampling visits each bin in proportion to its mass, as `best` has learnt it."""
+    best, bins = best or frame, len(frame.visits)
+    seen, edges = np.count_nonzero(best.visits), np.repeat(np.arange(bins + 1) + 0.5, 2)[1:-1]
+    share = frame.visits * seen / max(frame.visits.sum(), 1)
+    plain = np.nan_to_num(np.exp(best.log_masses)) * seen
+    x = axis("Bin (the last is the tail)", 0.5, bins * 1.02 + 0.5, showgrid=False)
+    y = axis("Visits ÷ fair share", 0, _TALLEST, dtick=1)
+    chart = Chart("Is the histogram of visits flat?", x, y, legend=True)
+    for name, heights, ink in (("Plain resampling", plain, _PLAIN), ("SAMC", share, _INK)):
+        look: Spec = {"fill": "tozeroy", "fillcolor": faded(ink, 0.25), "width": 2}
+        hover = "bin %{x:.0f}: %{y:.3g}<extra></extra>"
+        chart.line(edges, np.repeat(heights, 2), name, ink, hovertemplate=hover, **look)
+    ends, limits = [edges[0], edges[-1]], [1 - FLAT_WITHIN] * 2 + [np.nan] + [1 + FLAT_WITHIN] * 2
+    chart.line([*ends, np.nan, *ends], limits, "Flat: ±20%", _GOOD, "dash", width=1.5)
+    chart.points([bins], share[-1:], "The tail", ACCENT, 10, showlegend=False)
+    if plain.max() > _TALLEST:
+        beside = np.flatnonzero(plain > 0.85 * _TALLEST)[-1] + 2
+        place = {"x": min(beside, 0.55 * bins), "y": _TALLEST, "xanchor": "left", "yanchor": "top"}
+        chart.label(f"← up to {plain.max():.0f}", font={"size": 13}, xshift=6, **place)
     return chart
 
 
-def estimate_chart(frames: list[ChainFrame], total: int, truth: float | None) -> Chart:
-    steps = np.array([frame.steps for frame in frames])
+def estimate_chart(
+    frames: list[ChainFrame], index: int, settings: ChainSettings, truth: float | None
+) -> Chart:
+    steps = steps_of(frames, settings)
     p, low, high = np.array([(f.estimate.p, f.estimate.low, f.estimate.high) for f in frames]).T
     low = np.maximum(low, 1e-300)
     # The first frames are wild, so the axis follows the later ones.
     late = [*p[steps >= steps[-1] / 10], *np.clip([low[-1], high[-1]], p[-1] / 100, p[-1] * 100)]
     late.append(truth or p[-1])
-    y = log_axis("p-value", max(min(late) / 1.6, 1e-300), max(late) * 1.6)
-    chart = Chart("Has the estimate settled?", _steps_axis(total), y)
-    chart.band(steps, low, high, "95% interval", _INK, showlegend=True)
-    chart.line(steps, p, "Estimate", _INK)
+    bottom, top = max(min(late) / 3, 1e-300), max(late) * 3
+    chart = Chart(
+        "Has the estimate settled?", _steps_axis(steps, settings), log_axis("p-value", bottom, top)
+    )
+    low, high = (played(np.clip(end, bottom / 2, top * 2), index) for end in (low, high))
+    chart.band(played(steps, index), low, high, "95% interval", _INK, showlegend=True)
+    chart.line(played(steps, index), played(p, index), "Estimate", _INK)
     if truth:
-        chart.line([0, total], [truth, truth], "Truth", ACCENT, "dash", width=2)
+        chart.line(10 ** np.array(chart.x["range"]), [truth] * 2, "Truth", ACCENT, "dash", width=2)
     return chart
 
 
-def flatness_chart(frames: list[ChainFrame], total: int) -> Chart:
-    shown = [frame for frame in frames if not frame.pilot] or frames
-    uneven = np.clip([frame.flatness for frame in shown], 1e-4, 1e4)
+def flatness_chart(frames: list[ChainFrame], index: int, settings: ChainSettings) -> Chart:
+    steps, uneven = steps_of(frames, settings), np.clip([f.flatness for f in frames], 1e-4, 1e4)
     y = log_axis("Largest departure, max |ε|", min(uneven.min(), 0.1) / 1.5, max(uneven.max(), 1))
-    chart = Chart("How far from flat is it?", _steps_axis(total), y, legend=False)
-    chart.line([frame.steps for frame in shown], uneven, "max |ε|", _INK)
+    chart = Chart("How far from flat is it?", _steps_axis(steps, settings), y, legend=False)
+    chart.line(played(steps, index), played(uneven, index), "max |ε|", _INK)
     chart.rule("y", FLAT_WITHIN, "flat below 20%", _GOOD)
     return chart
 
 
 def gain_chart(settings: ChainSettings, frame: ChainFrame) -> Chart:
     steps = np.unique([*np.geomspace(1, settings.steps, 60), min(settings.t0, settings.steps)])
-    gain, now = (
-        settings.t0 / np.maximum(settings.t0, steps),
-        max(frame.progress * settings.steps, 1),
-    )
+    now = max(frame.progress * settings.steps, 1)
+
+    def gain(at: Floats) -> Floats:
+        return settings.t0 / np.maximum(settings.t0, at)
+
     x = log_axis("Step of a chain (t)", 1, max(settings.steps, settings.t0))
-    y, played = log_axis("Gain (γ)", min(gain[-1], 0.01), 1.5), steps <= now * 1.001
+    y, so_far = log_axis("Gain (γ)", min(gain(steps)[-1], 0.01), 1.5), np.minimum(steps, now)
     chart = Chart("How fast do the weights still move?", x, y, legend=False)
-    chart.line(steps, gain, "Still to come", NEUTRAL, width=1.5)
-    chart.line(steps[played], gain[played], "Gain", _INK)
-    if not frame.pilot:  # below the schedule at first, since the pilot's last round counts too
-        chart.points([now], [frame.gain], "Now", _INK, 12)
+    chart.line(steps, gain(steps), "Still to come", NEUTRAL, width=1.5)
+    chart.line(so_far, gain(so_far), "Gain", _INK)
+    # Below the schedule at first, since the pilot's last round counts too.
+    chart.points([now], [frame.gain], "Now", _INK, 12)
     chart.rule("x", settings.t0, "t₀", low=True)
     return chart
 
@@ -77,20 +97,22 @@ def gain_chart(settings: ChainSettings, frame: ChainFrame) -> Chart:
 def weights_chart(frame: ChainFrame) -> Chart:
     weights = np.exp(np.maximum(frame.log_weights, -690))
     y = log_axis("Weight, exp θ", np.nanmin([*weights, 0.01]) / 2, 1)
-    x = axis("Bin (the last is the tail)")
+    x = axis("Bin (the last is the tail)", 0, len(weights) + 1)
     chart = Chart("How rare has each bin proved?", x, y, legend=False)
-    chart.line(np.arange(1, len(weights) + 1), weights, "Weight", _INK, marker={"size": 4})
+    chart.line(np.arange(1, len(weights) + 1), weights, "Weight", _INK)
     return chart
 
 
-def reach_chart(frames: list[ChainFrame], plain: tuple[Ints, Floats]) -> Chart:
+def reach_chart(frames: list[ChainFrame], index: int, plain: tuple[Ints, Floats]) -> Chart:
     """Yu et al.'s Figure 1."""
     steps, stairs = [max(frame.steps, 1) for frame in frames], {"shape": "hv"}
     largest = np.array([frame.largest for frame in frames])
+    largest, tail = np.where(np.isfinite(largest), largest, np.nan), float(frames[-1].edges[-1])
     x = log_axis("Steps, or plain draws", 1, max(steps[-1], 10, *plain[0]))
     chart = Chart("Who gets to the tail?", x, axis("Largest statistic so far"))
-    chart.line(steps, np.where(np.isfinite(largest), largest, np.nan), "SAMC", _INK, line=stairs)
-    chart.line(*plain, "Plain resampling", colour("uniform"), line=stairs)
-    if np.isfinite(tail := float(frames[-1].edges[-1])):
+    chart.line(steps, largest, "Still to come", faded(NEUTRAL, 0.3), line=stairs, showlegend=False)
+    chart.line(played(steps, index), played(largest, index), "SAMC", _INK, line=stairs)
+    chart.line(*plain, "Plain resampling", _PLAIN, line=stairs)
+    if np.isfinite(tail):
         chart.rule("y", tail, "the tail begins", low=True)
     return chart

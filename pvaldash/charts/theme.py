@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from pvaldash.allocators.entry import Method
 from pvaldash.allocators.registry import METHODS
 from pvaldash.compat.plotly_figures import unvalidated_figure
-from pvaldash.text import for_plotly, probability
+from pvaldash.text import for_plotly, scientific
 
 Spec = dict[str, Any]
 
@@ -26,6 +26,13 @@ SERIES = (ACCENT, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", WARNING, "#9467E0"
 
 RING: Spec = {"symbol": "circle-open", "outline": 3}
 
+_ROUND_DIGITS = (
+    (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8),
+    (1, 1.5, 2, 3, 5, 7),
+    (1, 2, 5),
+    (1, 3),
+    (1,),
+)
 _HOVER = "%{x:.3g}, %{y:.4g}"
 _LAYOUT: Spec = {
     "template": {"layout": {}},
@@ -70,17 +77,24 @@ def axis(title: str, low: float | None = None, high: float | None = None, **more
 
 
 def log_axis(title: str, low: float, high: float, **more: Any) -> Spec:
-    """Ticks at powers of ten, or at 1, 2 and 5 where the range is short."""
+    """Ticks at powers of ten, or at round numbers spread evenly where the range is short."""
+    most_ticks = more.pop("most_ticks", 6)
     start, end = math.log10(low), math.log10(max(high, low * 1.5))
     margin = 0.03 * (end - start)
-    ticks: Spec = {"dtick": math.ceil((end - start) / 6), "minexponent": 1}
+    ticks: Spec = {"dtick": math.ceil((end - start) / most_ticks), "minexponent": 1}
     if end - start < 2:
-        digits = (1, 2, 5) if end - start > 0.6 else range(1, 10)
-        powers = range(math.floor(start), math.ceil(end) + 1)
-        values = [float(f"{digit}e{power}") for power in powers for digit in digits]
-        labels = [f"{value:,.0f}" if value >= 1 else probability(value) for value in values]
-        ticks = {"tickvals": values, "ticktext": labels}
+        powers = range(math.floor(start) - 1, math.ceil(end) + 1)
+        for digits in _ROUND_DIGITS:
+            every = (float(f"{digit}e{power}") for power in powers for digit in digits)
+            values = [one for one in every if start - margin <= math.log10(one) <= end + margin]
+            if len(values) < most_ticks:
+                break
+        ticks = {"tickvals": values, "ticktext": list(map(_tick_label, values))}
     return axis(title, start - margin, end + margin, type="log", **ticks | more)
+
+
+def _tick_label(value: float) -> str:
+    return f"{value:,g}" if 0.001 <= value < 1e5 else scientific(value)
 
 
 def category_axis(title: str = "", **more: Any) -> Spec:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pvaldash.allocators.buap_prior import PredictionPrior
+from pvaldash.allocators.buap_prior import PAPER_PRIOR, PredictionPrior
 from pvaldash.analysis.comparison import Outcome
 from pvaldash.analysis.papers import kustra
 from pvaldash.analysis.papers.priors import FITTED, PAPERS, Calibration, scatter_sample
@@ -28,19 +28,28 @@ _OURS, _THEIRS = colour("buap"), ACCENT
 _PRIOR_LOOKS = {PAPERS: (_THEIRS, "dash"), FITTED: (_OURS, "solid")}
 
 
+def prediction_frame(low: float, level: float) -> Chart:
+    """Figure 3 without its points: what the paper's prior expects of them."""
+    x, y = log_axis("Predicted p-value", low, 1), log_axis("Reference p-value", low, 1)
+    chart = Chart("Does the forest predict the p-values?", x, y, height=360, legend=True)
+    predicted = np.geomspace(low, 1, 40)
+    ends = (PAPER_PRIOR.given(predicted).quantile(share) for share in (0.05, 0.95))
+    chart.band(predicted, next(ends), next(ends), "The paper's prior", NEUTRAL, showlegend=True)
+    chart.diagonal(low, "Equal", width=1, showlegend=False)
+    chart.rule("y", level, probability(level))
+    chart.rule("x", KUSTRA_SAFE_PREDICTION, "the paper's 0.02", low=True)
+    return chart
+
+
 def prediction_chart(predicted: Floats, reference: Floats, level: float) -> Chart:
     """Figure 3."""
     shown = scatter_sample(predicted, reference)
     low = max(min(predicted.min(), reference.min(), level) / 1.5, 1e-6)
     across, up = predicted[shown], np.maximum(reference[shown], low)
     small, name = reference[shown] <= level, f"Reference at most {probability(level)}"
-    x, y = log_axis("Predicted p-value", low, 1), log_axis("Reference p-value", low, 1)
-    chart = Chart("Does the forest predict the p-values?", x, y, height=360)
-    chart.diagonal(low, "Equal", width=1, showlegend=False)
+    chart = prediction_frame(low, level)
     chart.points(across[~small], up[~small], "Other tests", _OURS, 5, opacity=0.45)
     chart.points(across[small], up[small], name, WARNING, 8, symbol="diamond")
-    chart.rule("y", level, probability(level))
-    chart.rule("x", KUSTRA_SAFE_PREDICTION, "the paper's 0.02", low=True)
     return chart
 
 
