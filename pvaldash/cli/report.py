@@ -30,11 +30,17 @@ def report(
     method: Annotated[
         list[str] | None, text("NAME", "With no runs: a method to simulate; may be repeated.")
     ] = None,
+    budget: Annotated[
+        int | None,
+        text("B", "Permutations per test that each simulated method is tuned to; 0 tunes none."),
+    ] = None,
     **flags: Any,
 ) -> None:
     """One offline HTML file, on saved runs or on a simulated comparison of methods.
 
     --set NAME=VALUE changes a setting wherever it occurs, and METHOD.NAME=VALUE for one method.
+    Methods are compared at one budget, by default one that suits the study. A method whose dial
+    is set keeps it.
     """
     from pvaldash.report.document import render, sections
     from pvaldash.report.pins import Pin
@@ -42,8 +48,10 @@ def report(
     from pvaldash.runs.storage import load_run
 
     simulating, running = given(SimulationOptions, flags), given(RunSpec, flags)
-    names = ["method"] * bool(method) + [*simulating, *running]
+    names = ["method"] * bool(method) + ["budget"] * (budget is not None) + [*simulating, *running]
     _check_request(runs, ["--set" if name == "settings" else flag(name) for name in names], out)
+    if not 0 <= (budget or 0) <= 10**9:
+        raise InputError(f"--budget: {budget} is out of range. Give 1 to 1,000,000,000, or 0.")
     outputs.check(out, [*(runs or ()), *filter(None, [flags["truth"]])])
     pins = [Pin(load_run(path), file=path.name) for path in dict.fromkeys(runs or ())]
     if method:
@@ -52,6 +60,7 @@ def report(
         with console.progress_bar() as show:
             for finished in simulated_runs(
                 simulations,
+                budget,
                 lambda round, _: show(simulations[len(pins)].method.title, round.progress),
             ):
                 pins.append(Pin(finished))

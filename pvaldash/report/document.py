@@ -11,6 +11,7 @@ from typing import Any
 import jinja2
 from plotly.offline import get_plotlyjs
 
+from pvaldash.charts.animation import PLAYER_SCRIPT, PLAYER_STYLE
 from pvaldash.charts.theme import Chart
 from pvaldash.report.details import details
 from pvaldash.report.methods import methods_paragraph, references
@@ -77,6 +78,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.globals.update(details=details, drawn=_drawn, truth_link=_truth_link)
+    environment.globals.update(player_script=PLAYER_SCRIPT, player_style=PLAYER_STYLE)
     return environment.get_template("report.html")
 
 

@@ -10,6 +10,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run
 from pvaldash.statistics.registry import STATISTICS
+from pvaldash.text import qualified
 
 LONGEST_NAME = 60
 _DIFFERENCES_NAMED = 3
@@ -90,8 +91,7 @@ def default_name(pin: Pin, group: Sequence[Pin]) -> str:
         differences.append(f"seed {pin.seed}")
     if not differences:
         return pin.label
-    opening = pin.label.removesuffix(")") + (", " if pin.label.endswith(")") else " (")
-    return f"{opening}{', '.join(differences[:_DIFFERENCES_NAMED])})"
+    return qualified(pin.label, ", ".join(differences[:_DIFFERENCES_NAMED]))
 
 
 def shown(value: Any) -> str:

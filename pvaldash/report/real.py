@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from pvaldash.analysis.comparison import Outcome, Profile, verdict
+from pvaldash.analysis.comparison import Outcome, Profile
 from pvaldash.analysis.history import bin_of, log_bins
 from pvaldash.analysis.scoring import Score
+from pvaldash.analysis.verdict import verdict
 from pvaldash.arrays import Bools, Floats
 from pvaldash.charts import compare
 from pvaldash.charts.theme import Chart
@@ -155,7 +156,7 @@ def _summary(runs: Mapping[str, Run], outcomes: list[Outcome], judged: bool) -> 
             "Run": outcome.label,
             "Permutations": outcome.score.permutations,
             "Training": outcome.training,
-            "Per test": outcome.cost,
+            "Per test": outcome.full_cost,
             "Time": run.seconds or np.nan,
             "Significant": run.table["significant"].sum(),
             "Undecided": _count(run, "undecided"),

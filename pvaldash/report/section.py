@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pvaldash.charts.theme import Chart
+from pvaldash.charts.theme import Chart, Spec
 from pvaldash.report.pins import Pin
 from pvaldash.runs.tables import as_cells
 from pvaldash.text import amount
@@ -25,7 +25,7 @@ COST_COLUMNS = {
         "Further permutations that train BUaP's predictor.",
         lambda spent: amount(spent) if spent else "–",
     ),
-    "Per test": Column("Permutations divided by the number of tests."),
+    "Per test": Column("Permutations, training included, divided by the number of tests."),
 }
 
 
@@ -51,3 +51,4 @@ class Section:
     cautions: list[str]  # that bear on reading the summary
     charts: list[Chart]
     smallest: Table | None = None  # the tests with the smallest p-values, on data
+    playback: Spec | None = None  # an animation of one of the charts

@@ -3,17 +3,23 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from pvaldash.analysis.comparison import comparison_table, verdict
+import numpy as np
+
+from pvaldash.analysis.comparison import Outcome, comparison_table
+from pvaldash.analysis.history import SHARES
+from pvaldash.analysis.verdict import verdict
 from pvaldash.charts import compare
+from pvaldash.charts.animation import Still, animation
+from pvaldash.charts.theme import Spec
 from pvaldash.report.charts import told_apart
 from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.report.simulated_run import SimulatedRun
-from pvaldash.text import counted
+from pvaldash.text import about, counted
 
 SIMULATED_COLUMNS = COST_COLUMNS | {
-    "False positives": Column("Tests called significant whose true p-value is not."),
-    "False negatives": Column("Tests not called significant whose true p-value is."),
+    "False positives": Column("Tests called significant whose true p-value is not.", about),
+    "False negatives": Column("Tests not called significant whose true p-value is.", about),
     "Sensitivity": Column(
         "The chance that a p-value below the threshold is believed to be below it, by the "
         "method's posterior.",
@@ -22,7 +28,7 @@ SIMULATED_COLUMNS = COST_COLUMNS | {
     "Specificity": Column("The same for a p-value above the threshold.", "{:.5f}".format),
     "Errors ÷ limit": Column(
         "Wrong calls, divided by the fewest to be expected at that cost from a method that sees "
-        "only exceedances. A good predictor, or luck, can take it below 1."
+        "only exceedances. A good predictor, a chain, or luck can take it below 1."
     ),
 }
 
@@ -37,8 +43,9 @@ def simulated_section(pins: Mapping[str, Pin]) -> Section:
     charts = [
         compare.frontier_chart(first.limit, outcomes),
         compare.accuracy_chart(outcomes, level, "sensitivity"),
-        compare.budget_chart(outcomes),
         compare.errors_chart(outcomes),
+        compare.relative_error_chart(outcomes, level),
+        compare.budget_chart(outcomes),
         compare.effort_chart(outcomes, level),
         compare.accuracy_chart(outcomes, level, "specificity"),
     ]
@@ -51,7 +58,28 @@ def simulated_section(pins: Mapping[str, Pin]) -> Section:
         Table.of(figures, SIMULATED_COLUMNS),
         _cautions(simulated),
         [told_apart(chart, pins) for chart in charts],
+        playback=_playback(outcomes, level),
     )
+
+
+def _playback(outcomes: list[Outcome], level: float) -> Spec:
+    """All runs spend together, each at the same share of its own cost."""
+
+    def at(one: Outcome, step: int) -> Outcome:
+        if (course := one.profile.course) is None:
+            return one
+        spent = np.maximum(course[step], 0.1 * (course[-1] > 0))  # from beneath the axis
+        return replace(one, profile=replace(one.profile, permutations=spent))
+
+    stills = [
+        Still(
+            f"{share:.0%} spent",
+            "",
+            [compare.effort_chart([at(one, step) for one in outcomes], level)],
+        )
+        for step, share in enumerate(SHARES)
+    ]
+    return animation("Share of the permutations spent", stills)
 
 
 def _cautions(simulated: Mapping[str, SimulatedRun]) -> list[str]:
@@ -59,6 +87,7 @@ def _cautions(simulated: Mapping[str, SimulatedRun]) -> list[str]:
     for run in simulated.values():
         simulation = run.simulation
         cautions += simulation.method.cautions(simulation.threshold, run.outcome.tests)
+        cautions += filter(None, [run.off_budget])
         if run.outcome.training and not run.forest:
             cautions.append(
                 f"{simulation.method.title} is given simulated predictions, whose correlation with "

@@ -7,11 +7,20 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from pvaldash.allocators.base import Watcher
-from pvaldash.analysis.comparison import Outcome, profile, profile_range
+from pvaldash.analysis.comparison import Outcome
+from pvaldash.analysis.equal_budget import (
+    CLOSE_IN_ONE_RUN,
+    ROUGH,
+    ROUGH_STRATA,
+    Entrant,
+    Tuner,
+    off_budget,
+)
 from pvaldash.analysis.limit import Limit, limit_for
 from pvaldash.analysis.simulation import Simulation
 from pvaldash.options import flag_words
 from pvaldash.runs.spec import RunSpec
+from pvaldash.sources.representatives import represent_replay
 from pvaldash.sources.simulated import Truth
 from pvaldash.text import counted
 
@@ -26,9 +35,17 @@ class SimulatedRun:
     uncertain: bool  # the truth is a reference run's estimate
     forest: bool  # the method used predictions that were learnt from the study itself
     smallest_p: float = 0.0  # that the design allows
+    off_budget: str = ""  # why it could not be tuned to the budget
 
     @classmethod
-    def of(cls, simulation: Simulation, truth: Truth, outcome: Outcome, limit: Limit) -> Self:
+    def of(
+        cls,
+        simulation: Simulation,
+        truth: Truth,
+        outcome: Outcome,
+        limit: Limit,
+        off_budget: str = "",
+    ) -> Self:
         predicts = simulation.method.predicts
         forest, label = predicts and truth.forest is not None, simulation.method.title
         if predicts and not forest:
@@ -36,7 +53,7 @@ class SimulatedRun:
         return cls(
             simulation, replace(outcome, label=label), limit, simulation.threshold.level(truth.p),
             hashlib.sha256(truth.p.tobytes()).hexdigest(), truth.reference_posterior is not None,
-            forest, truth.smallest_p,
+            forest, truth.smallest_p, off_budget,
         )  # fmt: skip
 
     @property
@@ -101,12 +118,23 @@ class SimulatedRun:
 
 
 def simulated_runs(
-    simulations: Sequence[Simulation], watch: Watcher | None = None
+    simulations: Sequence[Simulation], budget: float | None = None, watch: Watcher | None = None
 ) -> Iterator[SimulatedRun]:
-    """The first replicate of simulations that differ only in their method."""
+    """The first replicate of simulations that differ only in their method. Each whose dial was
+    left alone is tuned to the budget: by default one that suits the study, and if 0, none."""
     truth, threshold = simulations[0].truth(0), simulations[0].threshold
-    limit, lowest = limit_for(truth, threshold), profile_range(threshold.level(truth.p))
+    rough = Tuner(represent_replay(truth, threshold, ROUGH_STRATA), threshold)
+    budget, limit = (
+        rough.starting_budget() if budget is None else budget,
+        limit_for(truth, threshold),
+    )
     for simulation in simulations:
-        result = simulation.method.run(truth.source(), threshold, watch)
-        outcome = Outcome.of(result, truth, profile(result, truth, lowest))
-        yield SimulatedRun.of(simulation, truth, outcome, limit)
+        method, tuner, remark = simulation.method, Tuner(truth, threshold, watch), ""
+        entrant = Entrant.of(type(method), method.model_dump(exclude_unset=True))
+        if budget and entrant.is_tuned:
+            tuned = tuner.tune(
+                entrant, budget, CLOSE_IN_ONE_RUN, rough.tune(entrant, budget, ROUGH)
+            )
+            method, remark = tuned.method, off_budget(tuned, budget)
+        simulation = replace(simulation, method=method)
+        yield SimulatedRun.of(simulation, truth, tuner.outcome(method), limit, remark)

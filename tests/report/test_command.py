@@ -32,7 +32,7 @@ def test_a_simulated_comparison_is_repeated_by_its_commands(command, read, thres
     methods = ["--method", "besag", "--method", "jensen", "--method", "buap"]
     settings = ["--set", "besag.cap=500", "--set", "cap=2000", "--set", "share=0.05"]
     done = command("report", *SMALL, *methods, *settings, *threshold, "--seed", 7)
-    assert done.returncode == 0 and "wins" in done.stderr
+    assert done.returncode == 0 and "These differ in cost, so none is ranked" in done.stderr
     document = read(done.stdout)
     besag, jensen, buap = document.texts("pre")
     assert "cap=500 " in besag and "cap=2000 " in buap and "share=0.05 " in jensen
@@ -90,3 +90,23 @@ def test_a_terminal_is_spared(command, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     done = command("report", "--method", "besag")
     assert done.returncode == 2 and "--out report.html" in done.stderr
+
+
+def test_a_simulated_comparison_is_at_one_budget_unless_told(command, read):
+    methods = [word for name in ("besag", "plink", "jensen", "buap") for word in ("--method", name)]
+    study = ["--scenario", "dense", "--tests", 5000, *methods]
+
+    def costs(*flags):
+        done = command("report", *study, *flags)
+        document = read(done.stdout)
+        cells = [cell for cell in document.all("td") if cell.get("data-header") == "Per test"]
+        return [float(cell["text"].replace(",", "")) for cell in cells], done.stderr, document
+
+    spent, said, document = costs()
+    assert spent == pytest.approx([3000] * 4, rel=0.1) and "Jensen wins" in said
+    assert_simulations_repeat(document, command)
+    spent, said, document = costs("--budget", 800)
+    assert spent[:3] == pytest.approx([800] * 3, rel=0.1) and "cost differs: BUaP" in said
+    assert "its training alone costs 1,000" in document.text
+    assert costs("--budget", 0)[0][2] == 100  # Jensen's default
+    assert "out of range" in command("report", *study, "--budget", -1).stderr

@@ -18,7 +18,7 @@ def simulated(method, *, p0=0.01, seed=1, rho=0.97, **settings):
     simulation = Simulation(
         Mixture(rho=rho), 2000, make_method(method, settings), Threshold(p0), seed=seed
     )
-    return Pin(next(simulated_runs([simulation])))
+    return Pin(next(simulated_runs([simulation], budget=0)))
 
 
 def test_runs_of_one_method_differ_in_name_and_in_look():

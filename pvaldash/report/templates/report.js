@@ -20,5 +20,7 @@ for (const figure of document.querySelectorAll("figure")) {
     makeScalable();
     plot.on("plotly_afterplot", makeScalable);
   });
+  const player = figure.querySelector(".player");
+  if (player) mountPlayer(player, JSON.parse(player.dataset.animation), () => plot);
   save.onclick = () => Plotly.downloadImage(plot, { format: "svg", filename: save.dataset.name });
 }
