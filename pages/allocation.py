@@ -4,9 +4,11 @@ import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.history import sample_paths
-from pvaldash.charts.allocation import active_chart, gauge_chart, regions_chart, spending_chart
+from pvaldash.charts import allocation as charts
+from pvaldash.charts.animation import Still
+from pvaldash.text import probability
 from pvaldash.ui import controls, display, live, shell, widgets
-from pvaldash.ui.playback import playback
+from pvaldash.ui.playback import player
 from pvaldash.ui.workload import describe_workload
 
 heading = shell.begin("Where do the permutations go?")
@@ -26,22 +28,16 @@ with right:
         st.stop()
     (history, frames), level = runs[0], live.level(workload)
 
-    def draw(index: int) -> None:
-        frame = frames[index]
-        display.sentence(history.reading(frame, workload.label(name), level))
-        display.side_by_side(
-            spending_chart(history, frame, frames[-1], name, level),
-            gauge_chart(history, frame, name),
-            active_chart(history, frame, name),
+    stills = [
+        Still(
+            f"round {frame.number:,}",
+            history.reading(frame, workload.label(name), level),
+            charts.round_charts(history, frame, frames[-1], name, level),
         )
-
-    playback(
-        "Round",
-        [f"round {frame.number:,}" for frame in frames],
-        (workload.key, method, threshold),
-        draw,
-    )
-
+        for frame in frames
+    ]
+    player("Round", stills)
+    display.side_by_side(*stills[-1].charts)
     st.caption(
         "The first bar of the budget also holds all smaller p-values. In play, for Jensen and "
         "QuickMMCTest, are the tests that the round permuted; for BUaP, those short of the cap "
@@ -58,17 +54,25 @@ with right:
         for one, rule in rules.items()
         if rule and (region := rule.region(level, workload.tests))
     }
-    shaded = name if name in regions else "optimal"
-    paths = sample_paths(level, round(1000 / level), regions.get(shaded), workload.seed)
-    display.chart(regions_chart(regions, paths, shaded, level))
+    longest = round(1000 / level)
+    chart = charts.regions_chart(regions, name, level, longest)
+    if name in regions:
+        paths = sample_paths(level, longest, regions[name], workload.seed)
+        charts.add_paths(chart, paths, name)
+        numbered = [f"**{number}**, {probability(path.p)}" for number, path in enumerate(paths, 1)]
+        reading = (
+            f"{method.title} keeps going in the shaded area. The grey paths are simulated tests, "
+            f"whose true p-values are: {'; '.join(numbered)}."
+        )
+    else:
+        charts.add_stops(chart, live.result(workload, method))
+        reading = (
+            f"{method.title} has no fixed line, so the dots show where this run left its tests."
+        )
+    display.chart(chart)
     st.caption(
         "A test starts at the bottom left, moves right with each permutation and up with each "
         "exceedance. It stops where it meets a rule's line: the upper edge means not significant, "
-        "the lower edge significant, and the right-hand wall is the cap. Grey paths are simulated "
-        "tests; the optimal region is the flat prior's. "
-        + (
-            f"{method.title} keeps going in the shaded area."
-            if name in regions
-            else f"{method.title} has no fixed line, so the optimal rule stops the paths here."
-        )
+        "the lower edge significant, and the right-hand wall is the cap. The optimal region is the "
+        f"flat prior's. {reading}"
     )

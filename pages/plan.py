@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from pvaldash.allocators.registry import METHODS
 from pvaldash.planning.advice import basis
+from pvaldash.planning.trial import PLANNED
 from pvaldash.text import for_markdown
 from pvaldash.ui import display, shell
 from pvaldash.ui.plan import inputs, sections
@@ -24,18 +24,20 @@ with left:
         inputs.load_control()
 
 with right:
-    planner = sections.work_out(workload, request, shape)
+    status, summary, charts = st.empty(), st.container(), display.slot_pair()
+    planner = sections.work_out(workload, request, shape, status, charts[0])
 heading.caption(for_markdown(basis(planner.prospect)))
 with choices:
     name = inputs.method_control(planner.prospect.exact() is not None)
-    typed = inputs.typed_settings(name) if name and METHODS[name].plan_dial else None
+    typed = inputs.typed_settings(name) if name in PLANNED else None
 
 with right:
     forecast = planner.prospect.forecast(typed) if typed else planner.tuned(name)
     exported = st.session_state["plan"] = sections.plan_of(planner, forecast)
     with choices:
         sections.download_button(exported)
-    sections.show_plan(planner, forecast)
-    sections.show_alternatives(planner, forecast)
+    with summary:
+        sections.show_plan(planner, forecast)
+    sections.show_alternatives(planner, forecast, charts)
     sections.show_commands(planner, exported)
     sweep_section(planner)

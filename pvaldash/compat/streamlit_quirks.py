@@ -55,3 +55,13 @@ def route_first(navigate: Callable[[], object]) -> None:
     if "routed" not in st.session_state:
         navigate()
         st.rerun()
+
+
+def fresh_key(name: str, value: object) -> str:
+    """For a widget that the server moves. A browser may echo the old value, which would pass for
+    the user's choice, so each new value gets a new widget."""
+    key = st.session_state.get(f"key of {name}", name)
+    if st.session_state.get(key, value) != value:
+        st.session_state["fresh keys"] = count = st.session_state.get("fresh keys", 0) + 1
+        st.session_state[f"key of {name}"] = key = f"{name} {count}"
+    return key

@@ -1,7 +1,9 @@
 """Controls derived from declared settings: thresholds, methods and scenarios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
+
+from streamlit.delta_generator import DeltaGenerator
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
@@ -42,7 +44,8 @@ def seed_control(key: str = "seed", help: str = "Another seed gives other random
     return widgets.whole_number("Seed", key, 1, 0, MOST_SEED, help)
 
 
-def setting_control(prefix: str, setting: Setting, default: Any = None) -> Any:
+def setting_control(prefix: str, setting: Setting, default: Any = None, **more: Any) -> Any:
+    """`more` is for a slider."""
     key, default = f"{prefix}.{setting.name}", setting.default if default is None else default
     if setting.choices:
         options = {name: name for name in setting.choices}
@@ -52,28 +55,38 @@ def setting_control(prefix: str, setting: Setting, default: Any = None) -> Any:
     def show(value: float) -> str:
         return (not value and setting.zero) or widgets.number_label(value)
 
-    return widgets.slider(setting.label, key, default, setting.slider, setting.help, show)
+    if prefix in METHODS and setting.name in METHODS[prefix].tuned_names():
+        more["allowed"] = setting.bounds  # a budget can take it past the slider's ends
+    return widgets.slider(setting.label, key, default, setting.slider, setting.help, show, **more)
 
 
 def settings_controls(
     kind: type[Kind], prefix: str, owner: str, defaults: Mapping[str, Any], live: bool = True
 ) -> Kind | None:
-    """A control for each setting, the rare ones folded away. None, with the reason shown, if the
-    values do not go together."""
-    offered = [one for one in kind.declared().values() if not (live and one.needs_data)]
-
-    def draw(settings: list[Setting]) -> dict[str, Any]:
-        return {one.name: setting_control(prefix, one, defaults.get(one.name)) for one in settings}
-
-    values = draw([one for one in offered if not one.rare])
-    if rare := [one for one in offered if one.rare]:
-        with widgets.fold("More settings", f"more {prefix}", type="compact"):
-            values |= draw(rare)
+    """None, with the reason shown, if the values do not go together."""
     try:
-        return kind.build(values, owner)
+        return kind.build(settings_values(kind, prefix, defaults, live), owner)
     except InputError as error:
         display.error(error)
         return None
+
+
+def settings_values(
+    kind: type[Settings], prefix: str, defaults: Mapping[str, Any], live: bool = True,
+    on_move: Mapping[str, Callable[[Any], None]] | None = None,
+) -> dict[str, Any]:  # fmt: skip
+    """A control for each setting, the rare ones folded away."""
+    offered = [one for one in kind.declared().values() if not (live and one.needs_data)]
+
+    def draw(one: Setting) -> Any:
+        moved = (on_move or {}).get(one.name)
+        return setting_control(prefix, one, defaults.get(one.name), on_move=moved)
+
+    values = {one.name: draw(one) for one in offered if not one.rare}
+    if rare := [one for one in offered if one.rare]:
+        with widgets.fold("More settings", f"more {prefix}", type="compact"):
+            values |= {one.name: draw(one) for one in rare}
+    return values
 
 
 def method_controls(name: str, *, live: bool = True) -> Allocator | None:
@@ -82,15 +95,36 @@ def method_controls(name: str, *, live: bool = True) -> Allocator | None:
     return settings_controls(kind, name, kind.title, kind.live_defaults if live else {}, live)
 
 
-def several_methods() -> list[Allocator]:
-    """Pick methods, and tune each in a fold."""
-    help = "\n\n".join(
-        f"**{title}**: {METHODS[name].summary}" for name, title in LIVE_METHODS.items()
-    )
-    names = widgets.several("Methods", "methods", DEFAULT_METHODS, LIVE_METHODS, help)
+def method_choice(default: Sequence[str]) -> list[str]:
+    """The families that the product is about, and the others in a fold."""
+    names = widgets.chosen_names("methods", default, LIVE_METHODS)
+
+    def pills(label: str, headline: bool, **more: Any) -> None:
+        titles = {n: title for n, title in LIVE_METHODS.items() if METHODS[n].headline == headline}
+        help = "\n\n".join(f"**{title}**: {METHODS[n].summary}" for n, title in titles.items())
+        widgets.several(label, "methods", default, names, titles, help=help, **more)
+
+    pills("Methods", True)
+    opened = not all(METHODS[name].headline for name in names)
+    with widgets.fold("More methods", "more methods", opened, type="compact"):
+        pills("Other rules and rivals", False, part=" more")
+    return names
+
+
+def method_folds(names: Sequence[str]) -> dict[str, DeltaGenerator | None]:
+    """A fold for each, as `widgets.within` takes it. One starts open, and comes first."""
     opened = "jensen" if "jensen" in names or not names else names[0]
+    return {
+        name: widgets.expander(METHODS[name].title, f"fold {name}", name == opened)
+        for name in sorted(names, key=lambda name: name != opened)
+    }
+
+
+def several_methods() -> list[Allocator]:
+    """Pick methods, and set each in a fold."""
+    names = method_choice(DEFAULT_METHODS)
     methods = {}
-    for name in sorted(names, key=lambda name: name != opened):
-        with widgets.fold(METHODS[name].title, f"fold {name}", name == opened):
+    for name, fold in method_folds(names).items():
+        with widgets.within(fold):
             methods[name] = method_controls(name)
     return [method for name in names if (method := methods[name])]

@@ -92,3 +92,35 @@ def table(rows: pd.DataFrame, formats: Mapping[str, Callable[[Any], str]] | None
     """A small table, as text."""
     html = as_cells(rows, formats or {}).to_html(index=False, border=0, classes="figures")
     st.html(f'<div class="scrolls">{html}</div>')
+
+
+class Slot:
+    """A place whose contents stay until they are drawn anew, in this run or the next.
+
+    Within a run a drawing must have as many elements as the last, or Streamlit keeps the rest.
+    """
+
+    def __init__(self, parent: DeltaGenerator | None = None) -> None:
+        self._parent, self._drawings = parent or st.container(), 0
+        self._place: DeltaGenerator | None = None
+
+    def anew(self, **more: Any) -> DeltaGenerator:
+        self._place, self._drawings = self._place or self._parent.empty(), self._drawings + 1
+        return self._place.container(**more)
+
+    def clear(self) -> None:
+        if self._place:
+            self._place.empty()
+
+    @property
+    def key(self) -> str:
+        """For a chart in it: Streamlit lets no key be used twice in one run."""
+        return f"-{self._drawings}" * (self._drawings > 1)
+
+    def chart(self, drawn: Chart, **more: Any) -> None:
+        with self.anew():
+            chart(drawn, key=self.key, **more)
+
+
+def slot_pair() -> list[Slot]:
+    return [Slot(column) for column in st.columns(2, gap="medium")]

@@ -1,6 +1,7 @@
 """Methods run on the current study. Each step is cached on just what it depends on."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from functools import partial
 from typing import TypeVar
 
 import streamlit as st
@@ -74,16 +75,22 @@ def for_each(
     work: Callable[[Workload, Allocator, Watcher], Value],
 ) -> list[Value]:
     """`work` for each method. Says what is out of reach first, and why a method is left out."""
-    values = []
     with st.container(key="notices"):  # always one element, so that what follows keeps its place
-        cautions = workload.cautions()
-        for method in methods:
-            cautions += method.cautions(workload.threshold, workload.tests, workload.smallest_p)
-        display.warnings(cautions)
-        for method in methods:
-            try:
-                with progress(method.title, live=True) as watch:
-                    values.append(work(workload, method, watch))
-            except InputError as error:
-                display.warnings([str(error)])
+        display.warnings(workload.cautions(methods))
+        values, refusals = attempts(
+            {method.title: partial(work, workload, method) for method in methods}
+        )
+        display.warnings(refusals)
     return values
+
+
+def attempts(works: Mapping[str, Callable[[Watcher], Value]]) -> tuple[list[Value], list[str]]:
+    """Each under its title and the time limit: the results, and the reasons for any missing."""
+    values, refusals = [], []
+    for title, work in works.items():
+        try:
+            with progress(title, live=True) as watch:
+                values.append(work(watch))
+        except InputError as error:
+            refusals.append(str(error))
+    return values, refusals

@@ -21,7 +21,7 @@ PRESETS = (
             "scenario": "jensen",
             "tests": "300000",
             "methods": "uniform,interval,jensen,optimal",
-            "uniform.permutations": "100",
+            "equal_budget": "100",
             "uniform.estimate": "frequency",
             "jensen.estimate": "frequency",
         },

@@ -44,12 +44,10 @@ def cancel_button() -> None:
 def progress(what: str, *, live: bool = False) -> Iterator[Callable[[Round, Tally | None], None]]:
     """A `live` run has a time limit, and shows its bar only if it proves slow."""
     began = drawn = time.monotonic()
-    place = st.empty()
-    if not live:
-        place.progress(0.0, f"{what}…")
+    place = None if live else st.progress(0.0, f"{what}…")
 
     def watch(round: Round, tally: Tally | None) -> None:
-        nonlocal drawn
+        nonlocal drawn, place
         give_way()
         now = time.monotonic()
         if not live:
@@ -62,6 +60,7 @@ def progress(what: str, *, live: bool = False) -> Iterator[Callable[[Round, Tall
         if now - drawn > _REDRAW_SECONDS and now - began > live * _QUIET_SECONDS:
             drawn = now
             spent = f", {amount(round.spent)} permutations" if round.spent else ""
+            place = place or st.empty()
             place.progress(max(round.progress, 0.0), f"{what}. {round.stage}{spent}")
 
     if live:
@@ -69,8 +68,10 @@ def progress(what: str, *, live: bool = False) -> Iterator[Callable[[Round, Tall
     try:
         yield watch
     except InputError:
-        place.empty()
+        if place:
+            place.empty()
         raise
     finally:
         _urgent.discard(watch)
-    place.empty()
+    if place:
+        place.empty()

@@ -37,23 +37,25 @@ def _script(name: str) -> Path:
     return app_folder() / "pages" / f"{name}.py"
 
 
-def _page(name: str) -> Any:
+def _page(name: str, listed: bool = True) -> Any:
     title, icon = next(group[name] for group in _PAGES.values() if name in group)
-    address, home = "home" if name == _HOME else name, name == _HOME
+    # Streamlit gives the home page no address, so it has a twin. The one in use is listed.
+    home = name == _HOME and listed != st.session_state.get("at twin", False)
     return st.Page(
-        _script(name), title=title, icon=f":material/{icon}:", url_path=address, default=home
-    )
+        _script(name), title=title, icon=f":material/{icon}:", url_path="home" if home else name,
+        default=home, visibility="visible" if listed else "hidden",
+    )  # fmt: skip
 
 
 def _navigation() -> Any:
     st.set_page_config(page_icon=str(_HERE / "icon.svg"), layout="wide", initial_sidebar_state=200)
     groups = {group: list(map(_page, names)) for group, names in _PAGES.items()}
-    # Streamlit gives the home page no address.
-    groups["Explore"].append(
-        st.Page(_script(_HOME), title="Compare", url_path=_HOME, visibility="hidden")
-    )
+    groups["Explore"].append(unlisted := _page(_HOME, listed=False))
     st.session_state["routed"] = True
-    return st.navigation(groups, expanded=True)
+    if (page := st.navigation(groups, expanded=True)) is unlisted:
+        st.session_state["at twin"] = not st.session_state.get("at twin")
+        return _navigation()
+    return page
 
 
 def run_app() -> None:

@@ -57,6 +57,10 @@ def get(key: str, default: Value, parse: Callable[[str], Value]) -> Value:
         return default
 
 
+def is_set(key: str) -> bool:
+    return key in _store()
+
+
 def put(key: str, value: Any, default: Any = None) -> None:
     """Change a setting, from a callback or before its control is drawn."""
     if value == default:

@@ -1,14 +1,15 @@
 """Controls whose values live in `state`, and so survive a page change and appear in the URL."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
-from pvaldash.compat.streamlit_quirks import loses_initial_stop
+from pvaldash.compat.streamlit_quirks import fresh_key, loses_initial_stop
 from pvaldash.text import amount, probability
 from pvaldash.ui import state
 
@@ -25,12 +26,23 @@ def hidden(hide: bool = True) -> Iterator[None]:
         _drawing.reset(token)
 
 
-@contextmanager
-def fold(label: str, key: str, opened: bool = False, **more: Any) -> Iterator[None]:
+def expander(label: str, key: str, opened: bool = False, **more: Any) -> DeltaGenerator | None:
+    """None while it is closed."""
+    place = is_drawing() and st.expander(label, opened, key=key, on_change="rerun", **more)
+    return place if place and place.open else None
+
+
+def within(place: DeltaGenerator | None) -> AbstractContextManager[Any]:
+    return hidden() if place is None else place
+
+
+def fold(label: str, key: str, opened: bool = False, **more: Any) -> AbstractContextManager[Any]:
     """An expander whose controls are drawn only while it is open."""
-    place = _drawing.get() and st.expander(label, opened, key=key, on_change="rerun", **more)
-    with place if place and place.open else hidden():
-        yield
+    return within(expander(label, key, opened, **more))
+
+
+def is_drawing() -> bool:
+    return _drawing.get()
 
 
 def number_label(value: float) -> str:
@@ -74,15 +86,29 @@ def slider(
     stops: Sequence[float],
     help: str,
     show: Callable[[Any], str] = number_label,
+    *,
+    allowed: Sequence[float] = (),
+    on_move: Callable[[Any], None] | None = None,
 ) -> Any:
-    value = number(key, default, stops)
-    if not _drawing.get():
+    """A link may give any value within the stops or `allowed`. A slider that also moves by itself
+    has `on_move`, to store what the user chose."""
+    value = number(key, default, (*stops, *allowed))
+    if not is_drawing():
         return value
     # Streamlit tells stops apart by their labels, so a value from a link displaces its look-alike.
     options = sorted({show(stop): stop for stop in (*stops, default, value)}.values())
-    bound = _bound(key, value, default, value=value)
+    widget = fresh_key(key, value) if on_move else key
+
+    def moved() -> None:
+        # Streamlit also calls this when a browser reports a widget that has been replaced.
+        if on_move and (st.session_state[widget] != value or state.is_set(key)):
+            on_move(st.session_state[widget])
+
+    bound = _bound(widget, value, default, value=value)
+    if on_move:
+        bound["on_change"] = moved
     if loses_initial_stop(value) and "value" in bound:
-        st.session_state[key] = bound.pop("value")
+        st.session_state[widget] = bound.pop("value")
     st.select_slider(label, options, format_func=show, help=help, **bound)
     return value
 
@@ -99,7 +125,7 @@ def choice(
 ) -> str:
     """`options` maps values to what is shown. Few short ones can be `buttons`."""
     value = option(key, default, options)
-    if not _drawing.get():
+    if not is_drawing():
         return value
     initial = {"default": value} if buttons else {"index": list(options).index(value)}
     bound: dict[str, Any] = _bound(key, value, default, **initial) | {"help": help} | more
@@ -114,26 +140,38 @@ def tabs(label: str, key: str, options: Mapping[str, str], **more: Any) -> str:
     return choice(label, key, first, options, buttons=True, label_visibility="collapsed", **more)
 
 
-def several(
-    label: str, key: str, default: Sequence[str], options: Mapping[str, str], help: str
-) -> list[str]:
-    """Any number of the options, in the order of `options`."""
+def chosen_names(key: str, default: Sequence[str], options: Iterable[str]) -> list[str]:
+    """Any number of the options, in their order."""
     names = list(options)
 
     def parse(text: str) -> list[str]:
         return [names[names.index(name)] for name in dict.fromkeys(text.split(",")) if name]
 
     value = state.get(key, list(default), parse)
-    if _drawing.get():
-        bound = _bound(key, value, list(default), default=value)
-        bound |= {"help": help, "wrap": True}
-        st.pills(label, names, selection_mode="multi", format_func=options.__getitem__, **bound)
     return [name for name in names if name in value]
+
+
+def several(
+    label: str, key: str, default: Sequence[str], chosen: Sequence[str], options: Mapping[str, str],
+    part: str = "", **more: Any,
+) -> None:  # fmt: skip
+    """Pills for `chosen_names`. Each `part` of the options can have pills of its own."""
+    if not is_drawing():
+        return
+    here, elsewhere = [name for name in chosen if name in options], set(chosen) - set(options)
+
+    def store() -> None:
+        names = elsewhere | set(st.session_state[key + part])
+        state.put(key, sorted(names), sorted(default))
+
+    bound = _bound(key + part, here, None, default=here) | more
+    bound.update(on_change=store, wrap=True, format_func=options.__getitem__)
+    st.pills(label, list(options), selection_mode="multi", **bound)
 
 
 def whole_number(label: str, key: str, default: int, low: int, high: int, help: str) -> int:
     value = number(key, default, (low, high))
-    if _drawing.get():
+    if is_drawing():
         bound = _bound(key, value, default, value=value)
         st.number_input(label, low, high, step=1, help=help, **bound)
     return value

@@ -1,6 +1,6 @@
 """The tests that the pages work on: a simulation, or a replay of a sample or an upload."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,18 +9,21 @@ import numpy as np
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.entry import design_cautions
 from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.reference import Reference, make_reference
 from pvaldash.analysis.simulation import replicate_seed
-from pvaldash.arrays import Texts
+from pvaldash.arrays import Floats, Texts
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.registry import SCENARIOS
+from pvaldash.sources.representatives import represent_replay, represent_scenario
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Truth
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
-from pvaldash.text import counted, probability
+from pvaldash.text import amount, counted, probability
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, display, state, widgets
 from pvaldash.ui.progress import progress
@@ -29,7 +32,19 @@ if TYPE_CHECKING:
     from pvaldash.runs.job import Job
     from pvaldash.runs.record import Run
 
-TEST_STOPS = (100, 1000, 3000, 10_000, 30_000, 100_000, 200_000, 300_000, 410_000, 1_000_000)
+MOST_DRAWN = 10**6  # simulated tests, where each is run; expected curves take any number
+TEST_STOPS = (
+    100,
+    1000,
+    3000,
+    10_000,
+    30_000,
+    100_000,
+    200_000,
+    300_000,
+    410_000,
+    *(10**k for k in range(6, 10)),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +83,7 @@ class Workload:
     seed: int
     threshold: Threshold
     loaded: Loaded | None = None
+    stands_for: int = 0  # the tests that were asked for, if they are too many to draw
 
     @property
     def key(self) -> Hashable:
@@ -90,6 +106,21 @@ class Workload:
 
     def replicate(self, number: int) -> "Workload":
         return replace(self, seed=replicate_seed(self.seed, number))
+
+    def drawable(self) -> "Workload":
+        if self.loaded or self.tests <= MOST_DRAWN:
+            return self
+        return replace(self, tests=MOST_DRAWN, stands_for=self.tests)
+
+    def representatives(self, strata: int, probes: Floats) -> Truth:
+        def sample() -> Truth:
+            if self.loaded:
+                return represent_replay(self.truth, self.threshold, strata, probes)
+            return represent_scenario(
+                self.scenario, self.tests, self.threshold, self.seed, strata, probes
+            )
+
+        return cache.remember(("representatives", self.key, self.threshold, strata), sample)
 
     @property
     def names(self) -> Texts | None:
@@ -118,6 +149,8 @@ class Workload:
 
     def description(self) -> str:
         tests = counted(self.tests, "test")
+        if self.stands_for:
+            tests += f", the most that are run one by one, in place of {amount(self.stands_for)}"
         if not self.loaded:
             return f"Simulated: {tests}. {self.scenario.title}. Seed {self.seed}."
         reference = self.loaded.reference
@@ -127,19 +160,24 @@ class Workload:
             "A replay ignores correlation between tests."
         )
 
-    def cautions(self) -> list[str]:
-        loaded = self.loaded
-        if not (loaded and loaded.reference) or self.threshold.value >= loaded.reference.finest:
-            return []
-        return [
-            f"The reference run cannot tell p-values apart below "
-            f"{probability(loaded.reference.finest)}, so a replay says little at {self.threshold}. "
-            "Raise the threshold, or run a method on the real data from the Data page."
-        ]
+    def cautions(self, methods: Iterable[Allocator] = ()) -> list[str]:
+        """What is out of reach, for the reference or for these methods."""
+        reference, cautions = self.loaded and self.loaded.reference, []
+        if reference and self.threshold.value < reference.finest:
+            cautions.append(
+                f"The reference run cannot tell p-values apart below "
+                f"{probability(reference.finest)}, so a replay says little at {self.threshold}. "
+                "Raise the threshold, or run a method on the real data from the Data page."
+            )
+        cautions += design_cautions(self.threshold, self.smallest_p)
+        for method in methods:
+            cautions += method.cautions(self.threshold, self.tests)
+        return cautions
 
     @property
     def smallest_p(self) -> float:
-        return self.loaded.job.source.smallest_p if self.loaded and self.loaded.job else 0
+        job = self.loaded and self.loaded.job
+        return job.source.smallest_p if job else self.scenario.smallest_p()
 
 
 def _statistic_control(dataset: Dataset) -> str:
@@ -182,12 +220,13 @@ def current_loaded() -> Loaded | None:
     return st.session_state.get("upload") if chosen == "upload" else None
 
 
-def current_workload(threshold: Threshold | None = None) -> Workload:
-    """As it is set, without controls."""
+def current_workload(threshold: Threshold | None = None, *, expected: bool = False) -> Workload:
+    """As it is set, without controls. Only one for `expected` curves can be of any size."""
     loaded = current_loaded()
     with widgets.hidden():
         scenario, tests, seed = simulation_controls(loaded)
-    return Workload(scenario, tests, seed, threshold or Threshold(), loaded)
+    workload = Workload(scenario, tests, seed, threshold or Threshold(), loaded)
+    return workload if expected else workload.drawable()
 
 
 def data_controls(loaded: Loaded | None) -> None:

@@ -1,7 +1,10 @@
+import json
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
+import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 import pvaldash
@@ -53,13 +56,13 @@ def test_a_sample_from_upload_to_five_methods(visitor, tmp_path):
 def walk_through_the_pages(visitor, description):
     """From Compare, on an upload."""
     page = visitor.page
-    with visitor.redraws(SENSITIVITY):
-        page.locator(".st-key-methods").get_by_text("SAMC").click()
+    visitor.settle()
     shown = visitor.chart(SENSITIVITY)
     assert all(name in shown for name in ("Besag", "PLINK", "Jensen", "BUaP", "SAMC"))
     for label in ("Threshold (p₀)", "Burn-in per test (B₀)"):
         with visitor.redraws(SENSITIVITY):
             visitor.nudge(label)
+        visitor.settle()
 
     visitor.go("SAMC")
     expect(page.get_by_text("from the truth")).to_be_visible()
@@ -80,13 +83,34 @@ def test_a_link_straight_to_a_page_of_a_fresh_server(visit, fresh_server):
     assert visitor.page.get_by_text("Page not found").count() == 0
 
 
-def test_play_walks_through_the_rounds(visitor):
-    page = visitor.open("allocation?tests=3000&jensen.budget=120").page
-    expect(page.get_by_text("After round 12 of 12")).to_be_visible()
+@pytest.mark.parametrize(
+    ("address", "title", "ending"),
+    [
+        ("allocation?tests=3000&jensen.budget=50", "where-does-the-budget", "After round 5 of 5"),
+        ("samc?chain.steps=300000", VISITS, "from the truth"),
+    ],
+)
+def test_playback_runs_in_the_browser_alone(visitor, address, title, ending):
+    sent = []
+    visitor.page.on("websocket", lambda socket: socket.on("framesent", sent.append))
+    page = visitor.open(address).page
+    expect(page.get_by_text(ending)).to_be_visible()
+    visitor.settle()
+    end, requests = visitor.chart(title), len(sent)
+    with visitor.redraws(title):
+        page.locator(".player input").fill("1")
+    expect(page.get_by_text(ending)).to_have_count(0)
+    with visitor.redraws(title):
+        page.locator(".player input").press("ArrowRight")
     page.get_by_role("button", name="Play").click()
-    expect(page.get_by_text("After round 12 of 12")).to_have_count(0)
-    expect(page.get_by_text("After round 12 of 12")).to_be_visible()
+    expect(page.get_by_text(ending)).to_be_visible()
     expect(page.get_by_role("button", name="Play")).to_be_visible()
+    assert len(sent) == requests
+    for played, drawn in zip(
+        *(json.loads(one)[0] for one in (visitor.chart(title), end)), strict=True
+    ):
+        heights = np.array([played[2], drawn[2]], float)
+        assert np.allclose(*heights, rtol=1e-4, equal_nan=True)
 
 
 def test_a_preset_replaces_the_settings_and_back_restores_them(visitor):
@@ -120,10 +144,54 @@ def test_a_click_picks_a_test_and_charts_download(visitor):
     assert Path(download.value.path()).read_text().startswith("<svg")
 
 
-def test_the_frontier_fills_in(visitor):
-    page = visitor.open("compare?tests=3000&methods=besag,jensen&p0=0.01").page
-    expect(page.get_by_text("Curves: means of 5 runs")).to_be_visible()
-    assert "Jensen, ± 2 standard errors" in visitor.chart("how-close-is-each")
+def test_quick_moves_set_nothing_but_what_was_moved(visitor):
+    """The budget follows p₀, and the dials follow the budget, while the browser lags behind."""
+    page = visitor.open("?methods=besag,jensen").page
+    for label, key, kept in [
+        ("Threshold", "ArrowLeft", ["p0"]),
+        ("Equal budget", "ArrowRight", ["p0", "equal_budget"]),
+    ]:
+        visitor.chart("how-close-is-each")
+        visitor.settle()
+        for pause in (30, 80, 130, 180, 230, 280, 330):
+            visitor.nudge(label, key)
+            page.wait_for_timeout(pause)
+        visitor.settle()
+        assert list(settings_in(page)) == ["methods", *kept]
+
+
+def test_a_study_full_of_signals_is_compared_at_one_cost(visitor, tmp_path):
+    rng = np.random.default_rng(1)
+    values = rng.standard_normal((1500, 16))
+    values[:700, :8] += rng.uniform(1.5, 4, (700, 1))
+    columns = [f"{group}_{number}" for group in ("case", "control") for number in range(8)]
+    genes = pd.Index([f"g{number}" for number in range(1500)], name="gene")
+    pd.DataFrame(values.round(3), genes, columns).to_csv(tmp_path / "signals.csv")
+    page = visitor.open("data").page
+    visitor.upload(tmp_path / "signals.csv")
+    visitor.adopt()
+    visitor.go("Compare")
+    for view in ("Expected", "One real run"):
+        page.get_by_role("radio", name=view).click()
+        visitor.settle()
+        costs = page.locator("table.figures td:nth-child(4)").all_inner_texts()
+        costs = [float(cost.replace(",", "")) for cost in costs]
+        assert costs == pytest.approx([5000] * 6, rel=0.1), view
+        expect(page.locator("blockquote")).to_contain_text("At 5,000 permutations a test")
+        expect(page.locator("blockquote strong").first).to_have_text("Jensen")
+    assert page.locator(".js-plotly-plot .legend").count() == 0
+    assert "Limit" in visitor.chart("how-close-is-each")
+
+
+@pytest.mark.parametrize("address", ["", "compare"])
+def test_both_addresses_of_compare_mark_it_in_the_navigation(visitor, address):
+    page = visitor.open(f"{address}?methods=besag").page
+    current = page.get_by_test_id("stSidebarNav").locator("[aria-current=page]")
+    for title in ("Compare", "Posteriors", "Compare"):
+        if not page.title().startswith(title):
+            visitor.go(title)
+        expect(current).to_contain_text(title)
+    assert settings_in(page) == {"methods": "besag"}
 
 
 def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, server, tmp_path):

@@ -72,3 +72,22 @@ def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browse
             with report.expect_download() as saved:
                 figures[0].get_by_text(kind, exact=True).click()
             assert saved.value.path().read_text("utf-8-sig").startswith(content)
+
+
+def test_a_simulated_report_plays_offline(browser, command, tmp_path):
+    methods = ["--method", "besag", "--method", "jensen"]
+    command("report", "--tests", 3000, *methods, "--out", tmp_path / "report.html")
+    with browser.new_context(offline=True) as offline:
+        report, trouble = offline.new_page(), []
+        report.on("pageerror", trouble.append)
+        report.on("console", lambda message: trouble.append(message.text))
+        report.goto((tmp_path / "report.html").as_uri())
+        figure = report.locator("figure", has=report.locator(".player"))
+        line = figure.locator(".scatterlayer path.js-line").last
+        end = line.get_attribute("d")
+        figure.locator("input").fill("3")
+        expect(figure.locator("output")).to_have_text("16% spent")
+        expect(line).not_to_have_attribute("d", end)
+        figure.locator("input").press("End")
+        expect(figure.locator("output")).to_have_text("100% spent")
+        assert not trouble

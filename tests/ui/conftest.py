@@ -1,11 +1,23 @@
+import json
 from pathlib import Path
 
 import pytest
+from streamlit.components.v2 import manifest_scanner
 from streamlit.testing.v1 import AppTest
 
-from pvaldash.ui.compare import frontier
-
 APP = Path(__file__).resolve().parents[2] / "app.py"
+
+
+def sentences(app):
+    """Those that read the charts; of a player's, the last."""
+    players = [json.loads(one.proto.json) for one in app.get("bidi_component")]
+    quoted = [text.value.removeprefix("> ") for text in app.markdown if text.value.startswith(">")]
+    return [player["sentences"][-1] for player in players] + quoted
+
+
+def slider(app, setting):
+    """One that the server has moved has a number after its key."""
+    return next(one for one in app.select_slider if (one.key or "").split(" ")[0] == setting)
 
 
 def calm(app):
@@ -18,17 +30,19 @@ def calm(app):
 @pytest.fixture
 def open_page(monkeypatch):
     """Runs a page without a browser: open_page("compare", {"p0": "0.01"}). `.again()` reruns it."""
-    monkeypatch.setattr(frontier.FrontierJob, "fill", lambda job: iter(()))  # it has its own test
+    # Each AppTest would read the metadata of every installed package, and we use none of theirs.
+    monkeypatch.setattr(manifest_scanner, "scan_component_manifests", list)
 
     def run(name, settings=None, session=None):
         app = AppTest.from_file(str(APP), default_timeout=180)
         for key, value in (session or {}).items():
             app.session_state[key] = value
         app.query_params.update({"tests": "3000"} | (settings or {}))
-        app.run()
         if name != "compare":
-            app.switch_page(f"pages/{name}.py").run()
-        app.again = lambda: calm(app.run())
+            app.switch_page(f"pages/{name}.py")
+        app.run()
+        app.again, app.sentences = lambda: calm(app.run()), lambda: sentences(app)
+        app.slider_for = lambda setting: slider(app, setting)
         return calm(app)
 
     return run

@@ -14,7 +14,7 @@ NUMBERS = range(1, len(LESSONS) + 1)
 
 
 def reading(app):
-    return next(element.value for element in app.markdown if element.value.startswith(">"))
+    return app.sentences()[0]
 
 
 def press(app, label):
@@ -114,7 +114,8 @@ def test_the_funnel_and_the_price_of_accuracy_are_the_binomial_laws(lesson, foll
         assert edge == pytest.approx((stats.binom.ppf(share, funnel.n, 1e-4) + 1) / (funnel.n + 1))
     n = round(permutations_for(1e-5, 0.1))
     assert stats.binom.std(n, 1e-5) / stats.binom.mean(n, 1e-5) == pytest.approx(0.1)
-    assert "100,000" in follow_link(lesson(2), "posteriors").get("html")[-1].proto.body
+    shown = [one.proto.body for one in follow_link(lesson(2), "posteriors").get("html")]
+    assert "100,000" in [body for body in shown if "<table" in body][-1]
 
 
 def test_a_larger_equal_budget_is_as_wasteful(lesson, follow_link):
@@ -156,7 +157,12 @@ def test_a_useless_predictor_misleads_buap_or_makes_it_pay(lesson, follow_link):
     assert misled.believed < misled.allowed and misled.unfinished > 10 * misled.allowed
     assert max(sound.unfinished, few.unfinished) < misled.unfinished / 5
     spent = re.search(r"[\d.]+ million permutations", reading(app := lesson(6)))[0]
-    assert spent in reading(follow_link(app, "compare"))
+    table = next(
+        one.proto.body
+        for one in follow_link(app, "compare").get("html")
+        if "<table" in one.proto.body
+    )
+    assert f"<td>{spent.removesuffix(' permutations')}</td>" in table
 
 
 def test_t0_can_be_too_small_and_too_large(lesson, follow_link):
@@ -172,4 +178,4 @@ def test_in_a_crowd_errors_fall_slower_than_the_budget_rises(lesson, follow_link
     before, after = live.limit(limit.STUDIES["crowd"]).at([50, 500])
     assert 2 < before / after < 7
     wrong = re.search(r"Optimal makes (\d+)", reading(app := lesson(8)))[1]
-    assert f"**Optimal** wins, with {wrong} wrong" in reading(follow_link(app, "compare"))
+    assert f"**Optimal (by hand)** wins, with {wrong} wrong" in reading(follow_link(app, "compare"))

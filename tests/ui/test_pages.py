@@ -30,17 +30,14 @@ def has_result(app):
 def drive_to_ends(app, keys):
     """One control at a time. Each is put back, so that the dearest ends are not multiplied."""
     for key in keys:
-        if key in [slider.key for slider in app.select_slider]:
-            find, ends = app.select_slider, _stops(key)
-        else:
-            kinds = (app.selectbox, app.segmented_control)
-            find = next(kind for kind in kinds if key in [one.key for one in kind])
-            ends = _declared(key).choices
-        kind, start = find(key=key).type, find(key=key).value
+        start = control(app, key).value
+        ends = _declared(key).choices if isinstance(start, str) else _stops(key)
+        if "." in key and isinstance(start, int | float) and start not in _declared(key).slider:
+            start = _declared(key).default  # a tuned value is no longer a stop once the dial is set
         for value in (*ends, start):
-            next(one for one in app.get(kind) if one.key == key).set_value(value)
+            control(app, key).set_value(value)
             assert has_result(app.again()) or app.error or app.warning, (key, value)
-            assert app.session_state[key] == value
+            assert control(app, key).value == value
 
 
 def _declared(key):
@@ -54,14 +51,23 @@ def _stops(key):
     return min(stops), max(stops)
 
 
-def keys_of(app, owner):
+def controls_of(app):
+    """By setting. A slider that the server has moved has a number after its key."""
     found = [*app.select_slider, *app.selectbox, *app.segmented_control]
-    return [one.key for one in found if one.key and one.key.startswith(f"{owner}.")]
+    return {one.key.split(" ")[0]: one for one in found if one.key}
+
+
+def control(app, key):
+    return controls_of(app)[key]
+
+
+def keys_of(app, owner):
+    return [key for key in controls_of(app) if key.startswith(f"{owner}.")]
 
 
 @pytest.mark.parametrize("method", controls.LIVE_METHODS)
 def test_a_methods_controls_at_their_ends(open_page, method):
-    settings = QUICK | {"methods": method, "p0": "0.01", "samc.steps": "10000"}
+    settings = QUICK | {"methods": method, "p0": "0.01", "equal_budget": "100"}
     app = open_page("compare", settings, {f"more {method}": True})
     keys = keys_of(app, method)
     assert len(keys) >= 2
@@ -88,13 +94,16 @@ def test_samcs_controls_at_their_ends(open_page):
     drive_to_ends(app, keys_of(app, "chain"))
     for example in ("t", "bootstrap"):
         deep = open_page("samc", QUICK | {"tail": "1e-20", "example": example, "chain.t0": "10"})
-        assert any(
-            "Not converged" in text.value and "To mend it" in text.value for text in deep.markdown
-        )
+        assert "Not converged" in deep.sentences()[0] and "To mend it" in deep.sentences()[0]
 
 
-def test_a_million_tests(open_page):
-    assert has_result(open_page("compare", {"tests": "1000000", "methods": "besag"}))
+@pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "data", "report"])
+def test_a_billion_tests_are_expected_on_compare_and_a_million_elsewhere(open_page, page):
+    app = open_page(page, {"tests": "1000000000", "methods": "uniform", "method": "uniform"})
+    said = " ".join(text.value for text in [*app.caption, *app.markdown])
+    assert (
+        has_result(app) and ("1 billion tests" if page == "compare" else "1 million tests") in said
+    )
 
 
 @pytest.mark.parametrize("data", [*SAMPLES, "list", "one p-value"])
@@ -122,15 +131,17 @@ def test_every_page_works_with_every_kind_of_source(open_page, data, monkeypatch
 @pytest.mark.parametrize("junk", ["", "nan", "-1", "1e999", "0", "2.5", "<b>'\"%", "9" * 5000])
 def test_a_mangled_address_falls_back_on_defaults(open_page, page, junk):
     keys = "p0 fdr rule scenario seed data method test row example run lesson paper tail unknown"
-    keys += " jensen.burn_in jensen.estimate mixture.share chain.t0 chain.bins equal_budget"
+    keys += " jensen.burn_in jensen.estimate mixture.share chain.t0 chain.bins equal_budget view"
     app = open_page(page, QUICK | dict.fromkeys(keys.split(), junk))
     assert app.title and not app.error
 
 
 def test_settings_that_do_not_go_together_get_a_message(open_page):
-    app = open_page("compare", {"jensen.burn_in": "1000"})
+    app = open_page("compare", {"jensen.burn_in": "1000", "jensen.budget": "100"})
+    assert "more than the whole budget" in app.warning[0].value and has_result(app)
+    app = open_page("posteriors", {"jensen.burn_in": "1000"})
     assert "more than the whole budget" in app.error[0].value and has_result(app)
-    app = open_page("compare", {"p0": "1e-6", "methods": "besag"})
+    app = open_page("compare", {"p0": "1e-6", "methods": "besag", "besag.cap": "10000"})
     assert "cannot reach p₀ = 10⁻⁶" in app.warning[0].value
     assert open_page("compare", {"methods": ""}).info
 
@@ -141,10 +152,10 @@ def test_a_change_reruns_only_the_methods_that_it_touches(open_page, monkeypatch
         Allocator, "run", lambda self, *given: ran.append(self.name) or run(self, *given)
     )
     app.select_slider(key="jensen.burn_in").set_value(20)
-    app.again().select_slider(key="p0").set_value(0.01)
-    app.again()
-    assert ran == ["jensen", "jensen", "buap"]
-    assert app.query_params["jensen.burn_in"] == "20"
+    assert app.again().query_params["jensen.burn_in"] == "20" and set(ran) == {"jensen"}
+    ran.clear()
+    app.select_slider(key="jensen.burn_in").set_value(10)
+    assert has_result(app.again()) and not ran
 
 
 @pytest.mark.parametrize("preset", PRESETS, ids=lambda preset: preset.title)

@@ -47,9 +47,13 @@ def small_run(method="besag"):
 
 def test_with_nothing_pinned_it_shows_what_compare_shows(open_page):
     settings = {"methods": "besag,jensen", "rule": "fdr", "fdr": "0.1", "besag.hits": "3"}
-    compared = next(m.value for m in open_page("compare", settings).markdown if "wins" in m.value)
+    compared = next(
+        m.value
+        for m in open_page("compare", settings | {"view": "run"}).markdown
+        if "makes" in m.value
+    )
     said = words(open_page("report", settings)).replace("\\", "")
-    assert compared.replace("*", "").partition(": ")[2] in said
+    assert compared.replace("*", "").replace(" (by hand)", "").partition(": ")[2] in said
     assert "Nothing is pinned" in said and "FDR 10%" in said
 
 
@@ -61,13 +65,13 @@ def test_with_no_method_it_says_what_to_do(open_page):
 def test_pins_from_compare_keep_their_settings(open_page, tmp_path):
     app = open_page("compare", TWO | {"seed": "5", "scenario": "borderline"})
     press(app, "Pin this comparison")
-    app.select_slider("jensen.budget").set_value(200)
+    app.slider_for("jensen.budget").set_value(200)
     app.again()
     press(app, "Pin this comparison")
     app.switch_page("pages/report.py")
     app.again()
     names = [box.placeholder for box in app.text_input if box.label == "Name"]
-    assert names == ["Besag–Clifford", "Jensen (B = 100)", "Jensen (B = 200)"]
+    assert names == ["Besag–Clifford", "Jensen (B = 2,000)", "Jensen (B = 200)"]
     assert not app.warning
     assert_repeats(pinned(app)[2], tmp_path)
 

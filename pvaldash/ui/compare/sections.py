@@ -1,81 +1,145 @@
-"""The parts of the Compare page that explain, and those that fill in as the frontier is run."""
+"""The right-hand side of Compare: places that are filled as the results come."""
 
-import pandas as pd
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
 import streamlit as st
-from streamlit.delta_generator import DeltaGenerator
 
-from pvaldash.allocators.registry import METHODS
-from pvaldash.analysis.comparison import Outcome
-from pvaldash.analysis.limit import Limit
-from pvaldash.charts.compare import frontier_chart
+from pvaldash.analysis.comparison import Outcome, comparison_table
+from pvaldash.analysis.equal_budget import Entrant
+from pvaldash.analysis.frontier import Curve, cost_range
+from pvaldash.analysis.verdict import verdict
+from pvaldash.charts import compare as charts
+from pvaldash.charts.theme import Chart
+from pvaldash.compat.streamlit_quirks import let_browser_draw
 from pvaldash.report.simulated import SIMULATED_COLUMNS
-from pvaldash.text import amount
-from pvaldash.ui import display, widgets
-from pvaldash.ui.compare.frontier import REPLICATES, FrontierJob
-from pvaldash.ui.workload import Workload
+from pvaldash.text import about, counted
+from pvaldash.ui import display
+from pvaldash.ui.compare.contest import Contest, Standing
+from pvaldash.ui.compare.legend import legend
 
-FORMATS = {name: column.show for name, column in SIMULATED_COLUMNS.items()} | {
-    "Wrong calls": amount
-}
+_FORMATS = {name: column.show for name, column in SIMULATED_COLUMNS.items()}
+_HEIGHT = 222  # of a chart, so that four fit on the first screen of a projector
+_REDRAW_SECONDS = 1.5
 
 
-def draw_frontier(
-    place: DeltaGenerator, job: FrontierJob, limit: Limit, outcomes: list[Outcome]
-) -> None:
-    with place.container(gap=None):
-        display.chart(frontier_chart(limit, outcomes, job.curves()), key=f"-{job.done:.4f}")
-        filling = (
-            f"Filling in the curves: {job.done:.0%}."
-            if job.done < 1
-            else f"Curves: means of {REPLICATES} runs, ± 2 standard errors."
+def _keyless(chart: Chart, height: int = _HEIGHT) -> Chart:
+    return replace(chart, legend=False, height=height)
+
+
+class Results:
+    def __init__(self, contest: Contest) -> None:
+        self._contest = contest
+        self.notices = st.container(key="notices")
+        self._warnings = display.Slot(self.notices)
+        with st.container(gap="xsmall", key="comparison"):
+            self._sentence = display.Slot()
+            self._legend = display.Slot(st.container(key="legend"))
+            self._sensitivity, self._frontier = display.slot_pair()
+            self._errors, self._relative_error = display.slot_pair()
+            self._table, self.actions = display.Slot(), st.container()
+            self._budget, self._effort = display.slot_pair()
+            self._specificity, self._notes = display.slot_pair()
+
+    def show_sketch(self) -> None:
+        with self.notices:
+            outcomes = self._contest.sketch()
+        if outcomes:
+            level = self._contest.level(sketch=True)
+            self._sensitivity.chart(_keyless(charts.accuracy_chart(outcomes, level, "sensitivity")))
+            let_browser_draw(0.03)
+
+    def show(self, wave: Contest) -> list[Standing]:
+        """All but the frontier, for those methods that the wave holds."""
+        with self.notices:
+            standings, refusals = wave.standings()
+        self._warn(standings, refusals)
+        if not standings:
+            return []
+        level, limit = wave.level(), wave.limit()
+        outcomes = [one.outcome.held_to(limit) for one in standings]
+        waiting = [one for one in self._contest.entrants if one not in wave.entrants]
+        self._show_verdict(outcomes, waiting)
+        entries = [(one.outcome.label, one.tuned.method) for one in standings]
+        self._legend.anew().html(legend(entries, [one.kind for one in waiting]))
+        self._sensitivity.chart(_keyless(charts.accuracy_chart(outcomes, level, "sensitivity")))
+        self._errors.chart(_keyless(charts.errors_chart(outcomes)))
+        self._relative_error.chart(_keyless(charts.relative_error_chart(outcomes, level)))
+        with self._table.anew():
+            display.table(comparison_table(outcomes, limit), _FORMATS)
+        self._budget.chart(_keyless(charts.budget_chart(outcomes), 280))
+        self._effort.chart(_keyless(charts.effort_chart(outcomes, level), 280))
+        self._specificity.chart(
+            _keyless(charts.accuracy_chart(outcomes, level, "specificity"), 280)
         )
-        st.caption(f"Large marks: your settings. {filling}")
+        self._notes.anew().caption(_explanation(self._contest))
+        return standings
+
+    def _warn(self, standings: Sequence[Standing], refusals: list[str]) -> None:
+        contest = self._contest
+        free = [one.tuned.method for one in standings if one.entrant.by_hand]
+        missed = list(map(contest.off_budget, standings))
+        with self._warnings.anew():
+            display.warnings([*contest.workload.cautions(free), *filter(None, missed), *refusals])
+
+    def _show_verdict(self, outcomes: list[Outcome], waiting: list[Entrant]) -> None:
+        contest, truly = self._contest, outcomes[0].score.true_significant
+        workload = contest.workload
+        count = counted(round(truly), "test")
+        if not (workload.loaded or contest.one_run):
+            count = f"{about(truly)} tests on average"
+        with self._sentence.anew():
+            display.sentence(
+                f"Truly significant at {workload.threshold}: {count}. "
+                + verdict(outcomes, "**", contest.budget)
+                + "".join(f" {one.kind.title} is still running." for one in waiting)
+            )
+
+    def show_frontier(self, wave: Contest, standings: Sequence[Standing]) -> None:
+        """Once, unless the curves are slow in coming."""
+        limit, drawn = wave.limit(), time.monotonic()
+        outcomes = [one.outcome.held_to(limit) for one in standings]
+        curves: dict[str, Curve] = {}
+
+        def draw() -> None:
+            chart = charts.frontier_chart(limit, outcomes, curves, cost_range(wave.budget))
+            self._frontier.chart(_keyless(chart))
+
+        for standing, outcome in zip(standings, outcomes, strict=True):
+            if time.monotonic() - drawn > _REDRAW_SECONDS:
+                draw()
+                drawn = time.monotonic()
+            if standing.entrant.kind.dial:
+                curve = wave.curve(standing.entrant)
+                precise = standing.entrant.is_tuned and not wave.one_run
+                curves[outcome.method] = curve.through(outcome) if precise else curve
+        draw()
 
 
-def budget_control() -> int:
-    help = "Each method's curve on the frontier is read off at this cost."
-    return widgets.slider(
-        "Permutations per test", "equal_budget", 100, (10, 20, 30, 50, 100, 200, 500), help
-    )
-
-
-def draw_equal_budget(
-    place: DeltaGenerator, job: FrontierJob, limit: Limit, outcomes: list[Outcome], budget: int
-) -> None:
-    curves, least = job.curves(), float(limit.at(budget))
-    wrong = [
-        curves[one.method].at(budget) if one.method in curves else float("nan") for one in outcomes
-    ]
-    rows = pd.DataFrame({"Method": [one.label for one in outcomes], "Wrong calls": wrong})
-    rows["Errors ÷ limit"] = rows["Wrong calls"] / least if least >= 0.05 else float("nan")
-    with place.container():
-        display.table(rows.sort_values("Wrong calls"), FORMATS)
-        reason = "not run yet, or it cannot" if job.done < 1 else "the method cannot"
-        st.caption(
-            f"The limit at this budget is {amount(least)} wrong calls. "
-            f"A dash: {reason} be turned to this cost."
-        )
-
-
-def explain(workload: Workload, outcomes: list[Outcome]) -> None:
+def _explanation(contest: Contest) -> str:
+    kinds, simulated = [one.kind for one in contest.entrants], not contest.workload.loaded
     notes = [
+        "**One real run** permutes every test once, so another seed gives other counts; the "
+        "frontier's curves are still expected ones."
+        if contest.one_run
+        else f"**Expected** results are means over all {'such studies' if simulated else 'replays'}"
+        ", worked out from a few thousand weighted tests to within about 5%.",
         "**Sensitivity** is the chance that a p-value below the threshold is believed to be below "
         "it; **specificity** is the same for those above. The **limit** is the fewest wrong calls "
-        "to be expected at a method's cost. It assumes independent tests and no information but "
-        "the exceedances, so BUaP with a good predictor may pass it, and so may one lucky run."
+        "to be expected at a cost, for independent tests and from exceedances alone. BUaP and SAMC "
+        "see more, so they may pass it, and so may one lucky run.",
     ]
-    methods = {one.method for one in outcomes}
-    if any(METHODS[name].predicts for name in methods):
+    if any(kind.predicts for kind in kinds):
         notes.append(
-            "Predictions here are simulated with quality ρ, which the other methods do not get; "
-            "training is what a real forest would cost, and the frontier leaves it out."
-            if workload.simulates_predictions
-            else "Predictions come from a random forest trained on this study at the default "
-            "settings; the frontier leaves its training out."
+            "**Predictions** are simulated with quality ρ, and training is charged at what a real "
+            "forest would cost."
+            if contest.workload.simulates_predictions
+            else "**Predictions** come from a forest trained on this study at the default settings."
         )
-    if "samc" in methods:
+    if any(kind.walks_chains for kind in kinds):
         notes.append(
-            "SAMC runs real chains on a normal statistic with each test's p-value, and a step "
-            "counts as a permutation."
+            "**SAMC** runs on a normal statistic, and a step counts as a permutation."
+            + ("" if contest.one_run else " Its errors are those of real chains, rescaled.")
         )
-    st.caption(" ".join(notes))
+    return "\n\n".join(notes)

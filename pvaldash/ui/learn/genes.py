@@ -34,9 +34,11 @@ def settings_of(workload: Workload, methods: Sequence[Method]) -> dict[str, Any]
     owners: list[Scenario | Method] = [workload.scenario, *methods]
     for owner in owners:
         changed = owner.model_dump(exclude_defaults=True)
+        if isinstance(owner, Method) and owner.dial:  # or Compare would tune it
+            changed[owner.dial] = getattr(owner, owner.dial)
         settings |= {f"{owner.name}.{name}": value for name, value in changed.items()}
     return settings
 
 
 def compare_link(workload: Workload, methods: Sequence[Method]) -> Link:
-    return Link("compare", "Open this in Compare", settings_of(workload, methods))
+    return Link("compare", "Open this in Compare", settings_of(workload, methods) | {"view": "run"})

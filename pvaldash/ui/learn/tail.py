@@ -15,6 +15,7 @@ TAIL = 1e-10
 _T0, _STEPS = "lesson7.t0", "lesson7.steps"
 _TOTAL = 300_000
 _STEP_STOPS = (1000, 2000, 3000, 5000, 10_000, 30_000, 100_000, _TOTAL)  # each divides it
+_SOUND_T0 = 1000
 
 
 def _settings(t0: int) -> ChainSettings:
@@ -45,7 +46,7 @@ def _reading(frame: ChainFrame, steps: int, t0: int) -> str:
         return f"{seen}, but not yet the tail. Let it go on."
     return (
         f"{seen}, and has spent {counted(frame.visits[-1], 'step')} in the tail. The estimate so "
-        f"far is {probability(frame.estimate.p)}. Let it go on, until the bars are level."
+        f"far is {probability(frame.estimate.p)}. Let it go on, until the histogram is level."
     )
 
 
@@ -54,7 +55,9 @@ def _view() -> LessonView:
     wanted = widgets.slider("Steps so far (t)", _STEPS, 2000, _STEP_STOPS, help)
     steps = max(stop for stop in _STEP_STOPS if stop <= wanted)
     setting = ChainSettings.declared()["t0"]
-    t0 = widgets.slider(setting.label, _T0, 1000, (10, 100, 1000, 10_000, 100_000), setting.help)
+    t0 = widgets.slider(
+        setting.label, _T0, _SOUND_T0, (10, 100, 1000, 10_000, 100_000), setting.help
+    )
     with st.spinner("Starting the chain. The first run compiles it…"):
         frame = frame_at(t0, steps)
     full_page = {f"chain.{name}": value for name, value in _settings(t0)}
@@ -67,7 +70,7 @@ def _view() -> LessonView:
     return LessonView(
         f"Simulated: one gene in two groups of 1,000. Its true p-value is {probability(TAIL)}.",
         _reading(frame, steps, t0),
-        visits_chart(frame),
+        visits_chart(frame, frame_at(_SOUND_T0)),
         formulas,
         {
             "t": "steps so far",

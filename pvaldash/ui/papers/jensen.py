@@ -33,6 +33,7 @@ def _against_uniform(p0: float, burn_in: int, budget: int) -> dict[str, Any]:
         "rule": "p0",
         "p0": p0,
         "methods": "uniform,jensen",
+        "equal_budget": budget,
         "uniform.permutations": budget,
         "uniform.estimate": "frequency",
         "jensen.burn_in": burn_in,

@@ -27,7 +27,9 @@ _IN_COMPARE = {
     "tests": 410_000,
     "p0": kustra.P0,
     "methods": "uniform,besag,buap,prediction",
+    "uniform.permutations": kustra.CAP,
     "besag.hits": 3,
+    "buap.cap": kustra.CAP,
 }
 _LEVELS = (1e-4, 2e-4, 5e-4, 1e-3, 2e-3, 5e-3, 0.01, 0.02, 0.05)
 _BUAPS = {
@@ -129,13 +131,19 @@ def predictions(view: FigureLayout) -> None:
         "above 0.001, and lay below 0.0001."
     )
     level = _level(view, 1e-3, "papers.small")
+    view.meanwhile = (
+        "The band is where the paper's prior puts 90% of the p-values, for each prediction. Our "
+        "forest is being trained; its points follow.",
+        charts.prediction_frame(1e-6, level),
+    )
     if not (truth := _with_forest(view)) or not truth.forest:
         return
     view.show(
         readings.predictions(truth.forest.p, truth.p, level),
         charts.prediction_chart(truth.forest.p, truth.p, level),
-        caption="The 500 smallest on each axis are all drawn, and the others thinned. Training's "
-        "10,000 permutations allow no prediction below 10⁻⁴, and the chart ends at 10⁻⁶.",
+        caption="The band holds the central 90% of the paper's prior. The 500 smallest on each "
+        "axis are all drawn, and the others thinned. Training's 10,000 permutations allow no "
+        "prediction below 10⁻⁴, and the chart ends at 10⁻⁶.",
     )
 
 

@@ -10,6 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 from pvaldash.allocators.tally import Round
 from pvaldash.analysis.papers.reporting import Report
 from pvaldash.charts.theme import Chart
+from pvaldash.compat.streamlit_quirks import let_browser_draw
 from pvaldash.text import for_markdown
 from pvaldash.ui import cache, display, shell, widgets
 from pvaldash.ui.controls import seed_control
@@ -38,6 +39,8 @@ class FigureLayout:
         left, right = display.panels()
         self.controls, self._paper = left.container(), left.container()
         self.results, self._notes = right.container(), right.container()
+        self._figure = display.Slot(self.results)
+        self.meanwhile: tuple[str, Chart] | None = None  # shown while the result is computed
 
     def data(self, text: str) -> None:
         self._data.caption(for_markdown(text))
@@ -50,9 +53,9 @@ class FigureLayout:
             shell.link(page, label, settings)
 
     def show(self, reading: str, *charts: Chart, caption: str = "") -> None:
-        with self.results:
+        with self._figure.anew():
             display.sentence(reading)
-            display.side_by_side(*charts)
+            display.side_by_side(*charts, key=self._figure.key)
             if caption:
                 st.caption(caption)
 
@@ -66,6 +69,9 @@ class FigureLayout:
     def computed(self, key: Hashable, work: Callable[[Report], Value]) -> Value:
         def run() -> Value:
             with progress("Computing") as watch:
+                if self.meanwhile:
+                    self.show(*self.meanwhile)
+                    let_browser_draw(0.1)
                 return work(lambda done, doing: watch(Round(0, 0, done, doing), None))
 
         with self.results.container(key="notices"):  # what follows keeps its place

@@ -130,7 +130,7 @@ def typed_settings(name: str) -> Allocator | None:
 
 def adopt_method(method: Allocator) -> None:
     state.put("plan.method", method.name)
-    if method.dial:
+    if method.name in PLANNED:
         state.put(f"plan.{method.name}", changed_settings(method))
 
 

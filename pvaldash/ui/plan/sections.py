@@ -1,12 +1,15 @@
 """A plan on the page: working it out for the current study, showing it, and handing it over."""
 
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from pvaldash.allocators.plink import Plink
 from pvaldash.charts.plan import cost_chart, errors_chart
-from pvaldash.compat.streamlit_quirks import give_way
+from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
 from pvaldash.planning import advice
 from pvaldash.planning.forecast import Forecast
@@ -23,20 +26,32 @@ from pvaldash.ui import cache, display, state
 from pvaldash.ui.plan.inputs import LOADED
 from pvaldash.ui.workload import Workload
 
+_FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each
+
 
 def work_out(
-    workload: Workload, request: tuple[int, Threshold, Goal, int], stand_in: tuple[Any, ...]
-) -> Planner:
-    loaded, place = workload.loaded, st.empty()
+    workload: Workload, request: tuple[int, Threshold, Goal, int], stand_in: tuple[Any, ...],
+    status: DeltaGenerator, errors: display.Slot,
+) -> Planner:  # fmt: skip
+    """Draws the wrong calls as they come, unless all come at once."""
+    loaded = workload.loaded
     basis = (loaded.job or loaded.listed) if loaded else workload.scenario
     planner = Planner(
         basis, *request, workload.seed, stand_in,
-        progress=lambda stage, done: place.progress(done, f"{stage}…"), pause=give_way,
+        progress=lambda stage, done: status.progress(done, f"{stage}…"), pause=give_way,
         remember=cache.remember,
         basis_key=(loaded.key, loaded.listed.name) if loaded else workload.scenario,
     )  # fmt: skip
+    early: list[Forecast] = []
+    due = time.monotonic() + _FIRST_DRAWING
+    for forecast in planner.early_forecasts():
+        early.insert(0, forecast)
+        if time.monotonic() > due:
+            errors.chart(errors_chart(early, planner.goal))
+            let_browser_draw(0.1)
+            due = time.monotonic() + _NEXT_DRAWING
     planner.tuned()
-    place.empty()
+    status.empty()
     return planner
 
 
@@ -66,7 +81,7 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
             st.caption(span or "no spread")
 
 
-def show_alternatives(planner: Planner, forecast: Forecast) -> None:
+def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[display.Slot]) -> None:
     name = forecast.method.name
     shown = [forecast if one.method.name == name else one for one in planner.advice.forecasts]
     shown += [] if forecast in shown else [forecast]
@@ -75,8 +90,8 @@ def show_alternatives(planner: Planner, forecast: Forecast) -> None:
         if points:
             state.put("plan.method", shown[points[0]["curve_number"]].method.name)
 
-    charts = errors_chart(shown, planner.goal), cost_chart(shown, planner.goal)
-    display.side_by_side(*charts, on_click=choose)
+    for slot, chart in zip(slots, (errors_chart, cost_chart), strict=True):
+        slot.chart(chart(shown, planner.goal), on_click=choose)
     table = advice.comparison(shown, planner.goal).drop(columns="Settings")
     missed = table.pop("Meets goal") == "no"
     table.loc[missed, "Method"] += " †"

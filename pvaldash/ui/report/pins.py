@@ -1,19 +1,17 @@
 """A session's pinned runs, and the buttons that pin them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
-from pvaldash.allocators.base import Allocator
-from pvaldash.analysis.comparison import Outcome
 from pvaldash.analysis.simulation import Simulation
 from pvaldash.report.pins import Pin
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run
 from pvaldash.text import counted
-from pvaldash.ui import live
-from pvaldash.ui.workload import Workload
+from pvaldash.ui import display
+from pvaldash.ui.compare.contest import Contest
 
 MOST_PINS = 30  # each holds its results in the server's memory
 
@@ -47,31 +45,30 @@ def add(pins: Sequence[Pin]) -> None:
     st.toast(f"Pinned {counted(added, 'run')} to the Report page." if added else "Already pinned.")
 
 
-def comparison_pins(
-    workload: Workload, methods: Sequence[Allocator], outcomes: Sequence[Outcome]
-) -> list[Pin]:
-    """A method that could not run has no outcome, and gets no pin."""
-    by_name = {one.name: one for one in methods}
+def comparison_pins(contest: Contest) -> list[Pin]:
+    """Real runs, which a command can repeat. A method that could not run gets no pin."""
+    workload = contest.workload.drawable()
+    contest = replace(contest, workload=workload, one_run=True)
+    standings, refusals = contest.standings()
+    display.warnings(refusals)
     listed = workload.loaded.listed if workload.loaded else None
     pins = []
-    for outcome in outcomes:
+    for standing in standings:
         simulation = Simulation(
-            workload.scenario, workload.tests, by_name[outcome.method], workload.threshold,
+            workload.scenario, workload.tests, standing.tuned.method, workload.threshold,
             seed=workload.seed, listed=listed,
         )  # fmt: skip
-        pins.append(Pin(SimulatedRun.of(simulation, workload.truth, outcome, live.limit(workload))))
+        figures = standing.outcome, contest.limit(), contest.off_budget(standing)
+        pins.append(Pin(SimulatedRun.of(simulation, workload.truth, *figures)))
     return pins
 
 
-def comparison_button(
-    workload: Workload, methods: Sequence[Allocator], outcomes: Sequence[Outcome]
-) -> None:
-    st.button(
-        "Pin this comparison",
-        on_click=lambda: add(comparison_pins(workload, methods, outcomes)),
-        icon=":material/keep:",
-        help="Keeps these runs, with their settings, for the Report page.",
+def comparison_button(contest: Contest) -> None:
+    help = (
+        "Keeps one real run of each method at this budget, with its settings, for the Report page."
     )
+    if st.button("Pin this comparison", icon=":material/keep:", help=help):
+        add(comparison_pins(contest))
 
 
 def run_button(run: Run, label: str = "Pin this run") -> None:

@@ -14,17 +14,27 @@ from pvaldash.report.section import Section, Table
 from pvaldash.runs.record import SUFFIX
 from pvaldash.runs.storage import parse_run
 from pvaldash.text import counted, for_markdown
-from pvaldash.ui import controls, display, live, shell, widgets
+from pvaldash.ui import controls, display, shell, state, widgets
+from pvaldash.ui.compare.contest import Contest
+from pvaldash.ui.compare.controls import COMPARED, budget_control, entrant_of
 from pvaldash.ui.report import pins
 from pvaldash.ui.workload import current_workload
 
 
 def current_comparison() -> list[Pin]:
-    """What the Compare page shows now."""
+    """One real run of what the Compare page is set to."""
     with widgets.hidden():
-        threshold, methods = controls.threshold_controls(), controls.several_methods()
-    workload = current_workload(threshold)
-    return pins.comparison_pins(workload, methods, live.for_each(workload, methods, live.outcome))
+        threshold, names = controls.threshold_controls(), controls.method_choice(COMPARED)
+    workload = current_workload(threshold, expected=True)
+    with widgets.hidden():
+        budget = budget_control(workload)
+    contest = Contest(workload.drawable(), list(map(entrant_of, names)), budget, one_run=True)
+    with st.container(key="notices"):
+        display.warnings(workload.cautions())
+        if not state.is_set("methods") and len(waves := contest.waves()) > 1:
+            contest = waves[0]
+            st.info("SAMC's chains take a while, so it joins only when you pin from Compare.")
+        return pins.comparison_pins(contest)
 
 
 def status(pinned: int) -> str:

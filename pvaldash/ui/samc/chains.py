@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import streamlit as st
 
+from pvaldash.arrays import Floats, Ints
 from pvaldash.charts import samc as charts
+from pvaldash.charts.animation import Still
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.parallel import all_cores
 from pvaldash.samc.results import ChainFrame
 from pvaldash.samc.settings import ChainSettings
-from pvaldash.text import amount, probability
+from pvaldash.text import amount, counted, probability
 from pvaldash.ui import cache, display, widgets
-from pvaldash.ui.playback import playback
+from pvaldash.ui.playback import player
 from pvaldash.ui.posteriors.picker import pick_test
 from pvaldash.ui.workload import Workload
 
@@ -109,6 +111,13 @@ def reading(frame: ChainFrame, target: Target, settings: ChainSettings) -> str:
     from pvaldash.samc.diagnostics import equivalent_permutations, verdict
 
     sentence = verdict(frame, settings)
+    if frame.progress < 1 and not frame.pilot:
+        seen, bins = np.count_nonzero(frame.visits), len(frame.visits)
+        sentence = (
+            f"The chain has seen {seen} of {bins} bins, and their visits are up to "
+            f"{frame.flatness:.0%} off a fair share. Each visit penalises its bin, which drives "
+            "the chain on to the rarer ones."
+        )
     if frame.progress == 1 and frame.estimate.converged:
         if target.truth:
             sentence += f" That is {abs(frame.estimate.p / target.truth - 1):.1%} from the truth."
@@ -118,43 +127,63 @@ def reading(frame: ChainFrame, target: Target, settings: ChainSettings) -> str:
 
 
 def show_run(target: Target, settings: ChainSettings, seed: int) -> None:
-    place, planned = st.empty(), settings.steps * settings.chains
-
-    def draw_main(frames: list[ChainFrame], total: int, key: str = "") -> None:
-        display.sentence(reading(frames[-1], target, settings))
-        visits, estimate = st.columns(2, gap="medium")
-        with visits:
-            display.chart(charts.visits_chart(frames[-1]), key=key)
-        with estimate:
-            display.chart(charts.estimate_chart(frames, total, target.truth), key=key)
+    top = st.container()
+    control, sentence, pair = display.Slot(top), display.Slot(top), display.slot_pair()
 
     def draw_running(frames: list[ChainFrame]) -> None:
-        with place.container(), st.container():  # nested as playback is, which replaces it
-            st.container(height=54, border=False, vertical_alignment="center").progress(
-                frames[-1].progress
-            )
-            draw_main(frames, max(planned, frames[-1].steps), f"-{len(frames)}")
+        control.anew(height=36, border=False, vertical_alignment="center").progress(
+            frames[-1].progress
+        )
+        with sentence.anew():
+            display.sentence(reading(frames[-1], target, settings))
+        chain = _after_pilot(frames)
+        pair[0].chart(charts.visits_chart(frames[-1]))
+        pair[1].chart(charts.estimate_chart(chain, len(chain), settings, target.truth))
 
     frames = run_frames(target, settings, seed, draw_running)
-    names = {f"{frame.steps:,} steps": i for i, frame in enumerate(frames)}
-    ends, total = list(names.values()), frames[-1].steps
+    stills = _stills(frames, target, settings, _plain_records(target, seed))
+    with control.anew():
+        player("Steps so far", stills)
+    sentence.clear()
+    for slot, chart in zip(pair, stills[-1].charts, strict=False):
+        slot.chart(chart)
+    let_browser_draw()
+    display.side_by_side(*stills[-1].charts[len(pair) :])
+    st.caption(
+        "Plain resampling's visits are those that the whole chain estimates. Playback starts "
+        "where the pilot has cut the bins, and speeds up as it goes."
+    )
 
-    def draw_played(index: int) -> None:
-        so_far = frames[: ends[index] + 1]
-        draw_main(so_far, total)
-        let_browser_draw()
-        display.side_by_side(
-            charts.flatness_chart(so_far, total),
-            charts.reach_chart(so_far, _plain_records(target, seed)),
-            charts.gain_chart(settings, so_far[-1]),
-            charts.weights_chart(so_far[-1]),
+
+def _after_pilot(frames: list[ChainFrame]) -> list[ChainFrame]:
+    return [frame for frame in frames if not frame.pilot] or frames
+
+
+def _stills(
+    frames: list[ChainFrame], target: Target, settings: ChainSettings, plain: tuple[Ints, Floats]
+) -> list[Still]:
+    """Evenly spaced in log steps, since the histogram flattens in the first hundredth of a run."""
+    chain = _after_pilot(frames)
+    steps, pilot = charts.steps_of(chain, settings), len(frames) - len(chain)
+    doublings = np.round(np.log2(steps / steps[-1]))
+    return [
+        Still(
+            counted(steps[index], "step"),
+            reading(chain[index], target, settings),
+            [
+                charts.visits_chart(chain[index], chain[-1]),
+                charts.estimate_chart(chain, index, settings, target.truth),
+                charts.flatness_chart(chain, index, settings),
+                charts.reach_chart(frames, pilot + index, plain),
+                charts.gain_chart(settings, chain[index]),
+                charts.weights_chart(chain[index]),
+            ],
         )
+        for index in np.flatnonzero(np.diff(doublings, append=1)).tolist()
+    ]
 
-    with place.container():
-        playback("Steps so far", list(names), (target.key, settings, seed), draw_played)
 
-
-def _plain_records(target: Target, seed: int) -> tuple[np.ndarray, np.ndarray]:
+def _plain_records(target: Target, seed: int) -> tuple[Ints, Floats]:
     from pvaldash.samc.diagnostics import plain_records
 
     return cache.remember(

@@ -1,0 +1,107 @@
+"""One budget for all, until a dial is set by hand."""
+
+import json
+import re
+
+import pytest
+
+import pvaldash
+from pvaldash.allocators.registry import METHODS
+
+STUDY = {"tests": "100000"}
+
+
+def html_with(app, text):
+    return next(one.proto.body for one in app.get("html") if text in one.proto.body)
+
+
+def costs(app):
+    rows = re.findall(r"<tr>\s*<td>(.*?)</td>(.*?)</tr>", html_with(app, "<table"), re.DOTALL)
+    return {
+        name: float(re.findall("<td>(.*?)</td>", rest)[2].replace(",", "")) for name, rest in rows
+    }
+
+
+def test_the_first_screen_has_the_five_families_at_one_cost_under_one_legend(open_page):
+    app = open_page("compare", STUDY)
+    names = ["Uniform", "Besag–Clifford", "PLINK rule", "Jensen", "BUaP (ρ = 0.97)", "SAMC"]
+    assert costs(app) == pytest.approx(dict.fromkeys(names, 500), rel=0.1)
+    assert "At 500 permutations a test, training included, **Jensen** wins" in app.sentences()[0]
+    assert all(name in html_with(app, "<ul") for name in [*names, "Limit", "B = 500"])
+    figures = [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+    assert not any(figure["layout"]["showlegend"] for figure in figures)
+    assert figures[3]["layout"]["xaxis"]["range"][0] < -10
+    assert "Optimal" not in app.pills(key="methods").options and not app.warning
+
+
+def test_the_budget_turns_every_dial_and_says_who_cannot_follow(open_page):
+    app = open_page("compare", STUDY)
+    app.slider_for("equal_budget").set_value(200)
+    spent = costs(app.again())
+    assert spent.pop("BUaP (ρ = 0.97)") > 300 and "training alone costs 300" in app.warning[0].value
+    assert list(spent.values()) == pytest.approx([200] * 5, rel=0.1)
+    assert app.slider_for("jensen.budget").value == 200
+    assert dict(app.query_params) == STUDY | {"equal_budget": "200"}
+
+
+def test_a_dial_frees_its_method_and_a_button_tunes_it_again(open_page):
+    app = open_page("compare", STUDY | {"methods": "uniform,besag,jensen", "jensen.burn_in": "20"})
+    app.slider_for("jensen.budget").set_value(100)  # its default, which must still free it
+    assert costs(app.again())["Jensen (by hand)"] == pytest.approx(100, rel=0.01)
+    assert costs(open_page("compare", dict(app.query_params))) == costs(app)
+    app.button(key="tune jensen").click()
+    assert costs(app.again())["Jensen"] == pytest.approx(500, rel=0.01)
+    assert [key for key in app.query_params if "." in key] == ["jensen.burn_in"]
+
+
+def test_a_freed_method_keeps_its_other_tuned_settings_on_every_page(open_page):
+    app = open_page("compare", {"methods": "besag", "equal_budget": "5000"})
+    hits = app.slider_for("besag.hits").value
+    assert hits > max(METHODS["besag"].declared()["hits"].slider)
+    app.slider_for("besag.cap").set_value(10**6)
+    assert app.again().slider_for("besag.hits").value == hits
+    there = open_page("posteriors", dict(app.query_params))
+    assert there.slider_for("besag.hits").value == hits and not there.toast
+
+
+def test_a_released_link_runs_its_method_as_it_did(open_page):
+    app = open_page("compare", STUDY | {"methods": "besag,jensen", "besag.hits": "3"})
+    assert "h = 3, N = 10,000" in html_with(app, "<ul") and "Besag–Clifford (by hand)" in costs(app)
+
+
+def test_more_methods_join_those_already_chosen(open_page):
+    app = open_page("compare", {"methods": "besag"}, {"more methods": True})
+    app.pills(key="methods more").set_value(["anytime"])
+    app.again().pills(key="methods").set_value(["jensen"])
+    assert list(costs(app.again())) == ["Jensen", "Anytime-valid"]
+
+
+def test_one_real_run_is_that_of_the_engine(open_page):
+    settings = {"methods": "jensen", "jensen.budget": "50", "tests": "20000", "seed": "4"}
+    app = open_page("compare", settings)
+    assert "on average" in app.sentences()[0]
+    app.segmented_control(key="view").set_value("run")
+    run = pvaldash.simulate(
+        "jensen", scenario="mixture", tests=20_000, seed=4, settings={"budget": 50}
+    )
+    wrong = run.false_positives[0] + run.false_negatives[0]
+    assert f": {run.true_significant[0]} tests. " in app.again().sentences()[0]
+    assert f"makes {wrong} wrong calls" in app.sentences()[0]
+
+
+@pytest.mark.parametrize("method", ["besag", "jensen"])
+def test_the_stopping_regions_stress_the_chosen_method_alone(open_page, method):
+    traces = json.loads(
+        open_page("allocation", {"method": method}).get("plotly_chart")[-1].proto.spec
+    )
+    stressed = [one["name"] for one in traces["data"] if one.get("legendrank") == 0]
+    assert stressed == [{"besag": "Besag–Clifford", "jensen": "Where Jensen stopped"}[method]]
+    assert all(one["line"]["width"] < 2 for one in traces["data"] if one["name"] == "Optimal")
+
+
+def test_a_design_that_cannot_reach_the_threshold_is_not_blamed_on_the_budget(open_page):
+    app = open_page(
+        "compare", {"scenario": "coarse", "coarse.group_size": "6", "methods": "besag,jensen"}
+    )
+    assert "This design cannot reach" in app.warning[0].value
+    assert "tie, with 0 wrong calls" in app.sentences()[0]
