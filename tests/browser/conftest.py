@@ -55,7 +55,8 @@ def running_server(log, command=("-m", "pvaldash", "--port")):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def chromium():
+    """Playwright's launcher, and how to start Chromium with it."""
     path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no chromium on PATH")
@@ -63,19 +64,33 @@ def browser():
 
     expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=path, args=QUIET)
-        yield chromium
-        chromium.close()
+        yield playwright.chromium, {"executable_path": path, "args": QUIET}
 
 
 @pytest.fixture(scope="session")
-def server(browser, tmp_path_factory):
+def browser(chromium):
+    launcher, options = chromium
+    with launcher.launch(**options) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def window(chromium, tmp_path_factory):
+    """Its tabs are separate sessions, but Streamlit's and Plotly's scripts are compiled once."""
+    (launcher, options), size = chromium, {"width": 1280, "height": 720}
+    profile = tmp_path_factory.mktemp("profile")
+    with launcher.launch_persistent_context(profile, viewport=size, **options) as context:
+        yield context
+
+
+@pytest.fixture(scope="session")
+def server(chromium, tmp_path_factory):
     with running_server(tmp_path_factory.mktemp("server") / "log") as url:
         yield url
 
 
 @pytest.fixture
-def fresh_server(browser, tmp_path):
+def fresh_server(chromium, tmp_path):
     """Started by `streamlit run app.py`, and not yet visited."""
     command = ("-m", "streamlit", "run", "app.py", "--server.port")
     with running_server(tmp_path / "log", command) as url:
@@ -85,10 +100,9 @@ def fresh_server(browser, tmp_path):
 class Visitor:
     """One browser tab, and the things that a person does in it."""
 
-    def __init__(self, browser, url):
+    def __init__(self, window, url):
         self.url = url
-        self.context = browser.new_context(viewport={"width": 1280, "height": 720})
-        self.page = self.context.new_page()
+        self.page = window.new_page()
         self.page.set_default_timeout(PATIENCE)
 
     def open(self, address=""):
@@ -101,7 +115,7 @@ class Visitor:
         self.page.wait_for_function("title => document.title.startsWith(title)", arg=title)
 
     def settle(self):
-        """Wait for the page's script to end. On Compare that includes the whole frontier."""
+        """Wait for the page's script to end."""
         self.page.wait_for_timeout(300)
         self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]").wait_for()
 
@@ -145,18 +159,18 @@ class Visitor:
 
 
 @pytest.fixture
-def visit(browser):
+def visit(window):
     """Call it with a server's address for a new visitor, whose page must end without a failure."""
     visitors = []
 
     def arrive(url):
-        visitors.append(Visitor(browser, url))
+        visitors.append(Visitor(window, url))
         return visitors[-1]
 
     yield arrive
     calm = [visitor.is_calm() for visitor in visitors]
     for visitor in visitors:
-        visitor.context.close()
+        visitor.page.close()
     assert all(calm)
 
 
