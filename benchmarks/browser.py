@@ -5,16 +5,19 @@ import shutil
 import socket
 import subprocess
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
-from benchmarks.common import PVALDASH
+from benchmarks.common import PVALDASH, ROOT
 
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update"]
 PATIENCE = 300_000
+FINISHED = """() => document.querySelector('[data-test-script-state=notRunning]')
+    && !document.querySelector('[data-stale=true]')
+    && [...document.querySelectorAll('.stPlotlyChart')].every(one => one.querySelector('.trace'))"""
 
 
 @contextmanager
@@ -38,12 +41,15 @@ def free_port() -> int:
 
 @contextmanager
 def server(
-    port: int = 0, environment: Mapping[str, str] | None = None
+    port: int = 0,
+    environment: Mapping[str, str] | None = None,
+    command: Sequence[str] = (*PVALDASH, "--port"),
 ) -> Iterator[tuple[str, int]]:
     """Its address and process id, as soon as it accepts a connection."""
     port = port or free_port()
     process = subprocess.Popen(
-        [*PVALDASH, "--port", str(port)],
+        [*command, str(port)],
+        cwd=ROOT,
         env=os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"} | dict(environment or {}),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
@@ -79,12 +85,17 @@ def drawn(title: str) -> str:
     }})()"""
 
 
-def seconds_to_redraw(page: Page, label: str, key: str, title: str, presses: int = 1) -> float:
-    """From the last press of a key on a slider until the chart has changed."""
+def seconds_to_redraw(
+    page: Page, label: str, key: str, title: str, presses: int = 1
+) -> tuple[float, float]:
+    """From the last press of a key on a slider until the chart has changed, and until the page's
+    script has ended and every chart is drawn."""
     before = page.wait_for_function(drawn(title)).json_value()
     slider(page, label).focus()
     for _ in range(presses):
         started = time.perf_counter()
         page.keyboard.press(key)
     page.wait_for_function(f"before => ![null, before].includes({drawn(title)})", arg=before)
-    return time.perf_counter() - started
+    first = time.perf_counter() - started
+    page.wait_for_function(FINISHED)
+    return first, time.perf_counter() - started

@@ -1,13 +1,18 @@
-"""From a control's change to the redrawn chart, in Chromium. Every value is new to the server."""
+"""From a control's change to the redrawn chart, in Chromium, beside a bare Streamlit page.
+
+Every value is new to the server.
+"""
 
 import statistics
+import sys
 import tempfile
 import time
 from pathlib import Path
 
-from playwright.sync_api import Browser
+from playwright.sync_api import Browser, Page
 
 from benchmarks.browser import (
+    FINISHED,
     PATIENCE,
     chromium,
     drawn,
@@ -18,18 +23,19 @@ from benchmarks.browser import (
 )
 from benchmarks.common import heading, row
 
+BARE = [sys.executable, "-m", "streamlit", "run", "benchmarks/bare_page.py", "--server.port"]
 SENSITIVITY, VISITS = "how-many-small-p-values", "is-the-histogram"
 CASES = {
-    "one method's parameter (B), 100,000 tests": (
-        "?jensen.budget=20",
-        "Budget per test",
-        SENSITIVITY,
-    ),
-    "p0, five methods, 100,000 tests": ("?p0=0.00005", "Threshold", SENSITIVITY),
-    "p0, five methods, 410,000 tests": ("?p0=0.00005&tests=410000", "Threshold", SENSITIVITY),
-    "t0, to the first frame of SAMC": ("samc?chain.t0=300", "Steps at full gain", VISITS),
+    "p0, 100,000 tests": ("?p0=0.00005", "Threshold", SENSITIVITY),
+    "p0, 410,000 tests": ("?p0=0.00005&tests=410000", "Threshold", SENSITIVITY),
+    "p0, 10⁹ tests": ("?p0=0.00005&tests=1000000000", "Threshold", SENSITIVITY),
+    "p0, a replayed study": ("?p0=0.0002&data=expression", "Threshold", SENSITIVITY),
+    "the budget": ("?equal_budget=500&seed=2", "Equal budget", SENSITIVITY),
+    "B₀": ("?jensen.burn_in=1&seed=3", "Burn-in per test", SENSITIVITY),
+    "t₀, on the SAMC page": ("samc?chain.t0=300", "Steps at full gain", VISITS),
 }
-MOVES, PAUSE = 7, 2500  # milliseconds between moves, during which the frontier fills in
+MOVES, PAUSE = 7, 1000  # milliseconds between moves
+OPENINGS = 3
 
 
 def launches(scratch: Path) -> list[float]:
@@ -48,38 +54,61 @@ def launches(scratch: Path) -> list[float]:
                 page.goto(url, wait_until="commit")
                 page.wait_for_function(drawn(SENSITIVITY), timeout=PATIENCE)
                 seconds.append(time.perf_counter() - started)
-                page.wait_for_timeout(PAUSE)
+                page.wait_for_function(FINISHED, timeout=PATIENCE)
                 page.close()
     return seconds
 
 
-def moves(
-    browser: Browser, url: str, address: str, label: str, chart: str, presses: int = 1
-) -> float:
-    page, seconds = new_tab(browser), []
-    page.goto(f"{url}/{address}")
-    for _ in range(MOVES if presses == 1 else 1):
-        page.wait_for_function(drawn(chart))
+def opened(browser: Browser, address: str, chart: str) -> Page:
+    page = new_tab(browser)
+    page.goto(address)
+    page.wait_for_function(drawn(chart))
+    page.wait_for_function(FINISHED)
+    return page
+
+
+def moves(browser: Browser, address: str, label: str, chart: str) -> list[float]:
+    """The median seconds to the first chart, and to the whole page."""
+    page, seconds = opened(browser, address, chart), []
+    for _ in range(MOVES):
         page.wait_for_timeout(PAUSE)
-        seconds.append(seconds_to_redraw(page, label, "ArrowRight", chart, presses))
+        seconds.append(seconds_to_redraw(page, label, "ArrowRight", chart))
     page.context.close()
-    return statistics.median(seconds)
+    return [statistics.median(column) for column in zip(*seconds, strict=True)]
+
+
+def first_opening(browser: Browser, title: str) -> list[float]:
+    """On a new server, from a click in the navigation as soon as Compare is finished."""
+    with server() as (url, _):
+        page = opened(browser, url, SENSITIVITY)
+        link = page.get_by_test_id("stSidebarNav").get_by_role("link", name=title)
+        link.hover()
+        started = time.perf_counter()
+        page.mouse.down()
+        page.mouse.up()
+        page.wait_for_function(f"() => !{drawn(SENSITIVITY)} && {drawn('')}")
+        first = time.perf_counter() - started
+        page.wait_for_function(FINISHED)
+        seconds = [first, time.perf_counter() - started]
+        page.context.close()
+    return seconds
 
 
 if __name__ == "__main__":
-    heading("case", "median seconds")
+    with chromium() as browser, server(command=BARE) as (bare_url, _):
+
+        def report(case: str, seconds: list[float]) -> None:
+            bare = moves(browser, bare_url, "Threshold", "second")[0]
+            row(case, *(f"{one:.2f} s, {one / bare:.1f}×" for one in seconds), f"{bare:.2f} s")
+
+        heading("what moves or opens", "to the first chart", "to the whole page", "the bare page")
+        with server() as (url, _):
+            opened(browser, url, SENSITIVITY).wait_for_timeout(15_000)  # kernels load meanwhile
+            for case, (address, *control) in CASES.items():
+                report(case, moves(browser, f"{url}/{address}", *control))
+        for title in ("Plan", "Papers"):
+            timings = zip(*(first_opening(browser, title) for _ in range(OPENINGS)), strict=True)
+            report(f"{title}, first opened", list(map(statistics.median, timings)))
     with tempfile.TemporaryDirectory() as scratch:
         first, *later = launches(Path(scratch))
-    row("launch to first chart, first ever", f"{first:.1f}")
-    row("launch to first chart, later", f"{statistics.median(later):.1f}")
-    with chromium() as browser, server() as (url, _):
-        warming = new_tab(browser)
-        warming.goto(f"{url}/data")
-        warming.wait_for_timeout(15_000)  # the kernels load in the background meanwhile
-        for case, how in CASES.items():
-            row(case, f"{moves(browser, url, *how):.2f}")
-        quick = [
-            moves(browser, url, f"?p0=0.000003&seed={seed}", "Threshold", SENSITIVITY, 10)
-            for seed in (2, 3, 4)
-        ]
-        row("ten quick moves of p0, from the last", f"{statistics.median(quick):.2f}")
+    print(f"\nLaunch to a chart: {first:.1f} s first ever, {statistics.median(later):.1f} s later")
