@@ -13,6 +13,7 @@ from pvaldash.analysis.verdict import verdict
 from pvaldash.charts import compare as charts
 from pvaldash.charts.theme import Chart
 from pvaldash.compat.streamlit_quirks import let_browser_draw
+from pvaldash.parallel import in_background
 from pvaldash.report.simulated import SIMULATED_COLUMNS
 from pvaldash.text import about, counted
 from pvaldash.ui import display
@@ -25,7 +26,10 @@ _REDRAW_SECONDS = 1.5
 
 
 def _keyless(chart: Chart, height: int = _HEIGHT) -> Chart:
-    return replace(chart, legend=False, height=height)
+    """With margins that hold its labels, or Plotly widens them and draws it all again."""
+    left = 124 if chart.y.get("type") == "category" else 84 if "ticktext" in chart.y else 68
+    layout = chart.layout | {"margin": {"l": left, "r": 17, "t": 14, "b": 62}}
+    return replace(chart, legend=False, height=height, layout=layout)
 
 
 class Results:
@@ -52,12 +56,13 @@ class Results:
 
     def show(self, wave: Contest) -> list[Standing]:
         """All but the frontier, for those methods that the wave holds."""
+        level, coming_limit = wave.level(), in_background(wave.limit)
         with self.notices:
             standings, refusals = wave.standings()
         self._warn(standings, refusals)
         if not standings:
             return []
-        level, limit = wave.level(), wave.limit()
+        limit = coming_limit.result()
         outcomes = [one.outcome.held_to(limit) for one in standings]
         waiting = [one for one in self._contest.entrants if one not in wave.entrants]
         self._show_verdict(outcomes, waiting)
