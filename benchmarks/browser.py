@@ -6,9 +6,10 @@ import socket
 import subprocess
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+import psutil
 from playwright.sync_api import Browser, Locator, Page, sync_playwright
 
 from benchmarks.common import PVALDASH, ROOT
@@ -62,7 +63,11 @@ def server(
             time.sleep(0.02)
         yield f"http://127.0.0.1:{port}", process.pid
     finally:
+        compilers = psutil.Process(process.pid).children()  # they would slow the next measurement
         process.kill()
+        for compiler in compilers:
+            with suppress(psutil.NoSuchProcess):
+                compiler.kill()
         process.wait()
 
 

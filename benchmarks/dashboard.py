@@ -26,7 +26,7 @@ from benchmarks.common import heading, row
 BARE = [sys.executable, "-m", "streamlit", "run", "benchmarks/bare_page.py", "--server.port"]
 SENSITIVITY, VISITS = "how-many-small-p-values", "is-the-histogram"
 CASES = {
-    "p0, 100,000 tests": ("?p0=0.00005", "Threshold", SENSITIVITY),
+    "p0, 100,000 tests": ("?p0=0.00005&seed=4", "Threshold", SENSITIVITY),
     "p0, 410,000 tests": ("?p0=0.00005&tests=410000", "Threshold", SENSITIVITY),
     "p0, 10⁹ tests": ("?p0=0.00005&tests=1000000000", "Threshold", SENSITIVITY),
     "p0, a replayed study": ("?p0=0.0002&data=expression", "Threshold", SENSITIVITY),
