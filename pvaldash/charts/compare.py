@@ -75,8 +75,9 @@ def effort_chart(outcomes: list[Outcome], level: float, across: str = "True p-va
 
 def errors_chart(outcomes: list[Outcome]) -> Chart:
     most = max(0.1, *(one.score.wrong for one in outcomes))
+    room = 1.15 + 0.04 * len(about(most))  # for the longest bar's label
     x, y = (
-        axis("Wrong calls (pale: missed)", 0, most * 1.3, exponentformat="SI", nticks=5),
+        axis("Wrong calls (pale: missed)", 0, most * room, exponentformat="SI", nticks=5),
         category_axis(showgrid=False, dtick=1),
     )
     chart = Chart("Who errs least, and which way?", x, y, legend=False, layout={"barmode": "stack"})

@@ -48,5 +48,5 @@ def legend(methods: Sequence[tuple[str, Allocator]], waiting: Sequence[type[Allo
     """As HTML, from each method with its label."""
     items = [_item(label, type(method), _dial_reading(method)) for label, method in methods]
     items += [_item(kind.title, kind, "…") for kind in waiting]
-    items.append('<li><i class="limit"></i>Limit<small>best possible</small></li>')
+    items.append('<li><i class="limit"></i>Limit<small>from counts</small></li>')
     return f'<ul class="methods-legend">{"".join(items)}</ul>'
