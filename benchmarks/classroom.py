@@ -49,8 +49,8 @@ if __name__ == "__main__":
         heading("changes", "server's memory (MB)", "errors", "others' uploads seen")
         seen = np.zeros(2, int)
         for done in range(1, ROUNDS + 1):
-            # p0 climbs and B zigzags, so that nearly every change is new work.
-            label = "Threshold" if done % 5 == 0 else "Budget per test"
+            # p0 climbs and the budget zigzags, so that nearly every change is new work.
+            label = "Threshold" if done % 5 == 0 else "Equal budget"
             key = "ArrowLeft" if label != "Threshold" and done // 5 % 2 else "ArrowRight"
             before = [page.wait_for_function(SENSITIVITY).json_value() for page in pages]
             for page in pages:
