@@ -108,7 +108,9 @@ class Stage:
         return Survey(self.states[0].trace, self.edges, self._masses().log_masses)
 
     def estimate(self) -> TailEstimate:
-        masses = self._masses()
+        return self._estimate(self._masses())
+
+    def _estimate(self, masses: Masses) -> TailEstimate:
         visits, margin = masses.visits, masses.margin
         converged = bool(
             not self.pilot
@@ -130,7 +132,8 @@ class Stage:
         return max(math.exp(min(log_p, 0)), self.baseline.smallest_p)
 
     def frame(self) -> ChainFrame:
-        estimate = self.estimate()
+        masses = self._masses()
+        estimate = self._estimate(masses)
         visits = self.proposals.sum(axis=(0, 1, 3))
         theta = self.theta.mean(axis=0)
         each = [estimate.p]
@@ -144,7 +147,7 @@ class Stage:
             edges=self.edges,
             visits=visits,
             log_weights=np.where(visits, theta - np.logaddexp.reduce(theta[visits > 0]), np.nan),
-            log_masses=self._masses().log_masses,
+            log_masses=masses.log_masses,
             flatness=_flatness(visits),
             estimate=estimate,
             chain_estimates=tuple(each),
