@@ -1,6 +1,7 @@
 """Settings are declared once; widgets, `--set`, plan files and the docs derive from them."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, cast, get_args, get_origin
 
@@ -38,6 +39,12 @@ def setting(default: Any, title: str, help: str, **more: Any) -> Any:
     closed = tuple(bounds[key] for key in ("ge", "le") if key in bounds)
     extra: Any = {"setting": Setting(default, title, help, limits=limits, bounds=closed, **more)}
     return Field(default, json_schema_extra=extra, **bounds)
+
+
+def rounded(value: float, digits: int, towards: Callable[[float], int] = math.floor) -> int:
+    """A whole number of so many significant digits, and at least 1, for a tuned setting."""
+    unit = 10 ** max(math.floor(math.log10(max(value, 1))) + 1 - digits, 0)
+    return max(towards(round(value / unit, 9)) * unit, 1)
 
 
 def ladder(low: float, high: float) -> tuple[float, ...]:

@@ -18,7 +18,7 @@ from pvaldash.analysis.comparison import Outcome, profile, profile_range
 from pvaldash.analysis.history import History
 from pvaldash.analysis.verdict import meets
 from pvaldash.errors import InputError
-from pvaldash.settings import ladder
+from pvaldash.settings import ladder, rounded
 from pvaldash.sources.simulated import Truth
 from pvaldash.text import about, amount
 from pvaldash.threshold import Threshold
@@ -95,8 +95,8 @@ class Tuner:
         return spent if entrant.kind.dial in _DIRECT_DIALS else spent / self._unit
 
     def settings(self, entrant: Entrant, effort: float) -> dict[str, Any]:
-        size = int(np.clip(_rounded(effort, math.floor), 1, _MOST_SIZE))
-        cap = min(_rounded(effort / self.level, math.ceil), MOST_PERMUTATIONS)
+        size = int(np.clip(rounded(effort, 3), 1, _MOST_SIZE))
+        cap = min(rounded(effort / self.level, 3, math.ceil), MOST_PERMUTATIONS)
         return entrant.kind.tuned_settings(
             Effort(size, cap, self.level, self._significant, live=True)
         )
@@ -164,7 +164,7 @@ class Tuner:
         start = search.best(under) if under else min(tried, key=lambda one: one.cost)
 
         def trial(cap: float) -> Tuned:
-            changes = {"cap": min(_rounded(cap, math.ceil), MOST_PERMUTATIONS)}
+            changes = {"cap": min(rounded(cap, 3, math.ceil), MOST_PERMUTATIONS)}
             return self._trial(start.method.changed(changes), cap)
 
         trials = search.run(trial, start.method.model_dump()["cap"])
@@ -215,12 +215,6 @@ class _Search:
         if len(tried) > 1 and (step := math.log(last.effort / tried[-2].effort)):
             slope = float(np.clip((shortfall(tried[-2]) - shortfall(last)) / step, 0.03, 1.5))
         return last.effort * math.exp(np.clip(shortfall(last) / slope, -5, 5))
-
-
-def _rounded(value: float, towards: Callable[[float], int]) -> int:
-    """A whole number of three significant digits."""
-    unit = 10 ** max(math.floor(math.log10(max(value, 1))) - 2, 0)
-    return max(towards(round(value / unit, 9)) * unit, 1)
 
 
 def off_budget(tuned: Tuned, budget: float) -> str:

@@ -87,7 +87,7 @@ def regions_chart(
 ) -> Chart:
     """x + 1 is drawn on a logarithmic axis and labelled as x, so that x = 0 has a place."""
     regions = {name: region for name, region in regions.items() if len(region.checks)}
-    ticks = {"tickvals": [x + 1 for x in _HITS], "ticktext": _HITS}
+    ticks: Spec = {"tickvals": [x + 1 for x in _HITS], "ticktext": _HITS}
     x, n = log_axis("Permutations (n)", 1, longest), np.geomspace(1, longest, 80)
     y = log_axis("Exceedances (x)", 1, _HITS[-1], **ticks)
     chart = Chart("Where does each rule stop a test?", x, y, height=460)

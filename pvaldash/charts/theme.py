@@ -76,9 +76,8 @@ def axis(title: str, low: float | None = None, high: float | None = None, **more
     return spec | ({} if low is None else {"range": [low, high]}) | more
 
 
-def log_axis(title: str, low: float, high: float, **more: Any) -> Spec:
+def log_axis(title: str, low: float, high: float, *, most_ticks: int = 6, **more: Any) -> Spec:
     """Ticks at powers of ten, or at round numbers spread evenly where the range is short."""
-    most_ticks = more.pop("most_ticks", 6)
     start, end = math.log10(low), math.log10(max(high, low * 1.5))
     margin = 0.03 * (end - start)
     ticks: Spec = {"dtick": math.ceil((end - start) / most_ticks), "minexponent": 1}

@@ -105,7 +105,7 @@ class Prospect:
         if not isinstance(method, Optimal):
             return run_trial(method, truth, self.threshold)
         fdr = self.threshold.fdr  # then each replicate has a different cut to find
-        key = self.threshold.level(truth.p, truth.weights), method.cap, method.prior != "flat"
+        key = truth.level(self.threshold), method.cap, method.prior != "flat"
         if (solution := self._solutions.get(key)) is None:
             solution = solve(truth if fdr else self._truth(None), *key, fdr)
             if len(self._solutions) >= 2 * REPLICATES:  # each takes megabytes

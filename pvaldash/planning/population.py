@@ -31,10 +31,8 @@ class Population(ABC):
     def representatives(
         self, tests: int, threshold: Threshold, seed: int, replicate: int | None
     ) -> Truth:
-        cdf, rng = (
-            self.cdf(tests, threshold, replicate),
-            np.random.default_rng([seed, replicate or 0]),
-        )
+        cdf = self.cdf(tests, threshold, replicate)
+        rng = np.random.default_rng([seed, replicate or 0])
         p, _, weights = stratified(cdf, tests, expected_level(cdf, tests, threshold), _STRATA, rng)
         return Truth(
             p, Scenario(), int(rng.integers(2**63)), cdf, replayed=True,

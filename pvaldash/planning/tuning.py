@@ -12,6 +12,7 @@ from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import REPLICATES, Forecast, Prospect
 from pvaldash.planning.plan_file import Limited
+from pvaldash.settings import rounded
 from pvaldash.text import amount, counted, duration
 
 _MOST_HITS = 3000
@@ -55,12 +56,12 @@ class Goal:
 def at_effort(name: str, effort: float, prospect: Prospect) -> Allocator:
     """Effort is the permutations of an average test, or for a stopping rule the exceedances that
     a test at the threshold gets."""
-    whole = _rounded(effort)
+    whole = rounded(effort, 2)
     # Where Benjamini–Hochberg will cut is only a guess, so the cap leaves room below it.
     level = prospect.level / (3 if prospect.threshold.fdr else 1)
     cap = min(math.ceil(whole / float(f"{level:.6g}")), MOST_PERMUTATIONS)
     if prospect.threshold.fdr:
-        cap = _rounded(cap)
+        cap = rounded(cap, 2)
     return make_method(name, METHODS[name].tuned_settings(Effort(whole, cap, prospect.level)))
 
 
@@ -71,7 +72,7 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
     wanted = _first_effort(dial, prospect, goal)
     for replicates in (2, REPLICATES):  # a rough search, then a check that seldom has to move
         tried: dict[int, Forecast] = {}
-        while (effort := _rounded(np.clip(wanted, 1, most))) not in tried:
+        while (effort := rounded(np.clip(wanted, 1, most), 2)) not in tried:
             tried[effort] = prospect.forecast(at_effort(name, effort, prospect), replicates)
             used = goal.used(tried[effort])
             close = 0.85 if replicates < REPLICATES else 0
@@ -79,7 +80,7 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
                 break
             wanted = _next_effort({at: goal.used(one) for at, one in tried.items()}, effort, goal)
         wanted = effort = _best(tried, goal)
-    ample = _rounded(2 * tried[effort].permutations.high / prospect.testable)
+    ample = rounded(2 * tried[effort].permutations.high / prospect.testable, 2)
     if dial == "budget" and ample < effort:  # it stops by itself, long before the budget ends
         return prospect.forecast(at_effort(name, ample, prospect))
     return tried[effort]
@@ -124,9 +125,3 @@ def _best(tried: dict[int, Forecast], goal: Goal) -> int:
     if met := [effort for effort, forecast in tried.items() if goal.met_by(forecast)]:
         return max(met) if goal.is_budget else min(met)
     return min(tried, key=lambda effort: goal.used(tried[effort]))
-
-
-def _rounded(value: float) -> int:
-    """Down to two significant digits."""
-    whole = max(int(value * (1 + 1e-12)), 1)
-    return whole - whole % 10 ** max(len(str(whole)) - 2, 0)

@@ -51,7 +51,7 @@ class SimulatedRun:
         if predicts and not forest:
             label += f" (ρ = {simulation.scenario.rho:g})"
         return cls(
-            simulation, replace(outcome, label=label), limit, simulation.threshold.level(truth.p),
+            simulation, replace(outcome, label=label), limit, truth.level(simulation.threshold),
             hashlib.sha256(truth.p.tobytes()).hexdigest(), truth.reference_posterior is not None,
             forest, truth.smallest_p, off_budget,
         )  # fmt: skip
@@ -124,10 +124,8 @@ def simulated_runs(
     left alone is tuned to the budget: by default one that suits the study, and if 0, none."""
     truth, threshold = simulations[0].truth(0), simulations[0].threshold
     rough = Tuner(represent_replay(truth, threshold, ROUGH_STRATA), threshold)
-    budget, limit = (
-        rough.starting_budget() if budget is None else budget,
-        limit_for(truth, threshold),
-    )
+    budget = rough.starting_budget() if budget is None else budget
+    limit = limit_for(truth, threshold)
     for simulation in simulations:
         method, tuner, remark = simulation.method, Tuner(truth, threshold, watch), ""
         entrant = Entrant.of(type(method), method.model_dump(exclude_unset=True))

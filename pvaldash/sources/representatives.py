@@ -88,7 +88,7 @@ def represent_replay(
 ) -> Truth:
     """One study, by its own tests, each with its reference posterior and its real prediction."""
     rng, tests = np.random.default_rng([truth.seed, strata]), len(truth.p)
-    _, places, weights = stratified(truth.cdf, tests, threshold.level(truth.p), strata, rng)
+    _, places, weights = stratified(truth.cdf, tests, truth.level(threshold), strata, rng)
     ranks = np.clip(np.ceil(places * tests).astype(np.int64) - 1, 0, tests - 1)
     chosen = truth.ranking[ranks]
     nearest = truth.ranking[np.minimum(np.round(truth.cdf(probes) * tests), tests - 1).astype(int)]

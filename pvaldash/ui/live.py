@@ -23,7 +23,7 @@ Value = TypeVar("Value")
 def level(workload: Workload) -> float:
     """p0, or where Benjamini–Hochberg cuts the true p-values."""
     key = ("level", workload.key, workload.threshold)
-    return cache.remember(key, lambda: workload.threshold.level(workload.truth.p))
+    return cache.remember(key, lambda: workload.truth.level(workload.threshold))
 
 
 def _run_key(workload: Workload, method: Allocator) -> Hashable:

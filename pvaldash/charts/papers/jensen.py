@@ -37,7 +37,10 @@ def _count_axis(title: str, counts: Floats, replicates: int) -> tuple[Floats, Sp
     floor = 0.3 / replicates
     top = max(counts.max() * 1.4, 10)
     powers = 10.0 ** np.arange(np.ceil(np.log10(2 * floor)), np.log10(top))
-    ticks = {"tickvals": [floor, *powers.tolist()], "ticktext": ["0", *map("{:,g}".format, powers)]}
+    ticks: Spec = {
+        "tickvals": [floor, *powers.tolist()],
+        "ticktext": ["0", *map("{:,g}".format, powers)],
+    }
     return np.maximum(counts, floor), log_axis(title, floor / 1.2, top, **ticks)
 
 
