@@ -9,6 +9,7 @@ import pandas as pd
 
 from pvaldash.analysis.limit import uniform_limit
 from pvaldash.analysis.simulation import Simulation, split_settings
+from pvaldash.checks.registry import checked
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
@@ -34,6 +35,7 @@ def run(
     checkpoint: str | Path | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
+    strict: bool = False,
 ) -> Run:
     """Permutation p-values for every test of a study.
 
@@ -63,6 +65,8 @@ def run(
     progress : callable, optional
         Called after each round with the stage and the share of it that is done. It cancels the
         run by raising.
+    strict : bool
+        Raise InputError before the run starts if there is a warning about the study.
 
     Returns
     -------
@@ -81,7 +85,9 @@ def run(
     chosen = as_names(condition), as_names(only)
     spec = RunSpec(method, p0, fdr, seed, name, alternative, *chosen, dict(settings or {}))
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
-    job = Job(require_study(dataset), spec, None, function, threads, folder, scheduler)
+    job = Job(checked(require_study(dataset)), spec, None, function, threads, folder, scheduler)
+    if strict:
+        job.check_strictly()
     return job.execute(progress and (lambda round, _: progress(round.stage, round.progress)))
 
 

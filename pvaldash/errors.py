@@ -1,6 +1,7 @@
 """The errors that a user can mend. Anything else is a bug."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 
 class InputError(ValueError):
@@ -21,3 +22,11 @@ class ChoiceNeededError(InputError):
         super().__init__(message)
         self.option = option
         self.choices = tuple(choices)
+
+
+class RemedyNeededError(InputError):
+    """Each of the `remedies` is some reading options, and any one of them will do."""
+
+    def __init__(self, message: str, *remedies: Mapping[str, Any]) -> None:
+        super().__init__(message)
+        self.remedies = remedies

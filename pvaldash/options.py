@@ -5,6 +5,7 @@ They are plain dataclasses, unlike a method's settings, so that `--help` need no
 
 import csv
 import io
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
@@ -21,6 +22,7 @@ class Option:
     choices: tuple[str, ...] = ()
     other_choices: bool = False  # the user may type any, and `choices` are the usual ones
     parse: type = str
+    repeats: bool = False  # its flag may be given again, and adds to the earlier
 
     @property
     def is_list(self) -> bool:
@@ -73,9 +75,16 @@ def flag_words(values: dict[str, Any]) -> list[str]:
             words.append(flag(name))
         elif isinstance(value, dict):
             words += [word for key in value for word in ("--set", f"{key}={value[key]}")]
+        elif isinstance(value, list):  # a flag that is repeated
+            words += [word for entry in value for word in (flag(name), entry)]
         elif value not in (None, "", ()):
             words += [flag(name), _comma_list(value) if isinstance(value, tuple) else str(value)]
     return words
+
+
+def as_flags(**values: Any) -> str:
+    """Options as a user would type them."""
+    return shlex.join(flag_words(values))
 
 
 def _comma_list(names: Iterable[str]) -> str:
@@ -89,6 +98,7 @@ def split_names(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for line in lines for name in line if name.strip())
 
 
-def as_names(names: Iterable[Any] | str) -> tuple[str, ...]:
+def as_names(names: Any) -> tuple[str, ...]:
     """In Python, one name need not be put in a list."""
-    return (names,) if isinstance(names, str) else tuple(map(str, names))
+    is_one = isinstance(names, str) or not isinstance(names, Iterable)
+    return (str(names),) if is_one else tuple(map(str, names))

@@ -87,3 +87,8 @@ def listed(names: Sequence[str], most: int = 8, joint: str = "and") -> str:
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
     return joined(shown, joint)
+
+
+def natural_order(name: str) -> list[str]:
+    """A key that sorts s2 before s10."""
+    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]

@@ -28,7 +28,8 @@ def with_flags(kind: type[Options], *names: str) -> Callable[[Any], Any]:
             declared, default = kind.declared()[name], getattr(kind, name, None)
             help = declared.help_with_choices + f"  [default: {default}]" * bool(default)
             parse: Any = declared.parse if declared.metavar else bool
-            parse, spelling = (list[str], "--set") if parse is dict else (parse, flag(name))
+            spelling = "--set" if parse is dict else flag(name)
+            parse = list[str] if parse is dict or declared.repeats else parse
             annotation = Annotated[parse | None, text(declared.metavar, help, spelling)]
             place = inspect.Parameter.KEYWORD_ONLY
             parameters.append(inspect.Parameter(name, place, default=None, annotation=annotation))
@@ -45,6 +46,9 @@ def given(kind: type[Options], flags: Mapping[str, Any]) -> dict[str, Any]:
         value = flags.get(name)
         if isinstance(value, Path):
             value = str(value)
+        elif declared.repeats:
+            split = split_names if declared.is_list else lambda entry: (entry,)
+            value = tuple(name for entry in value or () for name in split(entry))
         elif value and declared.is_list:
             value = split_names(value)
         elif declared.parse is dict:

@@ -14,6 +14,7 @@ from pvaldash.allocators.plink import Plink
 from pvaldash.analysis.simulation import split_off
 from pvaldash.cli import console, outputs
 from pvaldash.data.dataset import Dataset, PValueList
+from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.files import protect_inputs
 from pvaldash.options import flag, split_names
@@ -73,6 +74,8 @@ class PlanCommand:
         loaded = read_study(inputs) if inputs.files else None
         seconds = time.perf_counter() - started
         protect_inputs(self.out, loaded.files if loaded else ())
+        if loaded and inputs.strict:
+            refuse_warnings(loaded.name, loaded.notes)
         console.say(loaded.notes if loaded else ())
         tests = self._tests(loaded)
         goal = self._goal() or Goal("permutations", 1000 * tests)

@@ -42,7 +42,7 @@ def report(
     Methods are compared at one budget, by default one that suits the study. A method whose dial
     is set keeps it.
     """
-    from pvaldash.report.document import render, sections
+    from pvaldash.report.document import findings, render, sections
     from pvaldash.report.pins import Pin
     from pvaldash.report.simulated_run import simulated_runs
     from pvaldash.runs.storage import load_run
@@ -66,6 +66,7 @@ def report(
                 pins.append(Pin(finished))
     page = render(pins, title or "", note or "")
     outputs.write(outputs.zipped_if_named(page, out), out, "report.html")
+    console.say(findings(pins))
     console.say(f"{section.title}. {section.conclusion}" for section in sections(pins))
 
 

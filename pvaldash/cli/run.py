@@ -12,6 +12,7 @@ from typer import Argument, Exit
 
 from pvaldash.cli import console, outputs
 from pvaldash.cli.options import TABLES, given, text, with_flags
+from pvaldash.data.findings import warnings_among
 from pvaldash.errors import InputError
 from pvaldash.files import protect_inputs, real_path
 from pvaldash.readers.options import ReadOptions
@@ -64,14 +65,19 @@ def run(
         protect_inputs(save, dataset.files, "--save")
         check_rows_fit(out, len(spec.only or dataset.tests))
         job = Job(dataset, spec, inputs, None, threads, checkpoint, scheduler)
-        console.say([*dataset.notes, *job.cautions])
+        said = [*job.study_notes, *job.cautions]
+        if inputs.strict:
+            console.say(note for note in said if note not in warnings_among(said))
+            job.check_strictly()
+        else:
+            console.say(said)
         if plan.study and not 0.8 <= len(dataset.tests) / plan.study.tests <= 1.25:
             sizes = f"{plan.study.tests:,} tests, and these data have {len(dataset.tests):,}"
             console.say([f"The plan was made for {sizes}: its predictions do not hold."])
         with console.progress_bar() as show:
             finished = job.execute(lambda round, _: show(round.stage, round.progress))
         problems = _write(finished, out, save)
-    console.say([*finished.notes[len(job.cautions) :], finished.summary()])
+    console.say([*(note for note in finished.notes if note not in said), finished.summary()])
     if problems:
         raise InputError(" ".join(problems))
 

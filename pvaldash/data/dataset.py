@@ -11,6 +11,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats, Ints, Texts
 from pvaldash.data.design import Design
+from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.errors import InputError
@@ -18,8 +19,11 @@ from pvaldash.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+# The attributes that the samples' own names give.
+SAMPLE_NAMES, SUBJECTS_IN_NAMES = "sample names", "names"
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Attribute:
     """A column of the samples' table, which may serve as its label, stratum or pair."""
 
@@ -27,7 +31,9 @@ class Attribute:
     values: list[str]
     origin: str  # ends the sentence "The groups come from …"
     is_label: bool = False  # the format says so, as in a .fam or a .cls
-    in_sheet: bool = False
+    is_subject: bool = False  # whatever its name
+    sheet: str = ""  # the name of the sample sheet that it is from
+    also_in: frozenset[str] = frozenset()  # other sheets that fill its gaps
     synonyms: Mapping[str, str] = field(default_factory=dict)
 
     def select(self, samples: Ints) -> "Attribute":
@@ -69,7 +75,7 @@ class Dataset:
     annotations : DataFrame, a row for each test
         All that they say of the tests, such as their chromosomes, as text.
     notes : tuple of str
-        What was inferred or set aside, and warnings.
+        What was inferred or set aside. A finding of the checks starts with "Warning:".
     digest : str
         SHA-256 of the identifiers, the design and the values.
 
@@ -92,6 +98,7 @@ class Dataset:
     calls_left_out: str = ""  # on X and Y, as a sentence
     sample_columns: tuple[Attribute, ...] = ()  # of two with one name, the earlier counts
     test_columns: Mapping[str, np.ndarray] = field(default_factory=dict)
+    findings: tuple[Finding, ...] | None = None  # the warnings among the notes; None if unchecked
 
     @property
     def kind(self) -> str:

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.text import counted, listed, quoted
 
-# "None" and "-" are left out: they are the names of real groups.
-_NO_LABEL = frozenset({"", ".", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "<na>", "null"})
+# "None", "null" and "-" are left out: they are the names of real groups.
+_NO_LABEL = frozenset({"", ".", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "<na>"})
+_NULLS = ("null", "Null", "NULL")
 _WHOLE_NUMBER = re.compile(r"^(-?\d+)[.,]0+$")
 
 
@@ -91,9 +93,13 @@ class DesignSummary:
         return groups + blocks * bool(self.pairs or self.strata)
 
 
-def tidy_labels(labels: Sequence[str]) -> list[str]:
-    """Labels that differ in spaces or case take their first spelling; a missing one is ''."""
-    spellings = dict.fromkeys(_NO_LABEL, "")
+def tidy_labels(labels: Sequence[str], groups: Sequence[str] | None = None) -> list[str]:
+    """Labels that differ in spaces or case take their first spelling; a missing one is ''.
+
+    One of the `groups` that the user names is never missing. A lone 'null' is too few for a group.
+    """
+    absent = _NO_LABEL | ({"null"} if sum(map(labels.count, _NULLS)) < 2 else set())
+    spellings = dict.fromkeys(absent - {_folded(_plain(str(one))) for one in groups or ()}, "")
     tidy = {}
     for label in dict.fromkeys(labels):
         plain = _plain(label)
@@ -101,9 +107,9 @@ def tidy_labels(labels: Sequence[str]) -> list[str]:
     return [tidy[label] for label in labels]
 
 
-def levels(labels: Sequence[str]) -> Counter[str]:
+def levels(labels: Sequence[str], groups: Sequence[str] | None = None) -> Counter[str]:
     """How many samples carry each label, in order of first appearance."""
-    return Counter(filter(None, tidy_labels(labels)))
+    return Counter(filter(None, tidy_labels(labels, groups)))
 
 
 def make_design(
@@ -120,18 +126,19 @@ def make_design(
     """The design, and the positions of the samples that it keeps."""
     if strata is not None and pairs is not None:
         raise InputError(f"{name}: give strata or pairs, not both. Each pair is its own stratum.")
-    tidy = np.array(tidy_labels(labels), dtype=object)
-    chosen = _two_groups(name, list(levels(labels)), groups, synonyms or {})
+    groups = groups.split(",") if isinstance(groups, str) else groups
+    tidy = np.array(tidy_labels(labels, groups), dtype=object)
+    chosen = _two_groups(name, list(levels(labels, groups)), groups, synonyms or {})
     names = np.array(samples, dtype=object)
     kept = (tidy == chosen[0]) | (tidy == chosen[1])
-    _note_dropped(names[tidy == ""], "with no label", notes)
-    _note_dropped(names[~kept & (tidy != "")], "outside the two groups", notes)
+    note_left_out(names[tidy == ""], "with no label", notes)
+    note_left_out(names[~kept & (tidy != "")], "outside the two groups", notes)
 
     given = strata if pairs is None else pairs
     blocks = None if given is None else np.array(tidy_labels(given), dtype=object)
     if blocks is not None:
         word = "stratum" if pairs is None else "pair"
-        _note_dropped(names[kept & (blocks == "")], f"with no {word}", notes)
+        note_left_out(names[kept & (blocks == "")], f"with no {word}", notes)
         kept &= blocks != ""
 
     for group in chosen:
@@ -172,8 +179,8 @@ def _two_groups(
         )
         raise ChoiceNeededError(f"{name}: {message}", "groups", present)
     known = {_folded(label): label for label in present}
-    known = {word: label for word, label in synonyms.items() if label in present} | known
-    asked = [str(label) for label in (wanted.split(",") if isinstance(wanted, str) else wanted)]
+    known = {_folded(word): label for word, label in synonyms.items() if label in present} | known
+    asked = [str(label) for label in wanted]
     chosen = [known.get(_folded(_plain(label)), "") for label in asked]
     if "" in chosen:
         problem = f"no sample has the label {quoted(asked[chosen.index('')])}"
@@ -186,10 +193,10 @@ def _two_groups(
     )
 
 
-def _note_dropped(samples: np.ndarray, reason: str, notes: list[str]) -> None:
+def note_left_out(samples: Any, reason: str, notes: list[str]) -> None:
     if len(samples):
         notes.append(
-            f"Left out {counted(len(samples), 'sample')} {reason}: {listed(samples.tolist())}."
+            f"Left out {counted(len(samples), 'sample')} {reason}: {listed(list(samples))}."
         )
 
 

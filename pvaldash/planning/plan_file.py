@@ -9,6 +9,7 @@ import tomli_w
 from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, ValidationError
 
 from pvaldash.errors import InputError
+from pvaldash.options import as_names
 from pvaldash.readers.options import ReadOptions
 from pvaldash.readers.tables.decoding import marked_encoding
 from pvaldash.runs.archive import DamagedError, check_version
@@ -96,9 +97,10 @@ def parse_plan(content: bytes, name: str) -> Plan:
         raise InputError(
             f"{name}: it has no valid version. Begin a plan with the line: version = {VERSION}"
         ) from None
-    data = fields.get("data")
-    if isinstance(data, dict) and isinstance(data.get("files"), str):
-        data["files"] = [data["files"]]
+    data: Any = fields.get("data")
+    for entry in ("files", "missing", "ignore", "keep") if isinstance(data, dict) else ():
+        if entry in data and (entry == "missing" or isinstance(data[entry], str)):
+            data[entry] = as_names(data[entry])
     try:
         plan = Plan.model_validate(fields)
         _check(plan)

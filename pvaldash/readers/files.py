@@ -1,14 +1,12 @@
 """A file, its format, and the files of one study as a reader gets them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pvaldash.errors import InputError
 from pvaldash.readers.options import Reading
-from pvaldash.readers.tables.decoding import read_lines, signature
+from pvaldash.readers.tables.decoding import first_bytes, first_lines, read_lines
 from pvaldash.registry import resolve
 
 if TYPE_CHECKING:
@@ -20,13 +18,13 @@ class Format:
     """A function may be given as "module:name", which is imported when it is first needed."""
 
     name: str
-    recognises: Callable[["File"], object]
+    recognises: Any  # File → whether it has this format
     read: Any = None  # StudyFiles → Study or PValueList
     grid: Any = None  # File → Grid, if it is a plain table, and so could be a sample sheet
     labels: Any = None  # (File, Study) → the samples' attributes, if it can hold them
     several: bool = False  # a study is several such files
     beside: Any = None  # Path → where its labels are looked for, if none are given
-    refusal: str = ""  # ends "this is …", for a format that is recognised but not read
+    refusal: str = ""  # ends "this is …", for a format that is not read; {file} is its name
 
 
 class File:
@@ -36,33 +34,42 @@ class File:
 
     def __init__(self, path: Path, reading: Reading) -> None:
         self.path, self.name, self.reading = path, path.name, reading
+        # Not cached properties: in Python 3.11 all sessions would wait on one lock.
+        self.start = b""
+        self.head = [""]  # the beginnings of the first lines that hold anything
+        self._lines: list[str] | None = None
+        self._grid: Grid | None = None
 
-    def check_exists(self) -> None:
+    def peek(self) -> None:
         if not self.path.is_file():
             problem = "this is a folder" if self.path.is_dir() else "there is no such file"
             raise InputError(f"{self.name or self.path}: {problem}. Give the path of a data file.")
+        self.start = first_bytes(self.path)
+        lines = first_lines(self.start)[:50]
+        self.head = [start for line in lines if (start := line[:200].strip(' \t",;'))] or [""]
 
-    @cached_property
-    def _signature(self) -> bytes:
-        return signature(self.path)
+    def begins(self, *marks: bytes) -> bool:
+        return self.start.startswith(marks)
 
-    def begins(self, mark: bytes) -> bool:
-        return self._signature.startswith(mark)
-
-    @cached_property
-    def lines(self) -> list[str]:
-        return read_lines(self.path, self.reading)
+    def named(self, *suffixes: str) -> bool:
+        return self.name.lower().removesuffix(".gz").removesuffix(".txt").endswith(suffixes)
 
     @property
-    def head(self) -> list[str]:
-        """The beginnings of the first lines that hold anything."""
-        return [start for line in self.lines[:50] if (start := line[:40].strip(' \t",;'))] or [""]
+    def lines(self) -> list[str]:
+        if self._lines is None:
+            self._lines = read_lines(self.path, self.reading)
+        return self._lines
 
-    @cached_property
+    @property
     def grid(self) -> "Grid":
-        grid = resolve(self.format.grid)(self)
-        vars(self).pop("lines", None)  # as large again as the grid
-        return grid
+        if self._grid is None:
+            self._grid = resolve(self.format.grid)(self)
+            self.forget_lines()
+        return self._grid
+
+    def forget_lines(self) -> None:
+        """They are as large again as what was made of them."""
+        self._lines = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from pvaldash.errors import InputError
 UPLOAD_MEGABYTES = 1000  # one file in the browser
 UNPACKED_MEGABYTES = 2000  # one table, after gzip or a workbook's zip; a .bed has no limit
 CELLS = 200_000_000  # rows × columns of one table
+STORED_VALUES = 1_000_000_000  # of a sparse matrix
 LINE_MEGABYTES = 100
 WINDOW_PAIRS = 10_000_000
 PLANES_IN_MEMORY_MEGABYTES = 512  # more genotypes than this go to a temporary file
@@ -32,6 +33,22 @@ def check_cells(name: str, rows: int, columns: int) -> None:
             f"{name}: {rows:,} rows by {columns:,} columns is more than the limit of {CELLS:,} "
             "cells. Delete stray cells far from the table, split the tests over several files, "
             "or give genotypes as PLINK .bed files."
+        )
+
+
+def check_dense(name: str, tests: int, samples: int) -> None:
+    if tests * samples > CELLS:
+        raise InputError(
+            f"{name}: {tests:,} tests by {samples:,} samples is more than the limit of {CELLS:,} "
+            "values. Merge the samples with --subjects, and no --missing 0, which keeps it sparse."
+        )
+
+
+def check_stored(name: str, values: int) -> None:
+    if values > STORED_VALUES:
+        raise InputError(
+            f"{name}: it stores {values:,} values, more than the limit of {STORED_VALUES:,}. "
+            "Write a file with only the samples of the two groups."
         )
 
 

@@ -1,23 +1,31 @@
 """Files in, a study out: the roles of the files, their reader, and the design."""
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pvaldash.checks.examined import Examined
+from pvaldash.checks.registry import findings_of, with_findings
+from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Dataset, PValueList
+from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
 from pvaldash.readers.attributes import choose_design
 from pvaldash.readers.files import StudyFiles
-from pvaldash.readers.formats.plink import is_plink
+from pvaldash.readers.formats.plink import suffixes_of
 from pvaldash.readers.options import Reading, ReadOptions
 from pvaldash.readers.registry import open_file
+from pvaldash.readers.remedies import prepare
 from pvaldash.readers.sex_chromosomes import without_haploid_calls
+from pvaldash.readers.study import Study
+from pvaldash.readers.unused import warn_of_unused_options, warn_of_unused_sheets
 from pvaldash.registry import resolve
-from pvaldash.text import listed
+from pvaldash.text import counted, listed
 
 
 def load(*paths: str | Path, **options: Any) -> Dataset | PValueList:
@@ -32,7 +40,8 @@ def load(*paths: str | Path, **options: Any) -> Dataset | PValueList:
     Returns
     -------
     Dataset
-        Its `notes` say what was inferred. A file of p-values gives a `truth` for `simulate`.
+        Its `notes` say what was inferred, and warn where a test would not fit the study. A file
+        of p-values gives a `truth` for `simulate`.
 
     Raises
     ------
@@ -46,8 +55,14 @@ def load(*paths: str | Path, **options: Any) -> Dataset | PValueList:
     """
     if (groups := options.get("groups")) is not None:
         options["groups"] = as_names(groups.split(",") if isinstance(groups, str) else groups)
-    options["ignore"] = as_names(options.get("ignore", ()))
-    return read_study(ReadOptions(tuple(map(str, paths)), **options))
+    for name, declared in ReadOptions.declared().items():
+        if declared.repeats and name in options:
+            options[name] = () if options[name] is None else as_names(options[name])
+    inputs = ReadOptions(tuple(map(str, paths)), **options)
+    loaded = read_study(inputs)
+    if inputs.strict:
+        refuse_warnings(loaded.name, loaded.notes)
+    return loaded
 
 
 def _declare_keywords(function: Any) -> None:
@@ -57,7 +72,8 @@ def _declare_keywords(function: Any) -> None:
     for name, declared in ReadOptions.declared().items():
         default = getattr(ReadOptions, name)
         parameters.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
-        kind = "sequence of str" if declared.is_list else "str" if declared.metavar else "bool"
+        kind = "float" if declared.parse is float else "str" if declared.metavar else "bool"
+        kind = "str or sequence of str" if declared.is_list or declared.repeats else kind
         entries.append(f"{name} : {kind}, optional\n        {declared.help_with_choices}")
     function.__signature__ = signature.replace(parameters=parameters)
     function.__doc__ = (function.__doc__ or "").replace("{options}", "\n    ".join(entries))
@@ -67,14 +83,37 @@ _declare_keywords(load)
 
 
 def read_study(options: ReadOptions) -> Dataset | PValueList:
-    labels = [Path(options.labels).expanduser()] if options.labels else []
-    given = dict.fromkeys(Path(name).expanduser() for name in options.files)
-    if not (paths := [path for path in given if path not in labels]):
-        raise InputError("No data file was given. Give a table, PLINK files or PHASE files.")
-    options.check_choices()
+    """Whoever runs it sees to `strict`, since a warning may not concern their statistic."""
+    return follow(start_reading(options))
+
+
+def _paths(options: ReadOptions) -> tuple[list[Path], list[Path]]:
+    """Of the data, and of the sheets that were given as such."""
+    files, labels = (
+        list(dict.fromkeys(Path(name).expanduser() for name in names))
+        for names in (options.files, options.sheets)
+    )
+    if any(".traw" in path.suffixes for path in files):
+        labels += [path for path in files if ".fam" in path.suffixes and path not in labels]
+    return [path for path in files if path not in labels], labels
+
+
+def start_reading(options: ReadOptions) -> Reading:
+    paths, labels = _paths(options)
     try:
-        n_files = len({"plink" if is_plink(path) else path for path in paths})
-        reading = Reading(**vars(options), has_sheet=n_files + len(labels) > 1)
+        studies = {suffixes_of(path) or path for path in paths}
+    except OSError:  # `follow` meets it again, and says so
+        studies = set()
+    return Reading(**vars(options), has_sheet=len(studies) + len(labels) > 1)
+
+
+def follow(reading: Reading) -> Dataset | PValueList:
+    """`reading` keeps what was understood, even if an error follows."""
+    paths, labels = _paths(reading)
+    if not paths:
+        raise InputError("No data file was given. Give a table, PLINK files or PHASE files.")
+    reading.check()
+    try:
         loaded = _read(_assign_roles(paths, labels, reading))
         return replace(loaded, files=tuple(path.absolute() for path in reading.opened))
     except OSError as error:
@@ -89,7 +128,7 @@ def read_study(options: ReadOptions) -> Dataset | PValueList:
 
 
 def _assign_roles(paths: list[Path], labels: list[Path], reading: Reading) -> StudyFiles:
-    """A plain table is the data only if nothing else is. Of two, the smaller is the sheet."""
+    """A plain table is the data only if nothing else is. Of several, the largest is."""
     files = [open_file(path, reading) for path in paths]
     sheets = [open_file(path, reading, as_sheet=True) for path in labels]
     if not (readable := [file for file in files if file.format.read]):
@@ -103,11 +142,10 @@ def _assign_roles(paths: list[Path], labels: list[Path], reading: Reading) -> St
     if not sheets and main.format.beside:
         beside = resolve(main.format.beside)(main.path)
         sheets = [open_file(beside, reading)] if beside.is_file() else []
-    formats = [file.format for file in sheets]
-    if sum(bool(one.grid) for one in formats) > 1 or not all(one.labels for one in formats):
+    if not all(file.format.labels for file in sheets):
         raise InputError(
             f"{listed([path.name for path in paths + labels])}: these are not the files of one "
-            "study. Give one set of data, and at most one sample sheet."
+            "study. Give one set of data, and its sample sheets."
         )
     return StudyFiles(data, sheets, reading)
 
@@ -115,26 +153,60 @@ def _assign_roles(paths: list[Path], labels: list[Path], reading: Reading) -> St
 def _read(files: StudyFiles) -> Dataset | PValueList:
     study, reading = resolve(files.data[0].format.read)(files), files.reading
     if isinstance(study, PValueList):
-        return study
+        warn_of_unused_sheets(files, frozenset(), "it is a list of p-values")
+        warn_of_unused_options(study.name, reading, applied={"kind"})
+        return replace(study, notes=tuple(reading.notes))
     attributes = [one for file in files.sheets for one in resolve(file.format.labels)(file, study)]
-    attributes += study.attributes
-    design, kept = choose_design(study, attributes, reading)
-    tests, values = study.read(kept)
+    if attributes:
+        attributes = resolve("readers.sheets:joined_sheets")(attributes)
+    chosen = choose_design(study, attributes + study.attributes, reading)
+    tests, values = study.read(chosen.kept)
+    tested = _not_ignored(study, tests, reading)
+    if tested is not None:
+        tests, values = (
+            tests[tested],
+            values.select(tested) if hasattr(values, "select") else values[tested],
+        )
+        study = replace(study, place=None)
+    prepared = prepare(study, tests, values, chosen, reading)
+    columns = {name: _compact(texts) for name, texts in study.annotations.items()}
     dataset = Dataset(
-        study.name, tests, design, values, tuple(reading.notes),
+        study.name, tests, chosen.design, prepared.data,
         choices={option: offered for option, offered in reading.choices.items() if offered},
-        sample_columns=tuple(attribute.select(kept) for attribute in attributes),
-        test_columns={name: _compact(texts) for name, texts in study.annotations.items()},
+        sample_columns=chosen.attributes,
+        test_columns=columns if tested is None else {n: c[tested] for n, c in columns.items()},
     )  # fmt: skip
-    if reading.log2 and dataset.kind != "measurements":
-        raise InputError(f"{study.name}: {dataset.kind} have no logarithm. Leave out --log2.")
     if reading.kind not in (None, dataset.kind):
         raise InputError(
             f"{study.name}: it holds {dataset.kind}, not {reading.kind}. Leave out --kind."
         )
-    return without_haploid_calls(dataset)
+    # Before males' calls go missing on X, which is no fault of the data.
+    examined = Examined(
+        dataset, prepared.as_read, prepared.unlogged, prepared.unit, reading.given,
+        frozenset(reading.attribute_roles),
+    )  # fmt: skip
+    findings = findings_of(examined)
+    dataset = without_haploid_calls(dataset)
+    sexes = {one.sheet for one in attributes if vocabulary.is_sex(one.name) and dataset.notes}
+    source = next(note for note in reading.notes if note.startswith("The groups come from"))
+    warn_of_unused_sheets(files, chosen.sheets_used | sexes, source[0].lower() + source[1:-1])
+    warn_of_unused_options(study.name, reading)
+    dataset = replace(dataset, notes=(*reading.notes, *dataset.notes))
+    return with_findings(dataset, [*reading.findings, *findings])
 
 
-def _compact(texts: list[str]) -> np.ndarray:
+def _not_ignored(study: Study, tests: np.ndarray, reading: Reading) -> np.ndarray | None:
+    """For a format whose reader has not set the tests aside itself."""
+    if not reading.ignore or not (ignored := reading.named_by("ignore", tests)):
+        return None
+    if len(ignored) == len(tests):
+        raise InputError(f"{study.name}: --ignore names every test. Leave some to be tested.")
+    reading.notes.append(
+        f"Set aside {counted(len(ignored), 'test')}: {listed(tests[ignored].tolist())}."
+    )
+    return np.delete(np.arange(len(tests)), ignored)
+
+
+def _compact(texts: Sequence[str]) -> np.ndarray:
     """16 bytes for a short text, where a Python string takes about 60."""
     return np.fromiter(texts, np.dtypes.StringDType(), len(texts))

@@ -1,12 +1,18 @@
 """A study's files, and how to read them."""
 
+import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from pvaldash.options import Options, flag_words, option
+from pvaldash.data.findings import Finding
+from pvaldash.errors import ChoiceNeededError, InputError
+from pvaldash.options import Options, as_names, flag_words, option
+from pvaldash.text import listed, quoted
 
 _ENCODINGS = ("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "gb18030")
 
@@ -17,7 +23,9 @@ class ReadOptions(Options):
     page. Plans and saved runs store these fields by name."""
 
     files: tuple[str, ...] = ()
-    labels: str | None = option(None, "FILE", "A sample sheet, CLS file or label file.", parse=Path)
+    labels: str | tuple[str, ...] | None = option(
+        None, "FILE", "A sample sheet, CLS file or label file. Several are joined.", repeats=True
+    )
     label_column: str | None = option(
         None, "NAME", "The column, row or characteristic that holds the groups.", "Labels from"
     )
@@ -30,6 +38,22 @@ class ReadOptions(Options):
     pairs: str | None = option(
         None, "NAME", "The column that says which two samples belong together.", "Pairs"
     )
+    subjects: str | None = option(
+        None, "NAME", "Merge the samples of one subject and group: counts are summed, other "
+        "values averaged.", "Merge by subject",
+    )  # fmt: skip
+    layer: str | None = option(
+        None, "NAME", "Which values to read, of a file that holds several kinds.", "Values"
+    )
+    missing: tuple[str, ...] = option(
+        (), "A,B", "More spellings of a missing value, such as 0.", "Also missing",
+        other_choices=True, repeats=True,
+    )  # fmt: skip
+    normalize: str | None = option(
+        None, "HOW", "Scale each sample to a million, or by its median ratio to the tests' "
+        "geometric means.", "Normalize", choices=("total", "median-ratio"),
+    )  # fmt: skip
+    offset: float | None = option(None, "X", "Added before --log2.", "Offset", parse=float)
     log2: bool = option(False, "", "Take log2 first, as is usual for intensities.", "Take log₂")
     tests_in: str | None = option(
         None, "WAY", "Where a table has its tests.", "Tests are in", choices=("rows", "columns")
@@ -45,28 +69,61 @@ class ReadOptions(Options):
         None, "NAME", "The text encoding.", "Text encoding", choices=_ENCODINGS, other_choices=True
     )
     sheet: str | None = option(None, "NAME", "The sheet of a workbook.", "Sheet")
-    ignore: tuple[str, ...] = option(
-        (),
-        "A,B",
-        "Columns or rows that are not tested.",
-        "Columns to set aside",
-        other_choices=True,
+    id_column: str | None = option(
+        None, "NAME", "The column of a table that names its rows.", "Identifiers"
     )
+    ignore: tuple[str, ...] = option(
+        (), "A,B", "Columns, rows, samples or tests to set aside.", "Set aside",
+        other_choices=True, repeats=True,
+    )  # fmt: skip
+    keep: tuple[str, ...] = option(
+        (), "A,B", "Columns or rows that are data, though they look like something else.",
+        "Keep as data", other_choices=True, repeats=True,
+    )  # fmt: skip
+    strict: bool = option(
+        False, "", "A warning ends the run before it starts.", "Stop at a warning"
+    )
+
+    def __post_init__(self) -> None:
+        sheets = self.sheets  # one is stored as text, as version 1 of the formats has it
+        object.__setattr__(self, "labels", sheets[0] if len(sheets) == 1 else sheets or None)
+
+    def check(self) -> None:
+        self.check_choices()
+        offset = self.offset
+        if offset is not None and not (isinstance(offset, Real) and math.isfinite(offset)):
+            raise InputError(f"--offset cannot be {offset!r}: give a number, such as 1.")
+
+    @property
+    def sheets(self) -> tuple[str, ...]:
+        return as_names(self.labels or ())
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(name) for name in (*self.files, *filter(None, [self.labels]))]
+        return [Path(name) for name in (*self.files, *self.sheets)]
+
+    @property
+    def missing_numbers(self) -> dict[str, float]:
+        numbers = {}
+        for spelling in self.missing:
+            with suppress(ValueError):
+                numbers[spelling] = float(spelling.replace("−", "-").replace(",", "."))
+        return numbers
+
+    @property
+    def missing_words(self) -> list[str]:
+        return [spelling for spelling in self.missing if spelling not in self.missing_numbers]
 
     @property
     def design_columns(self) -> set[str]:
-        """The columns named as labels, strata or pairs, in lower case."""
-        named = (self.label_column, self.strata, self.pairs)
+        """The columns named as labels, strata, pairs or subjects, in lower case."""
+        named = (self.label_column, self.strata, self.pairs, self.subjects)
         return {name.strip().casefold() for name in named if name}
 
     def arguments(self) -> list[str]:
         """As words of a command line."""
         files = [f"./{name}" if name.startswith("-") else name for name in self.files]
-        return files + flag_words(self.changed() | {"files": None})
+        return files + flag_words(self.changed() | {"files": None, "labels": list(self.sheets)})
 
     def seen_from(self, folder: Path) -> Self:
         """With relative paths that start at this folder, and no longer at the working one."""
@@ -80,8 +137,8 @@ class ReadOptions(Options):
         def moved(name: str) -> str:
             return name if Path(name).expanduser().is_absolute() else move(name)
 
-        labels = self.labels and moved(self.labels)
-        return replace(self, files=tuple(map(moved, self.files)), labels=labels)
+        files, sheets = (tuple(map(moved, names)) for names in (self.files, self.sheets))
+        return replace(self, files=files, labels=sheets)
 
 
 @dataclass(frozen=True)
@@ -92,3 +149,50 @@ class Reading(ReadOptions):
     opened: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # what was inferred or set aside
     choices: dict[str, tuple[str, ...]] = field(default_factory=dict)  # other values of an option
+    findings: list[Finding] = field(default_factory=list)  # the warnings that have a remedy
+    used: set[str | tuple[str, str]] = field(default_factory=set)  # options, and lists' entries
+    roles: dict[str, Any] = field(default_factory=dict)  # the `Roles` of each table, by its name
+    sample_roles: dict[int, str] = field(default_factory=dict)  # 'first' or 'second', by place
+    attribute_roles: dict[str, str] = field(default_factory=dict)  # 'labels' or 'design', by name
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The options that are not at their defaults."""
+        return ReadOptions(**{name: getattr(self, name) for name in self.declared()}).changed()
+
+    def warn(self, text: str, *remedies: dict[str, Any]) -> None:
+        self.findings.append(Finding(text, remedies))
+        self.notes.append(str(self.findings[-1]))
+
+    def use_entry(self, option: str, entry: str) -> None:
+        self.used.add((option, entry.strip().casefold()))
+
+    def unused_entries(self, option: str) -> list[str]:
+        entries = getattr(self, option)
+        return [entry for entry in entries if (option, entry.strip().casefold()) not in self.used]
+
+    def named_by(self, option: str, names: Any) -> list[int]:
+        """The places of the names that a list of the user's holds."""
+        if not (wanted := {entry.strip().casefold() for entry in getattr(self, option)}):
+            return []
+        places = [place for place, name in enumerate(names) if name.casefold() in wanted]
+        for place in places:
+            self.use_entry(option, names[place])
+        return places
+
+    def choose_layer(self, name: str, layers: Sequence[str]) -> str:
+        """The one that was asked for, or else the first."""
+        self.used.add("layer")
+        self.choices["layer"] = tuple(layers)
+        asked = (self.layer or layers[0]).strip().casefold()
+        chosen = next((layer for layer in layers if layer.casefold() == asked), None)
+        if chosen is None:
+            raise ChoiceNeededError(
+                f"{name}: it has no values called {quoted(self.layer or '')}. Give --layer "
+                f"{listed(layers, 20, 'or')}.", "layer", layers,
+            )  # fmt: skip
+        if others := [layer for layer in layers if layer != chosen]:
+            self.notes.append(
+                f"The values read are {quoted(chosen)}. --layer reads {listed(others, 20, 'or')}."
+            )
+        return chosen

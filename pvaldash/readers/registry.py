@@ -1,23 +1,17 @@
 """The file formats. A new format is one reader and one entry here."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pvaldash.errors import InputError
 from pvaldash.readers.files import File, Format
-from pvaldash.readers.formats.plink import is_plink, plink_files, read_plink
+from pvaldash.readers.formats.foreign import FOREIGN, HDF5
+from pvaldash.readers.formats.plink import BED, PED, file_set, suffixes_of
 from pvaldash.readers.options import Reading
 from pvaldash.registry import resolve
-
-
-def _named(file: File, suffix: str) -> bool:
-    return file.name.lower().removesuffix(".gz").removesuffix(".txt").endswith(suffix)
-
-
-def _refused(name: str, mark: bytes, refusal: str) -> Format:
-    return Format(name, lambda file: file.begins(mark), refusal=refusal)
 
 
 def _table(name: str, mark: bytes, grid: str) -> Format:
@@ -27,24 +21,19 @@ def _table(name: str, mark: bytes, grid: str) -> Format:
     )  # fmt: skip
 
 
-# Known by name alone, since a bare prefix stands for the three files.
-PLINK = Format("plink", lambda file: is_plink(file.path), read_plink, several=True)
+# Known by name alone, since a bare prefix stands for all the files.
+_PLINK_SETS: dict[Sequence[str], Format] = {
+    BED: Format("plink", None, "readers.formats.plink:read_plink", several=True),
+    PED: Format("ped", None, "readers.formats.ped:read_ped", several=True),
+}
 # A file has the first format that recognises it. Content counts, where a name cannot be trusted.
 FORMATS = [
-    _refused(
-        "xls", b"\xd0\xcf\x11\xe0",
-        "an old or password-protected Excel workbook. Save it as .xlsx or CSV",
-    ),
-    _refused("pgen", b"\x6c\x1b\x10", "a PLINK 2 file. Convert it with plink2 --make-bed"),
-    _refused("xz", b"\xfd7zX", "compressed with xz. Unpack it, or use gzip"),
-    _refused("bzip2", b"BZh9", "compressed with bzip2. Unpack it, or use gzip"),
+    *FOREIGN,
+    Format("h5ad", lambda file: file.begins(HDF5), "readers.formats.h5ad:read_h5ad"),
     _table("workbook", b"PK\x03\x04", "workbook:read_workbook"),
     _table("parquet", b"PAR1", "parquet:read_parquet"),
-    Format("cls", lambda file: _named(file, ".cls"), labels="readers.formats.gct:read_cls"),
-    Format(
-        "vcf", lambda file: file.head[0].startswith("##fileformat=VCF"),
-        refusal="a VCF. Convert it with plink --make-bed",
-    ),
+    Format("cls", lambda file: file.named(".cls"), labels="readers.formats.gct:read_cls"),
+    Format("fam", lambda file: file.named(".fam", ".tfam"), labels="readers.sheets:read_fam"),
     Format(
         "gct", lambda file: re.fullmatch(r"#1\.[23]", file.head[0]),
         "readers.formats.gct:read_gct", beside="readers.formats.gct:cls_beside",
@@ -57,20 +46,27 @@ FORMATS = [
         "phase", lambda file: any(line.startswith("IND:") for line in file.head),
         "readers.formats.phase:read_phase", several=True,
     ),
-    _table("text", b"", "delimited:read_text_table"),
+    Format(
+        "sample counts", "readers.formats.sample_counts:holds_one_sample",
+        "readers.formats.sample_counts:read_sample_counts", several=True,
+    ),
+    _table("text", b"", "streaming:read_text_table"),
 ]  # fmt: skip
 
 
 def open_file(path: Path, reading: Reading, *, as_sheet: bool = False) -> File:
     file = File(path, reading)
-    if PLINK.recognises(file) and not as_sheet:
-        file.format = PLINK
+    if not as_sheet and (suffixes := suffixes_of(path)):
+        file.format = _PLINK_SETS[suffixes]
         return file
-    file.check_exists()
+    file.peek()
     reading.opened.append(path)
-    file.format = next(format for format in FORMATS if format.recognises(file))
+    file.format = next(format for format in FORMATS if resolve(format.recognises)(file))
     if file.format.refusal:
-        raise InputError(f"{file.name}: this is {file.format.refusal}.")
+        prefix = re.sub(r"\.\w+(\.gz)?$", "", file.name)
+        names = {"file": shlex.quote(file.name), "prefix": shlex.quote(prefix)}
+        refusal = file.format.refusal.format(**names)
+        raise InputError(f"{file.name}: this is {refusal}{'.' * (': ' not in refusal)}")
     return file
 
 
@@ -79,7 +75,7 @@ def companions(paths: Sequence[Path]) -> list[Path]:
     beside = []
     for path in paths:
         with suppress(InputError):
-            beside += plink_files([path]) if is_plink(path) else []
+            beside += file_set([path], suffixes_of(path))
         for format in FORMATS:
             if format.beside and f".{format.name}" in path.name.lower():
                 beside.append(resolve(format.beside)(path))

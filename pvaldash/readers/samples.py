@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from pvaldash.checks.registry import checked
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.from_arrays import from_arrays
 from pvaldash.files import app_folder
@@ -44,7 +45,7 @@ def _breast_cancer() -> Dataset:
         "Real data: Breast Cancer Wisconsin (Diagnostic), by W. H. Wolberg, W. N. Street and "
         "O. L. Mangasarian, from the UCI Machine Learning Repository, as bundled with scikit-learn."
     )
-    return replace(dataset, notes=(credit, *dataset.notes))
+    return checked(replace(dataset, notes=(credit, *dataset.notes)))
 
 
 SAMPLES = {

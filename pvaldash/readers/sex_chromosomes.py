@@ -10,8 +10,8 @@ from pvaldash.arrays import Bools, Texts
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.design import Design
 from pvaldash.data.genotypes import Genotypes, pack_bits
+from pvaldash.data.vocabulary import is_chromosome, is_sex
 from pvaldash.parallel import spans
-from pvaldash.readers.vocabulary import is_chromosome
 from pvaldash.text import counted, listed, quoted
 
 _PREFIX = re.compile(r"^(chr(om(osome)?)?)?[\s_.-]*0*(?=.)")
@@ -106,8 +106,8 @@ def _placed(chromosomes: Sequence[str]) -> tuple[Bools, Bools, bool]:
 def _sexes(dataset: Dataset) -> Texts:
     """'male', 'female' or ''. The data's column comes first, and a sheet's fills its gaps."""
     sexes = np.full(len(dataset.design.samples), "", object)
-    for attribute in sorted(dataset.sample_columns, key=lambda attribute: attribute.in_sheet):
-        if attribute.name.strip().casefold() in ("sex", "gender"):
+    for attribute in sorted(dataset.sample_columns, key=lambda attribute: bool(attribute.sheet)):
+        if is_sex(attribute.name):
             values = [value.strip().casefold().removesuffix(".0") for value in attribute.values]
             # 1 and 2 are PLINK's codes. Beside 0 alone, 1 could be either.
             words = _WORDS | ({"1": "male", "2": "female"} if "2" in values else {})

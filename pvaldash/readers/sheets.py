@@ -1,19 +1,22 @@
 """A sample sheet, matched to a study's samples by name."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
 from pvaldash.data.design import levels, tidy_labels
 from pvaldash.errors import InputError
-from pvaldash.readers import vocabulary
+from pvaldash.options import as_flags
 from pvaldash.readers.files import File
-from pvaldash.readers.formats.plink import case_control
+from pvaldash.readers.formats.plink import case_control, columns, pedigree
 from pvaldash.readers.options import Reading
+from pvaldash.readers.roles import Roles
+from pvaldash.readers.sample_names import short_names, without_common_words
 from pvaldash.readers.study import Study
+from pvaldash.readers.tables.delimited import grid_from_rows
 from pvaldash.readers.tables.grid import Grid
-from pvaldash.readers.tables.matrix import sample_name
 from pvaldash.text import counted, listed, quoted
 
 
@@ -31,9 +34,62 @@ class _Match:
 
 def read_sheet(file: File, study: Study) -> list[Attribute]:
     sheet, reading = file.grid, file.reading
-    match = _best_match(sheet, study)
+    reading.roles[sheet.name] = Roles(sheet)
+    match = _best_match(sheet, [study.samples, *study.aliases])
     if not match.matched:
         return [_by_position(sheet, study, reading)]
+    return _attributes(match, study, reading, turned=match.sheet is sheet)
+
+
+def read_fam(file: File, study: Study) -> list[Attribute]:
+    """A .fam file given as the sheet of another format's genotypes."""
+    families, individuals, _, _, sexes, phenotypes = columns(file.path, file.reading)
+    known = pedigree(file.name, sexes, phenotypes, file.reading)
+    table = {"FID": families, "IID": individuals} | {one.name: one.values for one in known}
+    rows = [list(table), *map(list, zip(*table.values(), strict=True))]
+    sheet = grid_from_rows(file.name, enumerate(rows), file.reading)
+    match = _best_match(sheet, [study.samples, *study.aliases])
+    if not match.matched:
+        return [_by_position(sheet, study, file.reading)]
+    synonyms = {one.name: one.synonyms for one in known}
+    attributes = _attributes(match, study, file.reading, turned=True)
+    return [replace(one, synonyms=synonyms.get(one.name, {})) for one in attributes]
+
+
+def named_in(sheets: Sequence[Grid], titles: list[str]) -> frozenset[int]:
+    """The places of the titles that a sheet gives as samples."""
+    named: set[int] = set()
+    for sheet in sheets:
+        if (match := _best_match(sheet, [short_names(titles), titles])).matched >= 4:
+            header = _header_row(match)
+            keys = set(match.keys[0 if header is None else header + 1 :]) - {""}
+            named.update(at for at, name in enumerate(match.names) if name in keys)
+    return frozenset(named)
+
+
+def joined_sheets(attributes: list[Attribute]) -> list[Attribute]:
+    """Columns of one name fill each other's gaps. If they disagree, each is named by its place."""
+    namesakes: dict[str, list[Attribute]] = {}
+    for one in attributes:
+        namesakes.setdefault(one.name.casefold(), []).append(one)
+    joined = []
+    for first, *others in namesakes.values():
+        by_sample = zip(*(one.values for one in (first, *others)), strict=True)
+        entries = [[entry for entry in own if entry] for own in by_sample]
+        if not others or all(len(set(map(str.casefold, own))) < 2 for own in entries):
+            values = [own[0] if own else "" for own in entries]
+            sheets = frozenset(one.sheet for one in others)
+            joined.append(replace(first, values=values, also_in=sheets))
+            continue
+        one_sheet = len({one.sheet for one in (first, *others)}) <= len(others)
+        for number, one in enumerate((first, *others), 1):
+            is_label = one.is_label or vocabulary.is_label(one.name)
+            name = f"{one.name} ({number if one_sheet else one.sheet})"
+            joined.append(replace(one, name=name, is_label=is_label))
+    return joined
+
+
+def _attributes(match: _Match, study: Study, reading: Reading, *, turned: bool) -> list[Attribute]:
     sheet, wanted = match.sheet, set(match.names)
     header = _header_row(match)
     start = 0 if header is None else header + 1
@@ -53,23 +109,35 @@ def read_sheet(file: File, study: Study) -> list[Attribute]:
         for key, row in row_of.items()
         if key and key not in wanted
     ]
+    if comments := [name for name in spare if name.startswith("#")]:
+        reading.notes.append(f"Skipped as comments in {sheet.name}: {listed(comments, 3)}.")
+    spare = [name for name in spare if name not in comments]
+    ignored = reading.named_by("ignore", absent)
+    absent = [name for at, name in enumerate(absent) if at not in ignored]
     _report_unmatched(sheet.name, study, absent, spare, reading)
 
     titles = [""] * sheet.shape[1] if header is None else sheet.row(header)
-    of_plink = titles[0].upper() == "FID" or (header is None and study.name.endswith(".bed"))
-    attributes = []
-    for column, title in enumerate(titles):
+    of_plink = titles[0].upper() == "FID" or (header is None and study.unit == "genotypes")
+    no_entry = "" if "-9" in (reading.groups or ()) else "-9"
+    attributes, names = [], {}
+    for column, (title, texts) in enumerate(zip(titles, sheet.by_column(), strict=True)):
         if column in match.key_columns:
             continue
-        entries = sheet.column(column)
+        entries = texts.to_pylist()
         values = [entries[row_of[key]] if key in row_of else "" for key in match.names]
-        title = title or f"column {column + 1}"
+        title = names[column] = title or f"column {column + 1}"
         origin = f"the column {quoted(title)} of {sheet.name}"
-        coded = (
-            of_plink and not vocabulary.is_covariate(title) and case_control(title, values, origin)
-        )
-        plain = Attribute(title, ["" if value == "-9" else value for value in values], origin)
-        attributes.append(replace(coded or plain, in_sheet=True))
+        plain = Attribute(title, ["" if value == no_entry else value for value in values], origin)
+        if of_plink and not vocabulary.is_covariate(title) and not vocabulary.is_batch(title):
+            binary = replace(plain, is_label=set(levels(plain.values)) == {"0", "1"})
+            plain = case_control(title, values, origin) or binary
+        attributes.append(replace(plain, sheet=sheet.name))
+    samples = {row_of[key]: at for at, key in enumerate(match.names) if key in row_of}
+    key_column = match.key_columns[-1]
+    reading.roles[sheet.name] = Roles(
+        sheet.transposed(), samples, key_column, header, names,
+        frozenset(match.key_columns) - {key_column}, turned,
+    )  # fmt: skip
     if not attributes:
         raise InputError(f"{sheet.name}: it only names the samples. Add a column of their groups.")
     return attributes
@@ -77,30 +145,34 @@ def read_sheet(file: File, study: Study) -> list[Attribute]:
 
 def _loosely(name: str) -> str:
     """R turns 1-a into X1.a, and a spreadsheet turns 007 into 7."""
-    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", ".", sample_name(name).casefold())).lstrip("0")
+    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", ".", name.casefold())).lstrip("0")
 
 
-def _best_match(sheet: Grid, study: Study) -> _Match:
+def _loosely_all(names: list[str]) -> list[str]:
+    return list(map(_loosely, short_names(names)))
+
+
+def _best_match(sheet: Grid, namings: list[list[str]]) -> _Match:
     """The column (or row) of the sheet that names the most samples; the earliest of equals."""
-    spellings: tuple[Callable[[str], str], ...] = (str, _loosely)
+    views: list[tuple[Grid, tuple[int, ...], list[str]]] = []
+    for view, most in ((sheet, 50), (sheet.transposed(), 1)):
+        entries = [texts.to_pylist() for texts in view.part(columns=slice(most)).by_column()]
+        if view.shape[1] > 2 and view is sheet:  # PLINK's family and individual
+            views.append((view, (0, 1), list(map("_".join, zip(*entries[:2], strict=True)))))
+        views += [(view, (column,), own) for column, own in enumerate(entries)]
     best = _Match(sheet, (0,), [], [])
+    spellings: tuple[Callable[[list[str]], list[str]], ...] = (list, _loosely_all)
     for spell in spellings:
-        namings = [
+        spelled = [
             names
-            for naming in (study.samples, *study.aliases)
-            if len(set(names := list(map(spell, naming)))) == len(set(naming))
+            for naming in (*namings, without_common_words(namings[0]))
+            if len(set(names := spell(naming))) == len(set(naming))
         ]
-        for view, most in ((sheet, 50), (sheet.transposed(), 1)):
-            columns: dict[tuple[int, ...], list[str]]
-            columns = {(c,): view.column(c) for c in range(min(view.shape[1], most))}
-            if view.shape[1] > 2 and view is sheet:  # PLINK's family and individual
-                both = list(map("_".join, zip(columns[0,], columns[1,], strict=True)))
-                columns = {(0, 1): both, **columns}
-            for key_columns, entries in columns.items():
-                keys = list(map(spell, entries))
-                matches = (_Match(view, key_columns, keys, names) for names in namings)
-                best = max(best, *matches, best, key=lambda match: match.matched)
-        if best.matched == len(study.samples):
+        for view, key_columns, own in views:
+            keys = spell(own)
+            matches = (_Match(view, key_columns, keys, names) for names in spelled)
+            best = max(best, *matches, best, key=lambda match: match.matched)
+        if best.matched >= min(len(namings[0]), max(sheet.shape)):
             break
     return best
 
@@ -108,7 +180,9 @@ def _best_match(sheet: Grid, study: Study) -> _Match:
 def _header_row(match: _Match) -> int | None:
     """None for a sheet that starts with its samples. A title may be as wide as a narrow sheet."""
     wanted = set(match.names)
-    first = next(row for row, key in enumerate(match.keys) if key in wanted)
+    first = next(row for row, key in enumerate(match.keys) if key and key in wanted)
+    if first == 0 and vocabulary.is_id_title(match.keys[0]):  # the data's corner has it too
+        return 0
     for row in range(min(first, 5)):
         titles = match.sheet.row(row)
         if any(vocabulary.is_label(title) or vocabulary.is_sample_id(title) for title in titles):
@@ -135,8 +209,11 @@ def _report_unmatched(
             "aside a column that is no sample with --ignore."
         )
     if absent:
-        reading.notes.append(
-            f"Warning: {name} does not list {counted(len(absent), 'sample')}: {listed(absent)}."
+        how = as_flags(ignore=tuple(absent)) if len(absent) <= 8 else "--ignore"
+        reading.warn(
+            f"{name} does not list {counted(len(absent), 'sample')}: {listed(absent)}. Add "
+            f"{'them' if absent[1:] else 'it'}, or say that this is meant with {how}.",
+            *[{"ignore": tuple(absent)}] * (len(absent) <= 500),
         )
     if spare:
         reading.notes.append(f"{name} also lists names that are not in the data: {listed(spare)}.")
@@ -167,4 +244,4 @@ def _by_position(sheet: Grid, study: Study, reading: Reading) -> Attribute:
         f"{quoted(labels[-1])}. Add a column of sample names to be safe."
     )
     title = entries[0] if titled else sheet.name
-    return Attribute(title, labels, sheet.name, is_label=True, in_sheet=True)
+    return Attribute(title, labels, sheet.name, is_label=True, sheet=sheet.name)

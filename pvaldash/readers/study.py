@@ -1,14 +1,16 @@
 """What a reader returns: the values and the tables of samples and tests, but no design."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from pvaldash.arrays import Ints, Texts
-from pvaldash.data.dataset import Attribute, Measurements
-from pvaldash.data.genotypes import Genotypes
-from pvaldash.data.haplotypes import Haplotypes
+from pvaldash.data.dataset import Attribute
+from pvaldash.data.values import Place
 
-Contents = tuple[Texts, Measurements | Genotypes | Haplotypes]
+# Genotypes, Haplotypes, or else the numbers as the file has them: tests × samples, perhaps sparse.
+Contents = tuple[Texts, Any]
+Unit = Literal["", "counts", "intensities", "measurements", "genotypes", "snps"]  # of any kind
 
 
 @dataclass(frozen=True)
@@ -20,4 +22,6 @@ class Study:
     attributes: list[Attribute]  # the samples' table
     read: Callable[[Ints], Contents]
     aliases: list[list[str]] = field(default_factory=list)  # other names a sheet may use
-    annotations: dict[str, list[str]] = field(default_factory=dict)  # the tests' table
+    annotations: Mapping[str, Sequence[str]] = field(default_factory=dict)  # the tests' table
+    place: Place | None = None  # of a value in the file, for messages
+    unit: Unit = ""  # of the numbers, where the format says

@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from pvaldash.charts.animation import PLAYER_SCRIPT, PLAYER_STYLE
 from pvaldash.charts.theme import Chart
+from pvaldash.data.findings import warnings_among
 from pvaldash.report.details import details
 from pvaldash.report.methods import methods_paragraph, references
 from pvaldash.report.pins import Pin, comparable_groups, named
@@ -22,6 +23,7 @@ from pvaldash.report.simulated import simulated_section
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run, current_versions
 from pvaldash.runs.tables import to_csv
+from pvaldash.text import joined
 
 DEFAULT_TITLE = "Permutation test report"
 
@@ -51,6 +53,19 @@ def separation(parts: Sequence[Section]) -> str:
     )
 
 
+def findings(pins: Sequence[Pin]) -> list[str]:
+    """The warnings of the runs on data. One that not all of them share names its runs."""
+    runs = {name: pin.content for name, pin in named(pins).items() if isinstance(pin.content, Run)}
+    warned: dict[str, list[str]] = {}
+    for name, run in runs.items():
+        for warning in warnings_among(run.notes):
+            warned.setdefault(warning, []).append(name)
+    return [
+        warning + f" This concerns {joined(names)}." * (len(names) < len(pins))
+        for warning, names in warned.items()
+    ]
+
+
 def render(pins: Sequence[Pin], title: str = "", note: str = "") -> bytes:
     parts, paragraph = sections(pins), methods_paragraph(pins)
     page = _template().render(
@@ -58,6 +73,7 @@ def render(pins: Sequence[Pin], title: str = "", note: str = "") -> bytes:
         note=note.strip(),
         date=datetime.date.today().isoformat(),
         version=current_versions()["pvaldash"],
+        findings=findings(pins),
         sections=parts,
         separation=separation(parts),
         paragraph=paragraph,

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 from pvaldash.allocators.entry import Citation
 from pvaldash.allocators.registry import METHODS
+from pvaldash.readers.options import ReadOptions
 from pvaldash.report.pins import Pin, equation
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run
+from pvaldash.text import joined
 
 _STEP_UP = Citation(
     "Benjamini and Hochberg 1995",
@@ -67,7 +69,21 @@ def _on_data(run: Run) -> str:
         within = ""
     sentence = f"On {run.data}{f', {design},' if design else ''} the statistic was "
     sentence += f"{run.statistic_title}{side}{within}."
-    return f"{sentence} {design.calls_left_out}".strip() if design else sentence
+    remarks = [_preparation(inputs) if inputs else "", design.calls_left_out if design else ""]
+    return " ".join(filter(None, [sentence, *remarks]))
+
+
+def _preparation(inputs: ReadOptions) -> str:
+    scalings = {"total": "to a total of a million", "median-ratio": "by their median ratios"}
+    plus = f" after adding {inputs.offset:g}" if inputs.offset else ""
+    steps = [
+        inputs.missing and f"{joined(inputs.missing)} counted as missing",
+        inputs.subjects and f"the samples of each {inputs.subjects} and group were merged",
+        inputs.normalize and f"samples were scaled {scalings.get(inputs.normalize)}",
+        inputs.log2 and f"logarithms to base 2 were taken{plus}",
+    ]
+    taken = [step for step in steps if isinstance(step, str) and step]
+    return f"Beforehand, {joined(taken)}." if taken else ""
 
 
 def _did(method: str, pins: Sequence[Pin]) -> str:

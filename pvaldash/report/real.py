@@ -176,7 +176,7 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
         f"{name}: {note}"
         for name, run in runs.items()
         for note in run.notes
-        if "cannot reach" in note or "QQ plot" in note or note.startswith("Warning:")
+        if "cannot reach" in note or "QQ plot" in note
     ]
     if exact is not None and exact not in runs.values():
         cautions.append(f"The exact p-values are those of the run at {exact.threshold}.")

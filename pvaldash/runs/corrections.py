@@ -3,8 +3,10 @@
 Its saved runs have no `design`, and its checkpoints no `streams`.
 """
 
+import re
 from typing import TYPE_CHECKING
 
+from pvaldash.data.vocabulary import DECOYS, UNASSIGNED_READS
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
 
 if TYPE_CHECKING:
@@ -15,7 +17,12 @@ _STRATA = "statistics are now centred within strata"
 _UNDEFINED = "a relabelling that leaves the statistic undefined no longer counts"
 _SEX = "males' calls on X, and females' on Y, are now left out"
 _TAILS = "SAMC now estimates each tail of a two-sided statistic"
+_NO_TESTS = "row numbers, decoys and reads of no gene are no longer tested"
+_SHEET = "a sample sheet's groups now outrank those inside the data"
 _FLOOR = "no p-value now lies below the least that the design allows"
+_NOW_SET_ASIDE = re.compile(
+    rf"{UNASSIGNED_READS}|{DECOYS}|^(__index_level_\d__|Unnamed: 0|[Ii]ndex|[Ii]dx)$"
+)
 
 
 def corrected_counts(statistic: "Statistic") -> list[str]:
@@ -47,6 +54,7 @@ def saved_run_notes(run: "Run") -> list[str]:
     if run.design is not None:
         return []
     inputs, table = run.inputs, run.table
+    of_genotypes = run.statistic in statistic_titles("genotypes")
     built_in = run.statistic in STATISTICS
     out_of_reach = any(note.startswith("This design cannot reach") for note in run.notes)
     # Gaps that leave relabellings undefined leave about that share of the rows untestable. A lone
@@ -57,8 +65,10 @@ def saved_run_notes(run: "Run") -> list[str]:
         _STRATA: inputs and inputs.strata,
         f"if it had strata, {_STRATA}": inputs is None,
         f"if values were missing, {_UNDEFINED}": gaps and not (inputs and inputs.pairs),
-        f"if it had SNPs there, {_SEX}": run.statistic in statistic_titles("genotypes"),
+        f"if it had SNPs there, {_SEX}": of_genotypes,
         _TAILS: run.alternative == "two-sided" and run.has_chains,
+        _NO_TESTS: any(map(_NOW_SET_ASIDE.search, table["test"].dropna())),
+        _SHEET: inputs and inputs.labels and not inputs.label_column and of_genotypes,
         _FLOOR: out_of_reach and table["significant"].any(),
     }
     applying = [reason for reason, applies in reasons.items() if applies]

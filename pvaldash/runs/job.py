@@ -17,6 +17,7 @@ from pvaldash.allocators.exact import exact_work
 from pvaldash.allocators.result import Result
 from pvaldash.arrays import Floats
 from pvaldash.data.dataset import Dataset, find_tests
+from pvaldash.data.findings import Finding, refuse_warnings, warnings_among
 from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.readers.options import ReadOptions
@@ -25,7 +26,7 @@ from pvaldash.runs.record import Run, result_table
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Recipe
-from pvaldash.statistics.registry import default_statistic, statistic_recipe
+from pvaldash.statistics.registry import STATISTICS, default_statistic, statistic_recipe
 from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
@@ -66,6 +67,23 @@ class Job:
             dataset = dataset.select(find_tests(dataset, self.spec.only, "--only"))
         return PermutationSource(recipe(dataset), self.spec.seed, self.threads)
 
+    @property
+    def findings(self) -> list[Finding]:
+        """The study's, but for those of its scale where only ranks count."""
+        entry = None if self.function else STATISTICS.get(self.statistic_name)
+        by_ranks = bool(entry and entry.by_ranks) and not self.dataset.design.paired
+        return [one for one in self.dataset.findings or () if not (by_ranks and one.of_scale)]
+
+    @property
+    def study_notes(self) -> list[str]:
+        """How the study was read, and then the findings."""
+        warnings = set(warnings_among(self.dataset.notes))
+        plain = [note for note in self.dataset.notes if note not in warnings]
+        return plain + list(map(str, self.findings))
+
+    def check_strictly(self) -> None:
+        refuse_warnings(self.dataset.name, [*map(str, self.findings), *self.cautions])
+
     @cached_property
     def cautions(self) -> list[str]:
         """What the user should hear before the run starts."""
@@ -100,6 +118,8 @@ class Job:
         return other
 
     def execute(self, watch: Watcher | None = None) -> Run:
+        if self.inputs and self.inputs.strict:
+            self.check_strictly()
         method, threshold, started = self.spec.allocator, self.spec.threshold, time.perf_counter()
         with ExitStack() as stack:
             stack.enter_context(serial_blas())  # so that no sum depends on the number of cores
@@ -149,7 +169,7 @@ class Job:
 
     def record(self, result: Result, seconds: float) -> Run:
         dataset, statistic = self.dataset, self.source.statistic
-        notes = self._cautions(result.method, result.threshold)
+        notes = [*map(str, self.findings), *self._cautions(result.method, result.threshold)]
         # A method with no budget shows what it costs only now.
         notes += self._exact_is_cheaper(result.permutations + result.training)
         spec = vars(self.spec.using(result.method, result.threshold))

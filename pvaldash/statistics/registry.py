@@ -32,6 +32,7 @@ class StatisticEntry:
     paired: Form | None = None
     signed: bool = False  # it can be one-sided
     conditional: bool = False  # it needs --condition
+    by_ranks: bool = False  # so a logarithm changes nothing, unless there are pairs
 
     def form(self, *, paired: bool, stratified: bool) -> Form:
         return (self.paired if paired else self.stratified if stratified else None) or self.plain
@@ -61,7 +62,7 @@ STATISTICS = {
     "wilcoxon": StatisticEntry(
         "measurements", _linear("Wilcoxon rank sum", ranked=True),
         Form("van Elteren's stratified rank sum", "statistics.van_elteren:VanElteren"),
-        _linear("Wilcoxon signed rank", ranked=True), signed=True,
+        _linear("Wilcoxon signed rank", ranked=True), signed=True, by_ranks=True,
     ),
     "genotypic": _chi_square("genotypic", "Genotypic χ²", f"{_CMH} genotypic χ²"),
     "trend": _chi_square("trend", "Cochran–Armitage trend", f"{_CMH} trend"),

@@ -15,9 +15,9 @@ STREAMS = json.loads((FIXTURES / "streams.json").read_text())
 
 
 def assert_holds(now, then, path):
-    """Additions are allowed, removals and changes are not."""
+    """Additions are allowed, such as repeating a flag. Removals and changes are not."""
     if not isinstance(then, dict):
-        assert now == then, path
+        assert now == then or (path.endswith(".repeats") and now), path
         return
     for name in then:
         assert name in now, f"{path} has lost {name}"

@@ -8,7 +8,7 @@ from pvaldash.errors import InputError
 from pvaldash.readers.files import File, StudyFiles
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables.delimited import read_delimited
-from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.matrix import Layout, matrix_study
 
 
 def cls_beside(gct: Path) -> Path:
@@ -33,7 +33,10 @@ def read_gct(files: StudyFiles) -> Study:
             f"the table has {shape[0]:,} and {shape[1]:,}. Correct the line, or copy the file "
             "again if it was cut short."
         )
-    return matrix_study(grid, reading, range(1, 1 + traits), range(1 + annotations, grid.shape[1]))
+    layout = Layout(
+        grid, range(1 + annotations, grid.shape[1]), range(1, 1 + traits), by_position=True
+    )
+    return matrix_study(layout, reading)
 
 
 def read_cls(file: File, study: Study) -> list[Attribute]:
@@ -57,7 +60,7 @@ def read_cls(file: File, study: Study) -> list[Attribute]:
     origin = f"{name}, in the order of the samples"
     if labels != codes:
         origin += f", where its first code, {codes[0]}, is its first class, {labels[0]}"
-    return [Attribute(name, labels, origin, is_label=True, in_sheet=True)]
+    return [Attribute(name, labels, origin, is_label=True, sheet=name)]
 
 
 def _class_names(name: str, codes: list[str], classes: list[str]) -> list[str]:

@@ -7,7 +7,7 @@ from pvaldash.errors import InputError
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables.delimited import read_delimited, split_rows
-from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.matrix import Layout, matrix_study
 
 
 def read_geo(files: StudyFiles) -> Study:
@@ -19,7 +19,7 @@ def read_geo(files: StudyFiles) -> Study:
             "series. Load the series' supplementary table of counts, with a sample sheet."
         )
     grid = read_delimited(name, lines[:end], reading, start=begin + 1, delimiter="\t")
-    study = matrix_study(grid, reading, (), range(1, grid.shape[1]))
+    study = matrix_study(Layout(grid, range(1, grid.shape[1]), by_position=True), reading)
     count = len(study.samples)
     traits: dict[str, list[str]] = {}
     titles = []

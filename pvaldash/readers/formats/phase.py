@@ -13,7 +13,7 @@ from pvaldash.errors import InputError
 from pvaldash.readers import limits
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.study import Contents, Study
-from pvaldash.text import counted, listed, quoted
+from pvaldash.text import counted, listed, natural_order, quoted
 
 WINDOW = 3  # markers
 
@@ -50,7 +50,7 @@ def read_phase(files: StudyFiles) -> Study:
             f"{listed([file.name for file in files.data])}: genes are named after their files, "
             "so give each file its own name."
         )
-    names = sorted(lines, key=_natural_order)
+    names = sorted(lines, key=natural_order)
     if len(names) < 2:
         raise InputError(
             f"{names[0]}: a test is a pair of windows from different genes. Give at least two "
@@ -85,10 +85,6 @@ def read_phase(files: StudyFiles) -> Study:
         return pair_windows((gene.name, gene.windows(subjects)) for gene in genes)
 
     return Study(study_name, samples, [], read, [[sample.lstrip("#") for sample in samples]])
-
-
-def _natural_order(name: str) -> list[str]:
-    return [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", name)]
 
 
 def _read_gene(name: str, title: str, lines: list[str]) -> _Gene:

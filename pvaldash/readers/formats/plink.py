@@ -18,52 +18,63 @@ from pvaldash.readers import limits
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.options import Reading
 from pvaldash.readers.study import Contents, Study
-from pvaldash.readers.tables.decoding import read_lines, signature
-from pvaldash.text import listed
+from pvaldash.readers.tables.decoding import first_bytes, is_gzipped, read_lines, unpacked
+from pvaldash.text import joined, listed
 
-SUFFIXES = (".bed", ".bim", ".fam")
+BED, PED = (".bed", ".bim", ".fam"), (".ped", ".map")
 _ANNOTATIONS = ("chromosome", "centimorgans", "position", "counted_allele", "other_allele")
 _SNP_MAJOR = b"\x6c\x1b\x01"
 _PIECE_BYTES = 2**18  # a piece and its temporaries stay in the cache
 
 
-def is_plink(path: Path) -> bool:
-    """One of the three files, or their bare prefix."""
-    beside = (Path(f"{path}{suffix}") for suffix in SUFFIXES)
-    return path.suffix.lower() in SUFFIXES or (
-        not path.is_file() and any(map(Path.is_file, beside))
-    )
+def _split(path: Path, suffixes: Sequence[str]) -> tuple[Path, str]:
+    """The prefix, and the suffix if it is one of these, gzipped or not."""
+    plain = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    suffix = plain.suffix.lower()
+    return (plain.with_suffix(""), suffix) if suffix in suffixes else (path, "")
 
 
-def plink_files(paths: Sequence[Path]) -> list[Path]:
-    """The .bed, the .bim and the .fam: as given, or else from beside the first."""
-    first = min(paths, key=lambda path: path.suffix.lower() != ".bed")
-    prefix = first.with_suffix("") if first.suffix.lower() in SUFFIXES else first
+def _spellings(prefix: Path, suffix: str) -> list[Path]:
+    return [Path(f"{prefix}{name}") for name in (suffix, suffix.upper(), f"{suffix}.gz")]
+
+
+def suffixes_of(path: Path) -> Sequence[str]:
+    """Those of the set that it belongs to, or is the bare prefix of; or none."""
+    for suffixes in (BED, PED):
+        beside = (one for suffix in suffixes for one in _spellings(path, suffix))
+        if _split(path, suffixes)[1] or (not path.is_file() and any(map(Path.is_file, beside))):
+            return suffixes
+    return ()
+
+
+def file_set(paths: Sequence[Path], suffixes: Sequence[str]) -> list[Path]:
+    """A file of each suffix: as given, or else from beside the first."""
+    first = min(paths, key=lambda path: _split(path, suffixes)[1] != suffixes[0])
     files = []
-    for suffix in SUFFIXES:
-        given = [path for path in paths if path.suffix.lower() == suffix]
+    for suffix in suffixes:
+        given = [path for path in paths if _split(path, suffixes)[1] == suffix]
         if len(given) > 1:
             raise InputError(
                 f"{listed([path.name for path in given])}: there are several {suffix} files. "
                 "Load one study at a time, or join them with plink --merge-list."
             )
-        candidates = given or [Path(f"{prefix}{name}") for name in (suffix, suffix.upper())]
+        candidates = given or _spellings(_split(first, suffixes)[0], suffix)
         path = next((name for name in candidates if name.is_file()), None)
         if path is None:
             raise InputError(
-                f"{candidates[0].name}: the file is missing. A PLINK study is a .bed, a .bim and "
-                "a .fam file: put all three in one folder, or upload them together."
+                f"{candidates[0].name}: the file is missing. Such a PLINK study is the files "
+                f"{joined(suffixes)}: put them in one folder, or upload them together."
             )
         files.append(path)
     return files
 
 
 def read_plink(files: StudyFiles) -> Study:
-    bed, bim, fam = plink_files([file.path for file in files.data])
+    bed, bim, fam = file_set([file.path for file in files.data], BED)
     reading = files.reading
     reading.opened.extend([bed, bim, fam])
-    families, individuals, _, _, sexes, phenotypes = _columns(fam, reading)
-    chromosomes, snps, *others = _columns(bim, reading)
+    families, individuals, _, _, sexes, phenotypes = columns(fam, reading)
+    chromosomes, snps, *others = columns(bim, reading)
     _check_bed(bed, len(snps), len(families))
 
     def read(kept: Ints) -> Contents:
@@ -73,7 +84,7 @@ def read_plink(files: StudyFiles) -> Study:
     samples, *aliases = subject_names(families, individuals)
     attributes = pedigree(fam.name, sexes, phenotypes, reading)
     annotations = dict(zip(_ANNOTATIONS, [chromosomes, *others], strict=True))
-    return Study(bed.name, samples, attributes, read, aliases, annotations)
+    return Study(bed.name, samples, attributes, read, aliases, annotations, unit="genotypes")
 
 
 def subject_names(families: list[str], individuals: list[str]) -> list[list[str]]:
@@ -108,35 +119,45 @@ def case_control(name: str, codes: list[str], origin: str) -> Attribute | None:
     return Attribute(name, labels, origin, is_label=True, synonyms=groups)
 
 
-def _columns(path: Path, reading: Reading) -> list[list[str]]:
+def unquoted(line: str) -> str:
+    """R's write.table puts quotes around text."""
+    return line.replace('"', "")
+
+
+def columns(path: Path, reading: Reading, widths: Sequence[int] = (6,)) -> list[list[str]]:
     cells: list[str] = []
     for number, line in enumerate(read_lines(path, reading), 1):
-        fields = line.split()
+        fields = (unquoted(line) if '"' in line else line).split()
         if not fields or line[0] == "#":
             continue
-        if len(fields) != 6:
+        if len(fields) not in widths:
             raise InputError(
-                f"{path.name}, line {number:,}: it has {len(fields)} fields, and a {path.suffix} "
-                "file has 6 on each line. Write the files again with plink --make-bed."
+                f"{path.name}, line {number:,}: it has {len(fields)} fields, and such a file has "
+                f"{widths[-1]} on each line. Write the files again with plink --make-bed."
             )
+        if not cells:
+            widths = (len(fields),)
         cells += fields
     if not cells:
         raise InputError(f"{path.name}: it holds only comments. Write it with plink --make-bed.")
-    return [cells[column::6] for column in range(6)]
+    return [cells[column :: widths[0]] for column in range(widths[0])]
 
 
 def _check_bed(bed: Path, snps: int, subjects: int) -> None:
-    if not signature(bed).startswith(_SNP_MAJOR):
+    if first_bytes(bed, 3) != _SNP_MAJOR:
         raise InputError(
             f"{bed.name}: it does not begin as a PLINK .bed file in SNP-major order does. "
             "Write it again with plink --make-bed."
         )
-    size, expected = bed.stat().st_size, len(_SNP_MAJOR) + snps * -(-subjects // 4)
+    expected = len(_SNP_MAJOR) + snps * -(-subjects // 4)
+    with unpacked(bed) as file:
+        size = file.seek(expected + 1) if is_gzipped(bed) else bed.stat().st_size
     if size != expected:
+        more = " or more" * (size > expected and is_gzipped(bed))
         cause = "is truncated, or belongs to" if size < expected else "belongs to"
         raise InputError(
-            f"{bed.name}: it has {size:,} bytes, and {snps:,} SNPs by {subjects:,} subjects need "
-            f"{expected:,}. It {cause} other .bim and .fam files: copy all three again."
+            f"{bed.name}: it has {size:,} bytes{more}, and {snps:,} SNPs by {subjects:,} subjects "
+            f"need {expected:,}. It {cause} other .bim and .fam files: copy all three again."
         )
 
 
@@ -169,7 +190,7 @@ def _pieces(bed: Path, snps: int, subjects: int, kept: Ints) -> Iterator[tuple[s
     call. Going through a byte a call, as bed-reader does, takes several times as long.
     """
     row_bytes, plane_bytes = -(-subjects // 4), -(-subjects // 8)
-    with bed.open("rb") as file:
+    with unpacked(bed) as file:
         file.seek(len(_SNP_MAJOR))
         for span in spans(snps, _PIECE_BYTES // row_bytes):
             count = span.stop - span.start

@@ -2,17 +2,21 @@
 
 import numpy as np
 
+from pvaldash.data import vocabulary
 from pvaldash.data.dataset import PValueList
 from pvaldash.data.values import identifiers, refuse_any
 from pvaldash.errors import ChoiceNeededError, InputError
-from pvaldash.readers import vocabulary
 from pvaldash.readers.options import Reading
 from pvaldash.readers.tables import cells
 from pvaldash.readers.tables.grid import Grid
 from pvaldash.text import counted, listed, probability, quoted
 
 _FORMULA_GUARDS = ("'=", "'+", "'-", "'@")
-_MAIN_TESTS = ("ADD", "GENO")  # of PLINK's reports that have several lines a SNP
+# The lines of PLINK's reports that test the SNP, the likeliest first. Others are its covariates.
+_SNP_TESTS = (
+    "ADD", "GENO", "GENO_2DF", "DOM", "REC", "HETONLY", "TREND", "ALLELIC", "HOM", "HET", "DOMDEV",
+    "ALL", "ALL(QT)", "ALL(NP)", "AFF", "UNAFF",
+)  # fmt: skip
 
 
 def holds_p_values(grid: Grid) -> bool:
@@ -48,7 +52,7 @@ def read_p_values(grid: Grid, reading: Reading) -> PValueList:
         block.place,
         lambda *at: f"{values[at]:g} is not a p-value. Give values from 0 to 1, not logarithms.",
     )
-    p = values[:, 0]
+    p = values[:, 0].copy()
     present = ~np.isnan(p)
     if not (p > 0).any():
         raise InputError(f"{grid.name}: it holds no p-value above 0. Give a column of p-values.")
@@ -81,6 +85,7 @@ def _choose_column(grid: Grid, titles: list[str], reading: Reading) -> int:
     names = [titles[column] for column in columns] or titles
     if len(columns) > 1:
         reading.choices["label_column"] = tuple(names)
+    reading.used.add("label_column")
     if reading.label_column and reading.label_column.casefold() in folded:
         return folded.index(reading.label_column.casefold())
     if len(columns) == 1 and not reading.label_column:
@@ -93,13 +98,22 @@ def _choose_column(grid: Grid, titles: list[str], reading: Reading) -> int:
 
 
 def _main_test(body: Grid, titles: list[str], reading: Reading) -> Grid:
-    if "TEST" in titles:
-        kinds = np.array(body.column(titles.index("TEST")), dtype=object)
-        for main in _MAIN_TESTS:
-            if 0 < (kinds == main).sum() < len(kinds):
-                reading.notes.append(f"Only the lines whose TEST is {main} are read.")
-                return body.part(np.flatnonzero(kinds == main))
-    return body
+    if "TEST" not in titles:
+        return body
+    kinds = np.array(body.column(titles.index("TEST")), dtype=object)
+    present = list(dict.fromkeys(kinds))
+    if len(present) == len(kinds) and not set(present) & set(_SNP_TESTS):
+        return body  # the column names the tests
+    of_snp = [kind for kind in _SNP_TESTS if kind in present]
+    if not of_snp and len(present) > 1 and not reading.layer:
+        raise ChoiceNeededError(
+            f"{body.name}: its lines are of the tests {listed(present)}. Keep those of one, or "
+            "name it with --layer.", "layer", present,
+        )  # fmt: skip
+    main = reading.choose_layer(body.name, present if reading.layer else of_snp or present)
+    if len(present) > 1:
+        reading.notes.append(f"Only the lines whose TEST is {main} are read.")
+    return body.part(np.flatnonzero(kinds == main))
 
 
 def _names(body: Grid, titles: list[str], p_column: int) -> list[str]:

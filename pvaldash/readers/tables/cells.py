@@ -26,14 +26,12 @@ def _written_with(decimal: str, thousands: str) -> str:
 _NUMBER_WITH = {".": _written_with(".", ","), ",": _written_with(",", ".")}
 
 
-def parse(
-    name: str, texts: pa.Array, width: int, delimiter: str, reading: Reading
-) -> tuple[pa.Array, NDArray[np.int8], Floats]:
-    """The cells without stray spaces, what each holds, and its number or NaN."""
-    texts = pc.utf8_trim(texts, " \t\n\xa0\u200b\u202f\u3000")
-    decimal = reading.decimal or _decimal_mark(name, texts, width, delimiter)
-    if decimal == "," and not reading.decimal:
-        reading.notes.append(f"The numbers in {name} were read with decimal commas.")
+def trimmed(texts: pa.Array) -> pa.Array:
+    return pc.utf8_trim(texts, " \t\n\xa0\u200b\u202f\u3000")
+
+
+def parse(texts: pa.Array, decimal: str, reading: Reading) -> tuple[NDArray[np.int8], Floats]:
+    """What each trimmed cell holds, and its number or NaN."""
     kinds, numbers = np.full(len(texts), EMPTY, np.int8), np.full(len(texts), np.nan)
     for span in spans(len(texts), 2**18):
         piece = texts[span]
@@ -42,8 +40,9 @@ def parse(
         kinds[span][plain] = NUMBER
         rest &= ~plain
         if rest.any():
-            kinds[span][rest], numbers[span][rest] = _read_rest(piece.filter(rest), decimal)
-    return texts, kinds, numbers
+            others = piece.filter(rest)
+            kinds[span][rest], numbers[span][rest] = _read_rest(others, decimal, reading)
+    return kinds, numbers
 
 
 def _flags(flags: pa.Array) -> Bools:
@@ -70,13 +69,20 @@ def _read_plain(texts: pa.Array, numbers: Floats, decimal: str) -> Bools:
     return plain
 
 
-def _read_rest(texts: pa.Array, decimal: str) -> tuple[NDArray[np.int8], Floats]:
+def _read_rest(texts: pa.Array, decimal: str, reading: Reading) -> tuple[NDArray[np.int8], Floats]:
     encoded = texts.dictionary_encode()
     words = pc.replace_substring(pc.ascii_lower(encoded.dictionary), "−", "-")
     kinds, numbers = np.full(len(words), TEXT, np.int8), np.full(len(words), np.nan)
+    missing = _flags(pc.is_in(words, pa.array(_MISSING + _NO_CALL, words.type)))
+    if missing.all():  # as in most blocks of a clean table, which then need no pattern
+        return np.full(len(texts), MISSING, np.int8), np.full(len(texts), np.nan)
     kinds[_matches(words, _CALL)] = CALL
-    kinds[_flags(pc.is_in(words, pa.array(_MISSING + _NO_CALL, words.type)))] = MISSING
-    numeric = _matches(words, _NUMBER_WITH[decimal])
+    kinds[missing] = MISSING
+    for spelling in reading.missing_words:
+        if (found := _flags(pc.equal(pc.utf8_lower(words), spelling.lower()))).any():
+            kinds[found] = MISSING
+            reading.use_entry("missing", spelling)
+    numeric = _matches(words, _NUMBER_WITH[decimal]) & (kinds != MISSING)
     digits = pc.replace_substring_regex(words.filter(numeric), rf"[^0-9a-z+\-{decimal}]", "")
     kinds[numeric] = NUMBER
     numbers[numeric] = pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy()
@@ -84,7 +90,7 @@ def _read_rest(texts: pa.Array, decimal: str) -> tuple[NDArray[np.int8], Floats]
     return kinds[index], numbers[index]
 
 
-def _decimal_mark(name: str, texts: pa.Array, width: int, delimiter: str) -> str:
+def decimal_mark(name: str, texts: pa.Array, width: int, delimiter: str) -> str:
     """The mark that more cells need. 1,234 fits both, and decides nothing."""
     commas = _numbers_with(",", texts, width)
     if not len(commas) and delimiter != ";":
@@ -100,6 +106,12 @@ def _decimal_mark(name: str, texts: pa.Array, width: int, delimiter: str) -> str
         "decimal",
         (".", ","),
     )
+
+
+def note_decimal_mark(name: str, decimal: str, reading: Reading) -> None:
+    reading.used.add("decimal")
+    if decimal == "," and not reading.decimal:
+        reading.notes.append(f"The numbers in {name} were read with decimal commas.")
 
 
 def _numbers_with(mark: str, texts: pa.Array, width: int) -> pa.Array:

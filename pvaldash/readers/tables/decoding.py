@@ -4,7 +4,11 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
+from typing import BinaryIO
 
 from pvaldash.errors import InputError
 from pvaldash.readers import limits
@@ -19,20 +23,61 @@ _MARKS = (
 )
 _STRAY = re.compile("[\udc80-\udcff]")
 _VALID = re.compile("[^\x00-\x7f\udc80-\udcff]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_GZIP = b"\x1f\x8b"
 
 
-def signature(path: Path) -> bytes:
+def is_gzipped(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(4)
+        return file.read(2) == _GZIP
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[BufferedIOBase]:
+    """The file's bytes as a stream, whether or not it is gzipped."""
+    with _as_damage(path), gzip.open(path) if is_gzipped(path) else path.open("rb") as file:
+        yield file
+
+
+@contextmanager
+def _as_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise InputError(
+            f"{path.name}: the gzip file is damaged or cut short. Download or copy it again."
+        ) from None
+
+
+def seekable(path: Path) -> BinaryIO:
+    """For a reader that jumps about, which a gzip stream does slowly."""
+    return BytesIO(_unpack(path)) if is_gzipped(path) else path.open("rb")
+
+
+def first_bytes(path: Path, count: int = 2**16) -> bytes:
+    with unpacked(path) as file:
+        return file.read(count)
+
+
+def first_lines(start: bytes) -> list[str]:
+    """Enough to tell a format by, from a file's first bytes."""
+    encoding = marked_encoding(start) or _unmarked_utf16(start[:2000]) or "utf-8-sig"
+    return start.decode(encoding, errors="replace").splitlines()
 
 
 def read_lines(path: Path, reading: Reading) -> list[str]:
     text = _decode(path.name, _unpack(path), reading)
+    start = text[:2000].rstrip("\0")
+    if len(_CONTROL.findall(start)) > 1 + len(start) / 50:
+        raise InputError(
+            f"{path.name}: it is not text, nor a binary format that pvaldash reads. Save the "
+            "table as CSV, TSV, .xlsx or Parquet."
+        )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{path.name}, line {line:,}: it holds a NUL byte, so the file is damaged or is not "
-            "text. Save the table as CSV, TSV, .xlsx or Parquet."
+            f"{path.name}, line {line:,}: it holds a NUL byte, which is not text. Copy the file "
+            "again, or save the table as CSV, TSV, .xlsx or Parquet."
         )
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if not text or text.isspace():
@@ -44,23 +89,18 @@ def read_lines(path: Path, reading: Reading) -> list[str]:
 
 
 def _unpack(path: Path) -> bytes:
-    if not signature(path).startswith(b"\x1f\x8b"):
-        limits.check_unpacked(path.name, path.stat().st_size)
+    size = path.stat().st_size
+    if not is_gzipped(path):
+        limits.check_unpacked(path.name, size)
         return path.read_bytes()
-    try:
-        with path.open("rb") as packed, gzip.open(packed) as file:
-            # The size in a gzip's trailer can lie, so it is measured first, keeping nothing.
-            while file.read(2**22):
-                limits.check_unpacked(path.name, file.tell())
-                if file.tell() > 10**8:  # enough to foresee a size well past the limit
-                    foreseen = file.tell() * path.stat().st_size // packed.tell()
-                    limits.check_unpacked(path.name, foreseen * 4 // 5)
-            file.rewind()
-            return file.read()
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise InputError(
-            f"{path.name}: the gzip file is damaged or cut short. Download or copy it again."
-        ) from None
+    with _as_damage(path), path.open("rb") as packed, gzip.open(packed) as file:
+        # The size in a gzip's trailer can lie, so it is measured first, keeping nothing.
+        while file.read(2**22):
+            limits.check_unpacked(path.name, file.tell())
+            if file.tell() > 10**8:  # enough to foresee a size well past the limit
+                limits.check_unpacked(path.name, file.tell() * size // packed.tell() * 4 // 5)
+        file.rewind()
+        return file.read()
 
 
 def marked_encoding(content: bytes) -> str | None:
@@ -69,6 +109,7 @@ def marked_encoding(content: bytes) -> str | None:
 
 def _decode(name: str, content: bytes, reading: Reading) -> str:
     marked = marked_encoding(content)
+    reading.used.add("encoding")
     encoding = marked or reading.encoding or _unmarked_utf16(content[:2000]) or "utf-8"
     try:
         return content.decode(encoding)

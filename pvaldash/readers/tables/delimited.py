@@ -3,30 +3,23 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
-from itertools import chain, islice, pairwise, takewhile
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvaldash.errors import InputError
-from pvaldash.readers import limits, vocabulary
-from pvaldash.readers.files import File
+from pvaldash.readers import limits
 from pvaldash.readers.options import Reading
 from pvaldash.readers.tables.grid import Grid, make_grid
-from pvaldash.text import listed
-
-Row = tuple[int, list[str]]  # its line in the file, and its fields
+from pvaldash.readers.tables.header import Row, filled_count, is_comment, is_value, table_top
+from pvaldash.text import joined, listed
 
 _DELIMITERS = "\t;,| "
-_NUMERIC = re.compile(r"\s*[-+−]?[\d.,]*\d([eE][-+]?\d+)?\s*")
 _DECIMAL_COMMA = re.compile(r"\s*(\d(,\d+)?([eE]-\d+)?|NA)\s*")
-_HEAD_ROWS = 200
 
-
-def read_text_table(file: File) -> Grid:
-    return read_delimited(file.name, file.lines, file.reading)
+csv.field_size_limit(2**31 - 1)  # MaxQuant's lists of identifiers pass the default, 131,072
 
 
 def read_delimited(
@@ -44,22 +37,45 @@ def read_delimited(
 
 
 def split_rows(name: str, lines: list[str], delimiter: str, start: int = 0) -> Iterator[Row]:
-    reader = csv.reader(_ended([*lines, ""], delimiter), delimiter=delimiter, skipinitialspace=True)
-    number = start + 1
-    with suppress(csv.Error):
+    """A quoted cell may span lines, but not lines that are rows in their own right."""
+    at = 0
+    while at < len(lines):
+        began, rest = at, (lines[line] for line in range(at, len(lines)))
+        ended = _ended(chain(rest, [""]), delimiter)  # an open quote takes the extra line too
+        reader = csv.reader(ended, delimiter=delimiter, skipinitialspace=True)
         for fields in reader:
-            if reader.line_num <= len(lines):
-                yield number, fields
-                number = start + reader.line_num + 1
-            elif not fields:  # the extra line came through, so no quote is open
+            end = began + reader.line_num
+            if at == len(lines):
                 return
-    raise InputError(
-        f"{name}, line {number:,}: a cell that starts here never ends. Close or remove its "
-        "quotation mark."
-    )
+            if end > at + 1 and (end > len(lines) or _are_rows(lines[at:end], fields, delimiter)):
+                yield start + at + 1, _with_stray_quote(name, lines, at, delimiter, start)
+                at += 1
+                break
+            yield start + at + 1, fields
+            at = end
 
 
-def _ended(lines: list[str], delimiter: str) -> Iterator[str]:
+def _are_rows(lines: list[str], fields: list[str], delimiter: str) -> bool:
+    return sum(line.count(delimiter) + 1 >= len(fields) for line in lines) > 1
+
+
+def _with_stray_quote(
+    name: str, lines: list[str], at: int, delimiter: str, start: int
+) -> list[str]:
+    """No cell holds a tab, so between tabs the mark can only be part of the text."""
+    near = [line.count("\t") for line in lines[max(at - 1, 0) : at + 2]]
+    if delimiter != "\t" or near.count(lines[at].count("\t")) < 2:
+        raise InputError(
+            f"{name}, line {start + at + 1:,}: a cell that starts here never ends. Close or "
+            "remove its quotation mark."
+        )
+    return [
+        field[1:-1] if len(field) > 1 and field[0] == field[-1] == '"' else field
+        for field in lines[at].split("\t")
+    ]
+
+
+def _ended(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     for line in lines:
         if delimiter == " ":
             line = line.replace("\t", " ").strip()
@@ -77,10 +93,6 @@ def find_delimiter(lines: list[str]) -> str:
     if fits["\t"][0]:  # spaces are then part of the cells
         del fits[" "]
     return max(fits, key=fits.__getitem__)
-
-
-def _is_value(cell: str) -> bool:
-    return cell in ("NA", "NaN", "#N/A") or bool(_NUMERIC.fullmatch(cell))
 
 
 def _is_one_word(line: str) -> bool:
@@ -102,7 +114,7 @@ def _fit(head: list[str], delimiter: str) -> tuple[bool, bool, bool, float]:
     width = max(widths, key=lambda width: (widths[width], width))
     share = widths[width] / len(rows)
     values = [cell for fields in rows if len(fields) == width for cell in fields[1:50] if cell]
-    numeric = 2 * sum(map(_is_value, values)) > len(values)
+    numeric = 2 * sum(map(is_value, values)) > len(values)
     fits = 2 * widths.total() > len(rows)
     return fits, fits and numeric and share >= 0.4, delimiter != " ", share if fits else -1.0
 
@@ -115,17 +127,13 @@ def grid_from_rows(
     delimiter: str = "",
     line_word: str = "line",
 ) -> Grid:
-    filled = (row for row in rows if any(map(str.strip, row[1])))
-    head = _head(filled)
-    if not head:
-        raise InputError(f"{name}: the table is empty. Save it again, with its values.")
-    at = _header_row([fields for _, fields in head])
-    skipped, (number, header), body = head[:at], head[at], head[at + 1 :]
-    header = _whole_header(header, [fields for _, fields in body])
+    filled = without_empty(rows)
+    top = table_top(name, filled)
+    (number, header), skipped = top.header, top.skipped
     width = len(header)
 
     numbers, pieces, waiting = [number], [], ["\0".join(header)]
-    for number, fields in chain(body, filled):
+    for number, fields in chain(top.body, filled):
         if (len(fields) != width or not fields[-1]) and _is_remark(fields, header):
             skipped.append((number, fields))
             continue
@@ -137,94 +145,38 @@ def grid_from_rows(
             limits.check_cells(name, len(numbers), width)
             pieces.append(_cells(waiting))
             waiting = []
-    if skipped:
-        remarks = [" ".join(filter(None, fields)) for _, fields in skipped]
-        reading.notes.append(f"Skipped as titles or comments in {name}: {listed(remarks, 3)}.")
+    note_skipped(name, skipped, reading)
     texts = pa.concat_arrays([*pieces, _cells(waiting)])
     pieces.clear()
     return make_grid(name, texts, numbers, reading, line_word=line_word, delimiter=delimiter)
 
 
-def _cells(joined: list[str]) -> pa.Array:
+def without_empty(rows: Iterable[Row]) -> Iterator[Row]:
+    return (row for row in rows if any(map(str.strip, row[1])))
+
+
+def note_skipped(name: str, skipped: list[Row], reading: Reading) -> None:
+    if remarks := [" ".join(filter(None, fields)) for _, fields in skipped]:
+        lines = [f"{number:,}" for number, _ in skipped[:10]] + ["more"] * (len(skipped) > 10)
+        reading.notes.append(
+            f"Skipped as titles, comments or types in {name}: {listed(remarks, 3)} "
+            f"(line{'s' * (len(lines) > 1)} {joined(lines)})."
+        )
+
+
+def _cells(rows: list[str]) -> pa.Array:
     """Arrow takes a row as one string and splits it several times faster than it takes cells."""
-    return pc.split_pattern(pa.array(joined, pa.large_string()), "\0").flatten()
-
-
-def _head(rows: Iterator[Row]) -> list[Row]:
-    """Enough rows to see the table's shape, past any number of comments."""
-    head, rows_seen, cells_seen = [], 0, 0
-    for row in rows:
-        head.append(row)
-        rows_seen += not _is_comment(row[1])
-        cells_seen += len(row[1])
-        if rows_seen >= _HEAD_ROWS or (rows_seen >= 12 and cells_seen > 10**6):
-            break
-    return head
-
-
-def _is_comment(fields: Sequence[str]) -> bool:
-    return fields[0].startswith("#") and not fields[0].startswith("#N")
-
-
-def _filled(fields: Sequence[str]) -> int:
-    return len(fields) - fields.count("")
-
-
-def _has_numbers(fields: Sequence[str]) -> bool:
-    return any(map(_NUMERIC.fullmatch, fields[1:100] or fields))
-
-
-def _header_row(rows: list[list[str]]) -> int:
-    """How many titles and comments stand above the header."""
-    table = [fields for fields in rows if not _is_comment(fields)] or rows
-    lower = table[len(table) // 2 :]
-    width = Counter(map(len, lower)).most_common(1)[0][0]
-    used = sorted(map(_filled, lower))[len(lower) // 2]
-    if width == 1 and not any(map(_has_numbers, lower)):
-        return rows.index(table[0])  # a list of labels
-    titles = takewhile(lambda two: _is_title(*two, width, used), pairwise(rows))
-    return len(list(titles))
-
-
-def _is_title(fields: list[str], below: list[str], width: int, used: int) -> bool:
-    """The table's rows have `width` fields, of which about `used` are filled."""
-    filled = _filled(fields)
-    header_below = not _has_numbers(below) and _filled(below) >= used - 1
-    header_widths = (width, width - 1)
-    if _is_comment(fields):
-        if len(fields) != width or filled < used or _is_comment(below):
-            return True
-        return header_below and not fields[0][1:2].isalpha()  # #CHROM heads a column
-    if filled == 1:
-        return used > 2 or (header_below and bool(fields[0]) and not _has_numbers(fields))
-    if 2 * filled < used:
-        return True
-    other_width = len(fields) not in header_widths and len(below) in header_widths and all(fields)
-    return header_below and (other_width or (filled < used - 1 and _filled(below) >= used))
-
-
-def _whole_header(header: list[str], body: list[list[str]]) -> list[str]:
-    """R writes no name over the row names; other programs end only some lines with a delimiter."""
-    if _is_comment(header) and header[0] != "#":
-        header = [header[0].lstrip("# "), *header[1:]]
-    longer = [fields for fields in body if len(fields) == len(header) + 1]
-    if 2 * len(longer) <= len(body):
-        return header
-    # With an empty last column, only the first title can tell the two apart.
-    stems = [vocabulary.stem(title) for title in header[:2]]
-    heads_data = vocabulary.is_label(header[0]) or stems[:1] == stems[1:]
-    names = {fields[0] for fields in longer}
-    has_row_names = 2 * len(names) > len(longer) and not all(map(_is_value, names))
-    is_short = any(fields[-1].strip() for fields in longer) or (heads_data and has_row_names)
-    return ["", *header] if is_short else header
+    return pc.split_pattern(pa.array(rows, pa.large_string()), "\0").flatten()
 
 
 def _is_remark(fields: list[str], header: list[str]) -> bool:
     """A comment or a footnote, as against a row of the table that has lost its values."""
     if len(header) == 1 or len(fields) < len(header):
-        return _is_comment(fields) or (len(fields) == 1 and " " in fields[0].strip())
-    sentence = len(header) > 2 and _filled(fields) == 1 and fields[0].count(" ") >= 2
-    return sentence or (_is_comment(fields) and (len(fields) > len(header) or _filled(fields) == 1))
+        return is_comment(fields) or (len(fields) == 1 and " " in fields[0].strip())
+    sentence = len(header) > 2 and filled_count(fields) == 1 and fields[0].count(" ") >= 2
+    return sentence or (
+        is_comment(fields) and (len(fields) > len(header) or filled_count(fields) == 1)
+    )
 
 
 def _fitted(place: str, fields: list[str], header: list[str]) -> list[str]:

@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pvaldash.arrays import Floats, Ints
@@ -17,12 +19,16 @@ from pvaldash.text import quoted
 Selection = slice | Sequence[int] | Ints
 
 
+class CellTexts(Protocol):
+    def take(self, cells: Ints, /) -> pa.Array: ...
+
+
 @dataclass(frozen=True)
 class Grid:
     """A view of a file's cells. Cell (i, j) is entry rows[i] + columns[j] of the flat arrays."""
 
     name: str
-    texts: pa.Array
+    texts: CellTexts
     all_kinds: NDArray[np.int8]
     all_numbers: Floats
     rows: Ints
@@ -48,17 +54,22 @@ class Grid:
         return self.transposed().row(column)
 
     def text(self, row: int, column: int) -> str:
-        return self.texts[self.rows[row] + self.columns[column]].as_py()
+        return self.part([row], [column]).row(0)[0]
 
     def flat_texts(self) -> pa.Array:
         return self.texts.take(np.add.outer(self.rows, self.columns).ravel())
+
+    def by_column(self) -> list[pa.Array]:
+        """Quicker than a column at a time, where the texts have to be read again."""
+        texts, height = self.transposed().flat_texts(), len(self.rows)
+        return [texts.slice(column * height, height) for column in range(len(self.columns))]
 
     def kinds(self) -> NDArray[np.int8]:
         return self._gather(self.all_kinds)
 
     def value_count(self) -> int:
         """How many cells are numbers or genotypes."""
-        return int(np.isin(self.kinds(), (cells.NUMBER, cells.CALL)).sum())
+        return sum(int((self.kinds() == kind).sum()) for kind in (cells.NUMBER, cells.CALL))
 
     def numbers(self) -> Floats:
         """The cells as numbers, NaN where missing. Text is refused."""
@@ -66,8 +77,8 @@ class Grid:
             self.kinds() > cells.NUMBER,
             self.place,
             lambda *at: (
-                f"{quoted(self.text(*at))} is not a number. Correct it, write NA if it is "
-                "missing, or set its column aside with --ignore."
+                f"{quoted(self.text(*at))} is not a number. Correct it, give it to --missing if it "
+                "stands for a missing value, or set its column aside with --ignore."
             ),
         )
         return self.numbers_or_nan()
@@ -78,17 +89,29 @@ class Grid:
     def place(self, row: int, column: int) -> str:
         """The cell's place in the file, however the view was cut or turned."""
         line, field = divmod(int(self.rows[row] + self.columns[column]), self.width)
-        header = self.texts[field].as_py()
+        header = self.texts.take(np.array([field]))[0].as_py()
         titled = f" ({quoted(header)})" if header and line else ""
         return f"{self.name}, {self.line_word} {self.lines[line]:,}, column {field + 1:,}{titled}"
 
     def _gather(self, flat: np.ndarray) -> np.ndarray:
+        """Read-only, since a rectangle of the file is not copied."""
+        if _are_adjacent(self.columns):
+            runs = sliding_window_view(flat[self.columns[0] :], len(self.columns))
+            if _are_adjacent(self.rows, self.width):
+                return runs[self.rows[0] : self.rows[-1] + 1 : self.width]
+            return runs[self.rows]
+        if _are_adjacent(self.rows):
+            return self.transposed()._gather(flat).T
         gathered = np.empty(self.shape, flat.dtype)
         step = max(1, 2**16 // max(1, len(self.columns)))
         for start in range(0, len(self.rows), step):
             rows = slice(start, start + step)
             gathered[rows] = flat.take(np.add.outer(self.rows[rows], self.columns))
         return gathered
+
+
+def _are_adjacent(offsets: Ints, step: int = 1) -> bool:
+    return len(offsets) > 0 and bool((np.diff(offsets) == step).all())
 
 
 def make_grid(
@@ -99,14 +122,29 @@ def make_grid(
     *,
     line_word: str = "line",
     delimiter: str = "",
+    decimal: str | None = None,
 ) -> Grid:
-    """From the cells of whole rows, the header first. Empty rows and columns are left out."""
-    width = len(texts) // len(lines)
-    texts, kinds, numbers = cells.parse(name, texts, width, delimiter, reading)
+    """From the cells of whole rows, the header first."""
+    width, texts = len(texts) // len(lines), cells.trimmed(texts)
+    if decimal is None:
+        decimal = reading.decimal or cells.decimal_mark(name, texts, width, delimiter)
+        cells.note_decimal_mark(name, decimal, reading)
+    kinds, numbers = cells.parse(texts, decimal, reading)
+    return filled_grid(name, texts, kinds, numbers, np.array(lines), line_word)
+
+
+def filled_grid(
+    name: str,
+    texts: CellTexts,
+    kinds: NDArray[np.int8],
+    numbers: Floats,
+    lines: Ints,
+    line_word: str = "line",
+) -> Grid:
+    """Empty rows and columns are left out."""
+    width = len(kinds) // len(lines)
     filled = kinds.reshape(-1, width) != cells.EMPTY
     rows, columns = np.flatnonzero(filled.any(axis=1)), np.flatnonzero(filled.any(axis=0))
     if not len(rows):
         raise InputError(f"{name}: the table is empty. Save it again, with its values.")
-    return Grid(
-        name, texts, kinds, numbers, rows * width, columns, width, np.array(lines), line_word
-    )
+    return Grid(name, texts, kinds, numbers, rows * width, columns, width, lines, line_word)

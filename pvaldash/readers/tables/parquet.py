@@ -1,7 +1,5 @@
 """A Parquet file as a grid."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -9,14 +7,15 @@ import pyarrow.parquet as pq
 from pvaldash.errors import InputError
 from pvaldash.readers import limits
 from pvaldash.readers.files import File
+from pvaldash.readers.tables.decoding import seekable
 from pvaldash.readers.tables.grid import Grid, make_grid
 from pvaldash.text import quoted
 
 
 def read_parquet(parquet: File) -> Grid:
-    path, reading = parquet.path, replace(parquet.reading, decimal=".")
+    path, reading = parquet.path, parquet.reading
     try:
-        with pq.ParquetFile(path) as file:
+        with seekable(path) as content, pq.ParquetFile(content) as file:
             about = file.metadata
             limits.check_cells(path.name, about.num_rows, about.num_columns)
             row_groups = map(about.row_group, range(about.num_row_groups))
@@ -32,17 +31,23 @@ def read_parquet(parquet: File) -> Grid:
         texts.validate(full=True)
     except InputError:
         raise
+    except pa.ArrowNotImplementedError:
+        raise InputError(
+            f"{path.name}: it uses a part of Parquet that pyarrow cannot read. Write it again "
+            "with the default compression, or as CSV."
+        ) from None
     except (pa.ArrowException, OSError, ValueError, AttributeError):
         raise InputError(
             f"{path.name}: the Parquet file is damaged or empty. Write or copy it again."
         ) from None
     by_rows = np.arange(len(texts)).reshape(len(columns), -1).T.ravel()
     lines = np.arange(table.num_rows + 1)
-    return make_grid(path.name, texts.take(by_rows), lines, reading, line_word="row")
+    return make_grid(path.name, texts.take(by_rows), lines, reading, line_word="row", decimal=".")
 
 
 def _as_text(name: str, title: str, column: pa.ChunkedArray) -> pa.Array:
     """Arrow writes the shortest digits that give the same number back, so nothing is lost."""
+    title = "" if title.startswith("__index_level_") else title  # as in pandas' CSV
     try:
         texts = column.cast(pa.large_string()).fill_null("")
     except pa.ArrowException:

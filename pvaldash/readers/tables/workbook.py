@@ -2,8 +2,7 @@
 
 import re
 import zipfile
-from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from python_calamine import CalamineWorkbook
 
@@ -11,6 +10,7 @@ from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.readers import limits
 from pvaldash.readers.files import File
 from pvaldash.readers.options import Reading
+from pvaldash.readers.tables.decoding import seekable
 from pvaldash.readers.tables.delimited import grid_from_rows
 from pvaldash.readers.tables.grid import Grid
 from pvaldash.text import counted, listed, quoted
@@ -21,10 +21,11 @@ _CELL = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]+)(\d{1,12})["'][^>]*(?<!/)>""")
 def read_workbook(workbook: File) -> Grid:
     path, reading = workbook.path, workbook.reading
     try:
-        errors = _survey(path)
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            sheet = _choose_sheet(path.name, book, reading)
-            values = sheet.to_python(skip_empty_area=False)
+        with seekable(path) as file:
+            errors = _survey(path.name, file)
+            file.seek(0)
+            with CalamineWorkbook.from_filelike(file) as book:
+                values = _choose_sheet(path.name, book, reading).to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt, MemoryError):
         raise
     except BaseException:  # a panic in calamine is no Exception, and zipfile raises many kinds
@@ -47,15 +48,15 @@ def _text(value: Any) -> str:
     return str(value).replace("\0", "")
 
 
-def _survey(path: Path) -> int:
+def _survey(name: str, workbook: BinaryIO) -> int:
     """Check the limits, and count the error cells, which calamine reads as empty.
 
     A sheet is held as a full rectangle, so one far cell in a tiny file can ask for gigabytes.
     """
     errors = 0
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(workbook) as archive:
         archive.getinfo("xl/workbook.xml")
-        limits.check_unpacked(path.name, sum(member.file_size for member in archive.infolist()))
+        limits.check_unpacked(name, sum(member.file_size for member in archive.infolist()))
         for member in archive.infolist():
             rows, columns, tail = 0, 0, b""
             with archive.open(member) as file:
@@ -67,7 +68,7 @@ def _survey(path: Path) -> int:
                     columns = max(
                         [columns, *map(_column_number, {letters for letters, _ in addresses})]
                     )
-                    limits.check_cells(path.name, rows, columns)
+                    limits.check_cells(name, rows, columns)
     return errors
 
 
@@ -96,6 +97,8 @@ def _choose_sheet(name: str, book: Any, reading: Reading) -> Any:
         raise ChoiceNeededError(
             f"{name}: {problem}. Pick one of {listed(titles)} with --sheet.", "sheet", titles
         )
+    if asked:
+        reading.used.add("sheet")
     if len(tables) > 1:
         reading.choices["sheet"] = tuple(tables)
         reading.notes.append(f"Read the sheet {quoted(asked or titles[0])} of {name}.")

@@ -1,0 +1,1 @@
+"""Checks of a study and its design, before any permutation is spent."""

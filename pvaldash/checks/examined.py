@@ -1,0 +1,53 @@
+"""What a check looks at."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.data.dataset import Attribute, Dataset
+from pvaldash.data.design import Design
+from pvaldash.text import quoted
+
+
+@dataclass(frozen=True)
+class Examined:
+    dataset: Dataset
+    as_read: Floats | None  # measurements, before samples were merged or scaled
+    unlogged: Floats | None  # measurements, before --offset and --log2
+    unit: str  # "counts", "intensities" or ""
+    options: Mapping[str, Any]  # those of reading that were given
+    in_design: frozenset[str]  # the attributes that are labels, strata, pairs or subjects
+
+    @property
+    def design(self) -> Design:
+        return self.dataset.design
+
+    def spare_attributes(self) -> Iterator[Attribute]:
+        """Those that the design leaves out, and that the user has not set aside."""
+        seen = {
+            name.strip().casefold() for name in (*self.in_design, *self.options.get("ignore", ()))
+        }
+        for attribute in self.dataset.sample_columns:
+            if attribute.name.casefold() not in seen:
+                seen.add(attribute.name.casefold())
+                yield attribute
+
+    def some_tests(self, most: int = 2000) -> Ints:
+        """Evenly spread, and fewer where the samples are many."""
+        count = len(self.dataset.tests)
+        most = min(most, max(200, 50_000 // len(self.design.first)))
+        return np.arange(0, count, -(-count // most))
+
+    def by_group(self, first: str, second: str) -> str:
+        one, other = map(quoted, self.design.groups)
+        return f"{first} in {one} and {second} in {other}"
+
+
+def standard_difference(values: Floats, design: Design) -> float:
+    """How many standard errors apart the groups' means are. There is a value for each sample."""
+    one, other = values[design.first], values[~design.first]
+    error = np.sqrt(one.var(ddof=1) / len(one) + other.var(ddof=1) / len(other))
+    return float(abs(one.mean() - other.mean()) / max(error, 1e-12))

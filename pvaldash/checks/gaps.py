@@ -1,0 +1,133 @@
+"""Values that are missing, or that stand for missing ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.checks.examined import Examined, standard_difference
+from pvaldash.data.dataset import Measurements
+from pvaldash.data.findings import Finding
+from pvaldash.data.genotypes import Genotypes, pack_bits
+from pvaldash.options import as_flags
+from pvaldash.parallel import spans
+from pvaldash.text import amount, counted, listed, quoted
+
+_CODES = (-1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999)
+_VALUES_SEEN = 50_000
+_FALSE_ALARM = 0.01  # the chance that any test of a study seems to lack values unequally
+
+
+def zeros_for_missing(study: Examined) -> Iterator[Finding]:
+    """A real zero has small values near it. One that means 'not measured' stands far below all."""
+    values = study.as_read
+    if values is None or "offset" in study.options:  # then the user means them as values
+        return
+    if np.fmin.reduce(values, axis=None) != 0 or not (zero := values == 0).any():
+        return
+    rows = np.flatnonzero(zero.any(axis=1))
+    rows = rows[:: len(rows) * values.shape[1] // _VALUES_SEEN + 1]
+    rest = np.where(values[rows] > 0, values[rows], np.nan)
+    least, enough = np.fmin.reduce(rest, axis=1), np.count_nonzero(rest > 0, axis=1) >= 3
+    spread = np.nanstd(rest, axis=1, ddof=1)
+    apart = (np.nanmean(rest, axis=1) > 3.5 * spread) & (spread > 0)
+    apart &= least >= 10 if study.unit == "counts" else True
+    if study.unit != "intensities" and (
+        2 * (apart & enough).sum() < max(enough.sum(), 1) or _are_scaled_counts(values)
+    ):
+        return
+    if np.isinf(smallest := np.min(values, where=values > 0, initial=np.inf)):
+        return
+    yield Finding(
+        f"0 occurs {counted(zero.sum(), 'time')} ({zero.mean():.1%} of the values), apart from "
+        f"the others, which start at {amount(smallest)}. If it means that nothing was measured, "
+        "give --missing 0.",
+        ({"missing": ("0",)},),
+    )
+
+
+def _are_scaled_counts(values: Floats) -> bool:
+    """Then a sample's least value above 0, a count of 1, is a common one."""
+    some = values[:20_000, :: values.shape[1] // 20 + 1]
+    least = np.fmin.reduce(np.where(some > 0, some, np.nan))
+    return bool(np.mean((some == least).sum(axis=0) >= 3) > 0.5)
+
+
+def codes_for_missing(study: Examined) -> Iterator[Finding]:
+    values = study.as_read
+    if values is None:
+        return
+    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    for code in (code for code in _CODES if least <= code <= most):
+        if not len(places := np.flatnonzero(values == code)):
+            continue
+        rows = places[:: len(places) // 200 + 1] // values.shape[1]  # one for each occurrence
+        rest = np.where(values[rows] == code, np.nan, values[rows])
+        low, high = np.fmin.reduce(rest, axis=1), np.fmax.reduce(rest, axis=1)
+        judged = np.count_nonzero(~np.isnan(rest), axis=1) >= 3
+        far = judged & (np.maximum(low - code, code - high) > 3 * np.maximum(high - low, 1))
+        # Among values that are never negative, a negative one needs no distance.
+        alone = code == least < 0 and most > 2 and values.size >= 20
+        alone = alone and 1 < len(places) == np.count_nonzero(values < 0)
+        if alone or far.sum() >= max(1, 0.8 * judged.sum()):
+            row = int(np.argmax(far if far.any() else judged))
+            yield Finding(
+                f"{code} occurs {counted(len(places), 'time')}, apart from the other values: those "
+                f"of {quoted(study.dataset.tests[rows[row]])} run from {low[row]:.3g} to "
+                f"{high[row]:.3g}. If it marks a missing value, give --missing {code}.",
+                ({"missing": (str(code),)},),
+            )
+
+
+def _missing_counts(study: Examined) -> tuple[Floats, Ints, Ints] | None:
+    """Each sample's share of missing values, and each test's count in either group."""
+    data, first = study.dataset.data, study.design.first
+    if isinstance(data, Measurements):
+        if not (gaps := np.isnan(data.values)).any():
+            return None
+        in_first = np.count_nonzero(gaps & first, axis=1)
+        return gaps.mean(axis=0), in_first, np.count_nonzero(gaps, axis=1) - in_first
+    if not isinstance(data, Genotypes):
+        return None
+    counts, masks = np.empty((2, len(data.planes)), np.int64), (pack_bits(first), pack_bits(~first))
+    for span in spans(len(data.planes), 2**16 // data.planes.shape[2]):
+        no_call = data.planes[span, 1] & ~data.planes[span, 0]
+        counts[:, span] = [np.bitwise_count(no_call & mask).sum(axis=1) for mask in masks]
+    return (data.calls(study.some_tests()) < 0).mean(axis=0), counts[0], counts[1]
+
+
+def unequal_missingness(study: Examined) -> Iterator[Finding]:
+    if (counts := _missing_counts(study)) is None:
+        return
+    (shares, in_first, in_second), design = counts, study.design
+    (n_first, n_second), tests = design.sizes, study.dataset.tests
+    rates = in_first / n_first, in_second / n_second
+    means = rates[0].mean(), rates[1].mean()
+    consequence = "Only the values that are present are compared, and they may be a biased part."
+    if abs(means[0] - means[1]) > 0.03 and standard_difference(shares, design) > 4:
+        remedy = "Set poor samples aside with --ignore."
+        if study.options.get("missing") == ("0",):
+            remedy += " If 0 means too small to measure, test ranks: leave out --missing, and give "
+            remedy += "--statistic wilcoxon."
+        evidence = study.by_group(*(f"{mean:.0%}" for mean in means))
+        yield Finding(f"the share of missing values is {evidence}. {consequence} {remedy}")
+        return
+    suspects = np.flatnonzero(np.abs(rates[0] - rates[1]) >= 0.2)
+    if not len(suspects):
+        return
+    logs, a, b = design.log_factorials, in_first[suspects], in_second[suspects]
+
+    def ways(n: int, k: Ints) -> Floats:
+        return logs[n] - logs[k] - logs[n - k]
+
+    # The chance of the observed split, which this far out is most of Fisher's tail.
+    chance = np.exp(ways(n_first, a) + ways(n_second, b) - ways(n_first + n_second, a + b))
+    if len(found := suspects[4 * chance < _FALSE_ALARM / len(tests)]):
+        names, worst = tuple(tests[found]), found[np.argmax(np.abs(rates[0] - rates[1])[found])]
+        evidence = study.by_group(*(f"{rate[worst]:.0%}" for rate in rates))
+        how = as_flags(ignore=names) if len(names) <= 5 else "--ignore"
+        yield Finding(
+            f"values are missing unequally in {counted(len(found), 'test')} ({listed(names, 5)}): "
+            f"{quoted(tests[worst])} lacks {evidence}. {consequence} Set them aside with {how}.",
+            ({"ignore": names},) * (len(names) <= 500),
+        )

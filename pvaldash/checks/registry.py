@@ -1,0 +1,50 @@
+"""The checks. A new one is a function that yields findings, and an entry here."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pvaldash.checks import duplicates, gaps, samples, scale
+from pvaldash.checks.examined import Examined
+from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.findings import WARNING, Finding, warnings_among
+from pvaldash.data.values import unit_of
+
+CHECKS: list[Callable[[Examined], Iterator[Finding]]] = [
+    samples.repeated_subjects,
+    samples.unused_pairs,
+    samples.confounders,
+    duplicates.duplicate_samples,
+    gaps.zeros_for_missing,
+    gaps.codes_for_missing,
+    gaps.unequal_missingness,
+    scale.unequal_totals,
+    scale.shifted_composition,
+    scale.orders_of_magnitude,
+]
+
+
+def findings_of(study: Examined) -> list[Finding]:
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # of rows with no values
+        return [finding for check in CHECKS for finding in check(study)]
+
+
+def checked(dataset: Dataset) -> Dataset:
+    """With its findings, if it came from arrays and has none yet."""
+    if dataset.findings is not None:
+        return dataset
+    values = dataset.data.values if isinstance(dataset.data, Measurements) else None
+    unit = "" if values is None else unit_of(values)
+    used = frozenset(one.name for one in dataset.sample_columns)
+    return with_findings(dataset, findings_of(Examined(dataset, values, values, unit, {}, used)))
+
+
+def with_findings(dataset: Dataset, findings: list[Finding]) -> Dataset:
+    """They join its notes, and every warning among its notes becomes a finding."""
+    known = {str(finding): finding for finding in findings}
+    notes = tuple(dict.fromkeys([*dataset.notes, *known]))
+    every = (known.get(note, Finding(note.removeprefix(WARNING))) for note in warnings_among(notes))
+    return replace(dataset, notes=notes, findings=tuple(every))

@@ -1,0 +1,158 @@
+"""Whether the samples can be exchanged as the design exchanges them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvaldash.arrays import Ints
+from pvaldash.checks.examined import Examined
+from pvaldash.data import vocabulary
+from pvaldash.data.dataset import SUBJECTS_IN_NAMES, Attribute
+from pvaldash.data.design import Design, tidy_labels
+from pvaldash.data.findings import Finding
+from pvaldash.options import as_flags
+from pvaldash.text import counted, listed, quoted
+
+
+@dataclass(frozen=True)
+class _Crossed:
+    """An attribute's levels against the groups."""
+
+    levels: list[str]
+    codes: Ints  # of each sample; −1 where it has no entry
+    counts: Ints  # levels × the two groups
+
+    @classmethod
+    def of(cls, attribute: Attribute, design: Design) -> "_Crossed":
+        values = tidy_labels(attribute.values)
+        levels = list(dict.fromkeys(filter(None, values)))
+        code_of = {level: code for code, level in enumerate(levels)}
+        codes = np.array([code_of.get(value, -1) for value in values])
+        sides = (design.first, ~design.first)
+        counts = [np.bincount(codes[side & (codes >= 0)], minlength=len(levels)) for side in sides]
+        return cls(levels, codes, np.stack(counts, axis=1))
+
+    @property
+    def in_both(self) -> int:
+        return int((self.counts.min(axis=1) > 0).sum())
+
+    def is_held_by(self, design: Design) -> bool:
+        """Whether it is constant within each stratum, so that no label leaves its level."""
+        return all(len(set(self.codes[members])) == 1 for members in design.members)
+
+
+def _is_subject(attribute: Attribute) -> bool:
+    return attribute.is_subject or vocabulary.is_subject(attribute.name)
+
+
+def _called(attribute: Attribute) -> str:
+    return "their names" if attribute.name == SUBJECTS_IN_NAMES else quoted(attribute.name)
+
+
+def repeated_subjects(study: Examined) -> Iterator[Finding]:
+    for attribute in filter(_is_subject, study.spare_attributes()):
+        crossed, name = _Crossed.of(attribute, study.design), attribute.name
+        if len(crossed.levels) < 2 or crossed.counts.max() < 2:
+            continue
+        if crossed.in_both and crossed.is_held_by(study.design):
+            continue
+        remedies = []
+        if "subjects" not in study.options and ((crossed.counts > 0).sum(axis=0) > 1).all():
+            paired = crossed.in_both == len(crossed.levels) and study.design.strata is None
+            remedies.append({"subjects": name} | ({"pairs": name} if paired else {}))
+        if crossed.in_both and study.design.strata is None:
+            remedies.append({"strata": name})
+        ways = [
+            f"{'merge them' if 'subjects' in one else 'permute within each'} with {as_flags(**one)}"
+            for one in remedies
+        ]
+        advice = f"You can {', or '.join(ways)}." if ways else "No option mends that."
+        most = int(crossed.counts.sum(axis=1).argmax())
+        yield Finding(
+            f"by {_called(attribute)}, {counted(crossed.counts.sum(), 'sample')} come from "
+            f"{len(crossed.levels):,} subjects: {quoted(crossed.levels[most])} has "
+            f"{crossed.counts[most].sum():,}. They are tested as independent, which makes p-values "
+            f"too small. {advice}",
+            tuple(remedies),
+        )
+        return
+
+
+def unused_pairs(study: Examined) -> Iterator[Finding]:
+    """A column of any name that holds one sample of each group at every level shows pairs."""
+    merged_by = study.options.get("subjects", "").strip().casefold()
+    subjects = [one for one in study.dataset.sample_columns if one.name.casefold() == merged_by]
+    for attribute in [*subjects, *study.spare_attributes()] if not study.design.paired else ():
+        crossed, name = _Crossed.of(attribute, study.design), attribute.name
+        if not crossed.in_both or crossed.counts.max() > 1 or crossed.is_held_by(study.design):
+            continue
+        complete = crossed.in_both == len(crossed.levels)
+        counts_replicates = vocabulary.is_replicate(name) or all(
+            not vocabulary.stem(level).strip("rRep_ -") for level in crossed.levels
+        )
+        if _is_subject(attribute) or (complete and crossed.in_both > 2 and not counts_replicates):
+            remedy: dict[str, str | None] = {"pairs" if complete else "strata": name}
+            remedy |= {"strata": None} if complete and study.design.strata is not None else {}
+            pair = crossed.codes == np.argmax(crossed.counts.min(axis=1))
+            yield Finding(
+                f"by {_called(attribute)}, the samples form {counted(crossed.in_both, 'pair')}, "
+                f"such as {listed(np.array(study.design.samples)[pair].tolist())}, but are "
+                f"tested as unpaired. Swap labels within pairs with {as_flags(**remedy)}.",
+                (remedy,),
+            )
+            return
+
+
+def confounders(study: Examined) -> Iterator[Finding]:
+    design = study.design
+    for attribute in study.spare_attributes():
+        name = attribute.name
+        # Autosomes do not depend on sex, and calls on X and Y are treated apart.
+        is_sex = vocabulary.is_sex(name) and study.dataset.kind == "measurements"
+        if not (is_sex or vocabulary.is_batch(name)):
+            continue
+        crossed = _Crossed.of(attribute, design)
+        if not 2 <= len(crossed.levels) <= crossed.counts.sum() / 2:
+            continue
+        if not _is_confounded(crossed, design):
+            continue
+        shares = crossed.counts / np.maximum(crossed.counts.sum(axis=0), 1)
+        level = int(np.abs(shares[:, 0] - shares[:, 1]).argmax())
+        sizes = zip(crossed.counts[level], crossed.counts.sum(axis=0), strict=True)
+        evidence = study.by_group(*(f"{count:,} of {size:,}" for count, size in sizes))
+        remedies = [{"strata": name}] * bool(crossed.in_both and design.strata is None)
+        advice = (
+            f"Permute within each with {as_flags(strata=name)}."
+            if remedies
+            else "No test can tell the two apart."
+            if not crossed.in_both
+            else "Give --strata a column that joins it to the present strata."
+        )
+        yield Finding(
+            f"{quoted(name)} is confounded with the groups: {quoted(crossed.levels[level])} has "
+            f"{evidence}, so its effect will pass for theirs. {advice}",
+            tuple(remedies),
+        )
+
+
+def _is_confounded(crossed: _Crossed, design: Design) -> bool:
+    """Wholly; or beyond chance, given the strata, and strongly enough to matter."""
+    from scipy.special import chdtrc
+
+    share = np.empty(len(design.first))
+    for members in design.members:
+        share[members] = design.first[members].mean()
+    known = crossed.codes >= 0
+    codes, share = crossed.codes[known], share[known]
+    if design.strata is None:
+        share[:] = design.first[known].mean()
+    variances = np.bincount(codes, share * (1 - share))
+    if not variances.any():
+        return False
+    excess = np.bincount(codes, design.first[known] - share)
+    chi_square = float(np.sum(excess[variances > 0] ** 2 / variances[variances > 0]))
+    strength, p = np.sqrt(chi_square / len(codes)), chdtrc(len(crossed.levels) - 1, chi_square)
+    return bool(
+        strength > 0.999 or (p < 0.05 and strength >= 0.5) or (p < 1e-3 and strength >= 0.15)
+    )

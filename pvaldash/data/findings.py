@@ -1,0 +1,31 @@
+"""What is wrong with a study, with its evidence and the options that mend it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pvaldash.errors import InputError
+
+WARNING = "Warning: "
+
+
+@dataclass(frozen=True)
+class Finding:
+    text: str
+    remedies: tuple[Mapping[str, Any], ...] = ()  # each is some reading options; any one will do
+    of_scale: bool = False  # so it does not concern a statistic of ranks
+
+    def __str__(self) -> str:
+        return WARNING + self.text
+
+
+def warnings_among(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if note.startswith(WARNING)]
+
+
+def refuse_warnings(name: str, notes: Iterable[str]) -> None:
+    """What --strict does."""
+    if warnings := warnings_among(notes):
+        count = "a warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+        problem = f"{name}: --strict stops at {count}. Use the remedy, or leave out --strict."
+        raise InputError("\n".join([problem, *warnings]))

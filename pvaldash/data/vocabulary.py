@@ -1,0 +1,127 @@
+"""What the usual names of rows and columns mean, and the groups that sample names spell."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+_PUNCTUATION = re.compile(r"[\W_]+")
+
+
+def _named(pattern: str) -> Callable[[str], bool]:
+    """A test of a whole name that ignores case, spaces and punctuation."""
+    compiled = re.compile(pattern)
+    return lambda name: bool(compiled.fullmatch(_PUNCTUATION.sub("", name[:200].casefold())))
+
+
+_SUBJECT = r"subj(ect)?|patient|indiv(idual)?|participant|donor|mouse|animal|person|rat|volunteer"
+_SUMMARY = r"mean|median|average|avg|sd|stdev|std|sem|var|variance|cv|sum|total|min|max"
+
+is_label = _named(
+    r"(sample|class|group|disease|case|treatment|affection)?"
+    r"(group|label|class|condition|status|state)s?|grp|casecontrol|casectrl|cc|case|affected"
+    r"|pheno(type)?1?|diagnosis|disease|treatment|outcome|target|arm|gruppe|groupe|grupo"
+)
+is_sample_id = _named(rf"(sample|{_SUBJECT})s?(id|name|no|number)?|iid|fid")
+is_subject = _named(
+    rf"(host)?({_SUBJECT})s?(id|name|no|number|code)?|(sample|pair|twin)(id)?|pt|ptid|pid|usubjid"
+    r"|cellline|origident|biorep(licate)?|biologicalreplicate"
+)
+is_test_id = _named(
+    r"t?(ensembl|entrez|hgnc|majority)?(gene|probe|probeset|test|feature|snp|marker|variant|protein"
+    r"|peptide|transcript|metabolite|compound|otu|asv|cpg|rs|symbol)s?(id|name|symbol)?s?|idref"
+    r"|ensgene|ensembl(id)?|accession|uniprot(id)?|proteingroups?"
+)
+is_plain_id = _named(r"id|name|identifier|rownames?")
+is_row_number = _named(
+    r"|(row|sample|obs|line|record|serial|run|injection|sort|s|sl|sr|seq)?"
+    r"(index|idx|ix|no|nr|num|number|order)\d?|row|rowid|rownames?|id|obs|line|record|serial|rank"
+    r"|unnamed\d+(level\d)?|level\d|indexlevel\d"
+)
+is_type = _named(
+    r"categor(ical|y)|numeric(al)?|continuous|discrete|nominal|ordinal|factor|fct|character|chr"
+    r"|str(ing)?|text|object|u?int(eger)?\d*|float\d*|double|dbl|real|num(ber)?|bool(ean)?|lgl"
+    r"|logical|date(time)?|meta|(data|d)?types?"
+)
+is_covariate = _named(
+    r"age(years|yrs|atdiagnosis)?|sex|gender|bmi|weight|height|smok(e|er|ing)|batch|plate|lane"
+    r"|site|cent(er|re)|country|ethnicity|race|pc\d\d?|pair(id)?|strat(um|a)|block|rep(licate)?"
+    r"|visit|year|date|pat|mat|rin"
+)
+is_sex = _named(r"sex|gender")
+is_batch = _named(
+    r"(seq(uencing)?|lib(rary)?|prep|extraction|processing|scan|study|collection|recruitment|ms)?"
+    r"(batch|plate|lane|run|site|cent(er|re)|date)(id|no|number|name)?|flowcell|chip|slide|array"
+    r"|cage|litter|hospital|clinic|lab|cohort|country|region|city|town|platform|instrument"
+    r"|operator|kit|ethnicity|race|ancestry|population"
+)
+is_replicate = _named(r"(tech(nical)?)?(rep|replicate)s?(id|no|number)?|fraction|channel")
+is_p_value = _named(r"p|pval(ue)?s?|emp1|rawp|pperm|unadj")
+is_summary = _named(rf"(row|col(umn)?|grand|overall|base)?({_SUMMARY})s?")
+is_annotation = _named(
+    r"chr(om|omosome)?|start|end|stop|strand|(gene|transcript|effective)?length|width|bp|cm"
+    r"|pos(ition)?|(entrez|ncbi)(gene)?(id)?|gene(id|name|symbol|type)|symbol|description|biotype"
+    r"|gc(content)?|maf|mz|rt|retentiontime|(base|row)?mean|median|average|aveexpr|sd|sum|total"
+    r"|log2?(fc|foldchange)|foldchange|[pq]val(ue)?|padj|adjpval|fdr|ref|alt|alleles|counted"
+    r"|lfcse|logcpm|numberpsm|maxpepprob|referenceintensity|taxonomy"
+)
+is_decoy_flag = _named(r"c?(reverse|(potential)?contaminant|onlyidentifiedbysite|(is)?decoy)")
+is_chromosome = _named(r"chr(om|omosome)?(name)?")
+is_snp = _named(r"(rs|snp)\d+.*")
+is_snp_title = _named(r"(snp|marker|variant|rs|locus)s?(id|name)?")
+DECOYS = r"^(REV__|CON__|contam_|rev_(sp|tr|contam)|Cont_[A-Z]\d|cRAP|DECOY_)"
+# What HTSeq, STAR and featureCounts call the reads that belong to no gene.
+UNASSIGNED_READS = (
+    r"^(X?__)?(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)$"
+    r"|^N_(unmapped|multimapping|noFeature|ambiguous)$|^Unassigned_[A-Z]"
+)
+
+
+def is_id_title(title: str) -> bool:
+    return is_plain_id(title) or is_test_id(title) or is_sample_id(title)
+
+
+def has_summary_word(name: str) -> bool:
+    """As WT_mean, 'Avg KO' and meanWT have."""
+    return any(map(is_summary, words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))))
+
+
+def words(name: str) -> list[str]:
+    return [word for word in _PUNCTUATION.split(name) if word]
+
+
+_REPLICATE = re.compile(r"(?:[\W_]+(?:rep(?:licate)?|r|s))?[\W_]*\d+$", re.IGNORECASE)
+
+
+def stem(name: str) -> str:
+    """A name without its number: BRCA1_3 gives BRCA1, and ctrl_rep2 gives ctrl."""
+    return _REPLICATE.sub("", name[:200])
+
+
+def are_signed_pairs(labels: Sequence[str]) -> bool:
+    """MetaboAnalyst labels the two samples of its kth pair −k and k."""
+    pairs = range(1, len(labels) // 2 + 1)
+    return len(pairs) > 2 and sorted(labels) == sorted(f"{s}{k}" for k in pairs for s in ("", "-"))
+
+
+def groups_in_names(names: Sequence[str]) -> list[str] | None:
+    """The label in each name, or '' where it has none; None if the names spell no groups."""
+    if 2 * len(set(names)) <= len(names) + 1 and _are_groups(names):
+        return list(names)
+    stems = [stem(name) for name in names]
+    numbered = {part.casefold() for part, name in zip(stems, names, strict=True) if part != name}
+    by_number = [part if part.casefold() in numbered else "" for part in stems]
+    if _are_groups(by_number):
+        return by_number
+    split = [_PUNCTUATION.split(name) for name in names]
+    by_word = [
+        [part[end] if len(part) > 1 and stem("_" + part[end]).strip("_") else "" for part in split]
+        for end in (0, -1)
+    ]
+    # In P1_tumour, P1_normal, P2_tumour, … the word with fewer values is the label.
+    return min(filter(_are_groups, by_word), key=lambda labels: len(set(labels)), default=None)
+
+
+def _are_groups(labels: Sequence[str]) -> bool:
+    sizes = Counter(label.casefold() for label in labels if label)
+    shared = sum(size for size in sizes.values() if size > 1)
+    return 2 <= len(sizes) <= 50 and 2 * shared > len(labels)

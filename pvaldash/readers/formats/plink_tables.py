@@ -1,0 +1,75 @@
+"""The tables of allele counts that plink --recode writes: .raw, and its transpose, .traw."""
+
+import re
+from dataclasses import replace
+
+from pvaldash.arrays import Ints
+from pvaldash.data.values import identifiers
+from pvaldash.errors import InputError
+from pvaldash.readers.formats.plink import pedigree, subject_names
+from pvaldash.readers.options import Reading
+from pvaldash.readers.study import Contents, Study
+from pvaldash.readers.tables.grid import Grid
+from pvaldash.readers.tables.matrix import Layout, matrix_study
+
+_PEDIGREE = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
+_VARIANT = ["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT"]
+_COUNTED_ALLELE = re.compile(r"_([ACGTDI]+|-?\d|\.)(\(/\w+\))?$")
+
+
+def _leading_titles(grid: Grid) -> list[str]:
+    return [title.upper() for title in grid.part(columns=slice(6)).row(0)]
+
+
+def is_raw(grid: Grid) -> bool:
+    return _leading_titles(grid) == _PEDIGREE
+
+
+def is_traw(grid: Grid) -> bool:
+    return _leading_titles(grid) == _VARIANT
+
+
+def read_traw(grid: Grid, reading: Reading) -> Study:
+    """A sample is FID_IID, and has no phenotype: its name spells a family, not a group."""
+    layout = Layout(grid, range(6, grid.shape[1]), id_column=1, unit="genotypes")
+    study = matrix_study(layout, reading)
+    parts = [name.partition("_") for name in study.samples]
+    halves = [name[len(name) // 2 + 1 :] for name in study.samples]  # where FID and IID are one
+    aliases = [[part[2] for part in parts], [part[0] for part in parts]]
+    aliases += [halves] * (study.samples == [f"{half}_{half}" for half in halves])
+    aliases = [names for names in aliases if len(set(names)) == len(names)]
+    return replace(study, attributes=[], aliases=aliases)
+
+
+def read_raw(grid: Grid, reading: Reading) -> Study:
+    header, body = grid.row(0), grid.part(rows=slice(1, None))
+    ignored = set(reading.named_by("ignore", header))
+    snps = [
+        column
+        for column, title in enumerate(header[6:], 6)
+        if not title.endswith("_HET") and column not in ignored
+    ]
+    if not snps:
+        raise InputError(f"{grid.name}: it has no SNP columns. Write it with plink --recode A.")
+    if len(snps) < len(header) - 6:
+        reading.notes.append("The _HET columns, and any that --ignore names, are set aside.")
+
+    block = body.part(columns=snps).transposed()
+
+    def read(kept: Ints) -> Contents:
+        names = [_COUNTED_ALLELE.sub("", header[column]) for column in snps]
+        reading.notes.append("SNPs are named as in a .bim file, without the counted allele.")
+        tests = identifiers(names, reading.notes, check_dates=False)
+        return tests, block.part(columns=kept).numbers()
+
+    families, individuals, _, _, sexes, phenotypes = (
+        texts.to_pylist() for texts in body.part(columns=slice(6)).by_column()
+    )
+    samples, *aliases = subject_names(families, individuals)
+    attributes = pedigree(grid.name, sexes, phenotypes, reading)
+    alleles = [match[1] if (match := _COUNTED_ALLELE.search(header[snp])) else "" for snp in snps]
+    annotations = {"counted_allele": alleles}
+    del reading.roles[grid.name]
+    return Study(
+        grid.name, samples, attributes, read, aliases, annotations, block.place, "genotypes"
+    )

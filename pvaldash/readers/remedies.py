@@ -1,0 +1,230 @@
+"""From a file's numbers to those that are tested: --missing, the kind, --subjects, --normalize,
+--offset and --log2, in that order. None happens unasked."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Texts
+from pvaldash.data import vocabulary
+from pvaldash.data.dataset import Measurements
+from pvaldash.data.genotypes import Genotypes
+from pvaldash.data.haplotypes import Haplotypes
+from pvaldash.data.values import (
+    NO_CALL_CODES,
+    Place,
+    as_genotypes,
+    as_measurements,
+    is_allele_count,
+    log_remedy,
+    refuse_any,
+    unit_of,
+)
+from pvaldash.errors import InputError, RemedyNeededError
+from pvaldash.options import as_flags
+from pvaldash.readers import limits
+from pvaldash.readers.attributes import ChosenDesign
+from pvaldash.readers.options import Reading
+from pvaldash.readers.study import Study
+from pvaldash.readers.subjects import merged_calls, merged_values
+from pvaldash.text import amount, counted, joined, quoted
+
+_VARIANT = re.compile(r"(chr)?[\dXY]{1,2}[:_]\d{3,}.*|(AX|Affx|SNP_A)-\d+|(exm|kgp)\d+", re.I)
+
+
+@dataclass(frozen=True)
+class TestedValues:
+    data: Measurements | Genotypes | Haplotypes
+    as_read: Floats | None = None  # before samples were merged or scaled
+    unlogged: Floats | None = None  # before --offset and --log2
+    unit: str = ""
+
+
+def prepare(
+    study: Study, tests: Texts, values: Any, chosen: ChosenDesign, reading: Reading
+) -> TestedValues:
+    def place_merged(test: int, sample: int) -> str:
+        return f"{study.name}, {quoted(tests[test])} in {quoted(chosen.design.samples[sample])}"
+
+    def place(test: int, sample: int) -> str:
+        if study.place:
+            return study.place(test, int(chosen.kept[sample]))
+        return (
+            f"{study.name}, {quoted(tests[test])} in {quoted(study.samples[chosen.kept[sample]])}"
+        )
+
+    merging = chosen.merged_into
+    if hasattr(values, "toarray") and (merging is None or 0 in reading.missing_numbers.values()):
+        limits.check_dense(study.name, *values.shape)
+        values = values.toarray().astype(float)
+    if not isinstance(values, Genotypes | Haplotypes):
+        values = _without_missing(values, reading)
+    if isinstance(values, np.ndarray) and _are_genotypes(values, tests, study, reading):
+        values = as_genotypes(values, place)
+    if isinstance(values, Genotypes | Haplotypes):
+        return TestedValues(_of_calls(study.name, values, chosen, reading))
+
+    as_read = as_measurements(values, place).values if isinstance(values, np.ndarray) else None
+    unit: str = study.unit if study.unit in ("counts", "intensities") else ""
+    unit = unit or unit_of(values.data[None] if as_read is None else as_read)
+    unlogged = as_read
+    if merging is not None:
+        summed = unit == "counts" and not (as_read is not None and np.isnan(as_read).any())
+        merged = merged_values(values, merging, summed=summed)
+        unlogged = as_measurements(merged, place_merged).values
+        _note_merging(np.bincount(merging), summed, reading)
+    assert unlogged is not None
+    where = place if merging is None else place_merged
+    if reading.normalize:
+        unlogged = unlogged / _size_factors(unlogged, chosen, where, study.name, reading)
+    tested = _logged(unlogged, unit, where, reading)
+    return TestedValues(Measurements(tested), as_read, unlogged, unit)
+
+
+def _without_missing(values: Any, reading: Reading) -> Any:
+    for spelling, number in reading.missing_numbers.items():
+        is_dense = isinstance(values, np.ndarray)
+        stored = values if is_dense else values.data
+        if count := int((found := stored == number).sum()):
+            reading.use_entry("missing", spelling)
+            reading.notes.append(f"{counted(count, 'value')} of {spelling} taken as missing.")
+            if is_dense:
+                values = np.where(found, np.nan, values)
+            else:
+                values.data = np.where(found, np.nan, stored)
+    return values
+
+
+def _are_genotypes(values: Floats, tests: Texts, study: Study, reading: Reading) -> bool:
+    if reading.kind or study.unit not in ("", "snps"):
+        return (reading.kind or study.unit) == "genotypes"
+    if reading.log2 or reading.normalize or reading.offset is not None:
+        return False
+    for some in (values[:10], values):
+        if not (is_allele_count(some) | np.isin(some, NO_CALL_CODES)).all():
+            return False
+    named = bool(study.unit or vocabulary.is_snp(tests[0]) or _VARIANT.fullmatch(tests[0]))
+    has_two = bool((values == 2).any())
+    if not len(codes := np.unique(values[~is_allele_count(values)])):
+        if has_two or vocabulary.is_snp(tests[0]):
+            reading.notes.append(
+                "Every value is 0, 1 or 2, so they are read as genotypes. If they are not, use "
+                "--kind measurements."
+            )
+            return True
+        return False
+    # Scores from 0 to 3, small counts and the coding −1, 0, 1 are measurements.
+    if (named or (len(codes) == 1 and values.size >= 40)) and (has_two or -1 not in codes):
+        missing = tuple(f"{code:g}" for code in codes)
+        doubt = (
+            f"every value is 0, 1 or 2, or else {joined(missing, 'or')}. If these are genotypes, "
+            f"and that is a missing call, give {as_flags(missing=missing)}. If not, give "
+            "--kind measurements."
+        )
+        remedies = {"missing": missing}, {"kind": "measurements"}
+        if named or 3 not in codes:
+            raise RemedyNeededError(f"{study.name}: {doubt}", *remedies)
+        reading.warn(doubt, *remedies)
+    return False
+
+
+def _of_calls(
+    name: str, calls: Genotypes | Haplotypes, chosen: ChosenDesign, reading: Reading
+) -> Genotypes | Haplotypes:
+    kind = type(calls).__name__.lower()
+    if reading.log2:
+        raise InputError(f"{name}: {kind} have no logarithm. Leave out --log2.")
+    if reading.normalize or reading.offset is not None:
+        asked = "--normalize" if reading.normalize else "--offset"
+        raise InputError(
+            f"{name}: {asked} is for measurements, and these are {kind}. Leave it out."
+        )
+    if chosen.merged_into is None:
+        return calls
+    if isinstance(calls, Haplotypes):
+        raise InputError(
+            f"{name}: haplotypes cannot be merged. Leave out --subjects, and set aside all but one "
+            "sample of each subject with --ignore."
+        )
+    reading.notes.append("A call is missing where a subject's samples disagree.")
+    return merged_calls(calls, chosen.merged_into)
+
+
+def _note_merging(sizes: np.ndarray, summed: bool, reading: Reading) -> None:
+    reading.notes.append(
+        "The values are counts, and are summed." if summed else "Their values are averaged."
+    )
+    if summed and sizes.min() < sizes.max() and not reading.normalize:
+        reading.warn(
+            f"the subjects' counts are sums of {sizes.min():,} to {sizes.max():,} samples, so "
+            "they are not comparable. Scale them with --normalize total.",
+            {"normalize": "total"},
+        )
+
+
+def _size_factors(
+    values: Floats, chosen: ChosenDesign, place: Place, name: str, reading: Reading
+) -> Floats:
+    refuse_any(
+        values < 0,
+        place,
+        lambda *at: (
+            f"{values[at]:g} is negative, and --normalize is for counts and intensities. Leave it "
+            "out if the values are logarithms or are scaled already."
+        ),
+    )
+    totals = np.nansum(values, axis=0)
+    if empty := tuple(np.array(chosen.design.samples, object)[totals == 0]):
+        raise RemedyNeededError(
+            f"{name}: {quoted(empty[0])} has a total of 0, and cannot be scaled. Set it aside"
+            + ("." if reading.subjects else f" with {as_flags(ignore=empty)}."),
+            *[{"ignore": empty}] * (not reading.subjects),
+        )
+    if reading.normalize == "total":
+        spread = f"from totals of {amount(totals.min())} to {amount(totals.max())}"
+        reading.notes.append(f"Each sample is scaled to a million, {spread}.")
+        return totals / 1e6
+    logs = np.log(values[(values > 0).all(axis=1)])
+    if not len(logs):
+        raise RemedyNeededError(
+            f"{name}: no test is above 0 in every sample, so there are no ratios to take the "
+            "median of. Use --normalize total.",
+            {"normalize": "total"},
+        )
+    factors = np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
+    reading.notes.append(
+        f"Each sample is divided by its median ratio, {factors.min():.3g} to {factors.max():.3g}, "
+        f"over the {counted(len(logs), 'test')} above 0 in all."
+    )
+    if len(logs) < min(10, len(values) / 2):
+        reading.warn(
+            f"the median ratios rest on {counted(len(logs), 'test')}, since the others have zeros "
+            "or gaps. --normalize total uses them all.",
+            {"normalize": "total"},
+        )
+    return factors
+
+
+def _logged(values: Floats, unit: str, place: Place, reading: Reading) -> Floats:
+    if reading.offset is not None and not reading.log2:
+        reading.warn("--offset changes nothing without --log2.", {"log2": True}, {"offset": None})
+    if not reading.log2:
+        return np.ascontiguousarray(values)
+    shifted = values + reading.offset if reading.offset else values
+    if (bad := shifted <= 0).any():
+        test, sample = (int(at) for at in np.unravel_index(bad.argmax(), bad.shape))
+        problem = f"{place(test, sample)}: {shifted[test, sample]:g} has no logarithm."
+        problem += f" There are {bad.sum():,} such cells." * bool(bad.sum() > 1)
+        if (values < 0).any():
+            raise RemedyNeededError(
+                f"{problem} Leave out --log2 if the values are logarithms already, or give a code "
+                "for a missing value to --missing.",
+                {"log2": False},
+            )
+        remedy = log_remedy(values, unit)
+        raise RemedyNeededError(f"{problem} Give {as_flags(**remedy)}.", remedy)
+    plus = f" of each value plus {reading.offset:g}" if reading.offset else ""
+    reading.notes.append(f"The values are tested as log2{plus}.")
+    return np.ascontiguousarray(np.log2(shifted))

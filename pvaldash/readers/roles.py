@@ -1,0 +1,124 @@
+"""What each row and column of a table was taken for, as a small picture of the file."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pvaldash.data.dataset import Dataset
+from pvaldash.data.haplotypes import Haplotypes
+
+if TYPE_CHECKING:
+    from pvaldash.readers.tables.grid import Grid
+
+Cell = tuple[str, str]  # its text and its role
+_MOST_ACROSS, _MOST_DOWN, _LETTERS_ACROSS = 12, 7, 105
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The grid is turned so that samples are in columns. Rows that are not named are tests."""
+
+    grid: "Grid"
+    samples: Mapping[int, int] | None = None  # a column's place among the study's, once known
+    id_row: int | None = 0
+    id_column: int | None = 0
+    attributes: Mapping[int, str] = field(default_factory=dict)  # by row
+    aside: frozenset[int] = frozenset()  # rows
+    turned: bool = False
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A cell's role is 'identifier', 'labels', 'design', 'aside', 'unread' or 'gap'; or else the
+    sample's, 'first', 'second' or 'sample', followed by ' name' in the row that names it."""
+
+    name: str
+    rows: list[list[Cell]]
+
+
+def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str, str]) -> Picture:
+    """`groups` has the role of each sample in the design, and `uses` that of each attribute."""
+    if (samples := roles.samples) is None:
+        corner = roles.grid.part(slice(6), slice(_MOST_ACROSS))
+        lines = map(corner.row, range(corner.shape[0]))
+        return Picture(corner.name, [[(text, "unread") for text in line] for line in lines])
+    height, width = roles.grid.shape
+    most_rows, most_columns = (_MOST_DOWN, _MOST_ACROSS)[:: -1 if roles.turned else 1]
+
+    def of_column(column: int) -> str:
+        if column == roles.id_column:
+            return "identifier"
+        if column not in samples:
+            return "aside"
+        return groups.get(samples[column], "aside") if groups else "sample"
+
+    def of_row(row: int) -> str:
+        if row in roles.attributes:
+            return uses.get(roles.attributes[row], "aside")
+        return "name" if row == roles.id_row else "aside" if row in roles.aside else "test"
+
+    def role(row: str, column: str) -> str:
+        if "aside" in (row, column):
+            return "aside"
+        if row in ("labels", "design"):
+            return row
+        return f"{column} name" if row == "name" and column != "identifier" else column
+
+    special = sorted({*roles.attributes, *islice(sorted(roles.aside), 2)})
+    candidates = [*range(min(height, 60)), *special]
+    while True:  # until both groups fit on a page
+        rows = _some_of_each(candidates, of_row, most_rows)
+        columns = _some_of_each(range(width), of_column, most_columns)
+        shown = roles.grid.part(rows, columns)
+        across = (shown.transposed() if roles.turned else shown).by_column()
+        letters = sum(min(max(map(len, line.to_pylist())), 16) + 3 for line in across)
+        if letters <= _LETTERS_ACROSS or len(across) <= 6:
+            break
+        most_rows, most_columns = most_rows - roles.turned, most_columns - (not roles.turned)
+    texts = iter(shown.flat_texts().to_pylist())
+    cells = [[(next(texts), role(of_row(r), of_column(c))) for c in columns] for r in rows]
+    cells = _turned(_with_gaps(_turned(_with_gaps(cells, rows, height)), columns, width))
+    return Picture(roles.grid.name, _turned(cells) if roles.turned else cells)
+
+
+def picture_of_dataset(dataset: Dataset) -> Picture:
+    """For a format that is no table."""
+    design, tests = dataset.design, np.arange(min(5, len(dataset.tests)))
+    groups = ["first" if first else "second" for first in design.first]
+    shown = _some_of_each(range(len(groups)), groups.__getitem__, 8)
+    rows = [
+        [("", "identifier"), *((design.samples[s], f"{groups[s]} name") for s in shown)],
+        [("group", "labels"), *((design.groups[not design.first[s]], "labels") for s in shown)],
+    ]
+    if not isinstance(dataset.data, Haplotypes):
+        for name, values in zip(dataset.tests, dataset.data.dense(tests), strict=False):
+            texts = ("NA" if np.isnan(values[s]) else f"{values[s]:.4g}" for s in shown)
+            rows.append(
+                [(name, "identifier"), *zip(texts, (groups[s] for s in shown), strict=True)]
+            )
+    return Picture(dataset.name, rows)
+
+
+def _some_of_each(places: Iterable[int], role_of: Callable[[int], str], most: int) -> list[int]:
+    """The first few of every role, in the order of the file. Few are of those set aside."""
+    seen: dict[str, int] = {}
+    ranked = []
+    for place in dict.fromkeys(places):
+        role = role_of(place)
+        seen[role] = seen.get(role, 0) + (2 if role == "aside" and role in seen else 1)
+        ranked.append((seen[role], place))
+    return sorted(place for _, place in sorted(ranked)[:most])
+
+
+def _with_gaps(lines: list[list[Cell]], places: list[int], total: int) -> list[list[Cell]]:
+    marked = []
+    for line, place, following in zip(lines, places, [*places[1:], total], strict=True):
+        marked += [line, [("…", "gap")] * len(line)][: 1 + (following > place + 1)]
+    return marked
+
+
+def _turned(lines: list[list[Cell]]) -> list[list[Cell]]:
+    return [list(line) for line in zip(*lines, strict=True)]

@@ -1,0 +1,113 @@
+"""Samples' names: from the paths of their files, and the subjects that they spell."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from string import ascii_letters, digits
+
+_RUN_FILE = re.compile(
+    r"([._]?(aligned|sorted|sortedbycoord|dedup|out))*\.(bam|sam|cram)$"
+    r"|\.(raw|d|mzml|mzxml|wiff|dia)(\.dia)?$",
+    re.IGNORECASE,
+)
+_SUBJECT = re.compile(
+    r"(p|pt|pat|patient|subj|subject|d|donor|m|mouse|rat|animal|ind|id|case)[\W_]?\d+",
+    re.IGNORECASE,
+)
+_REPLICATE = re.compile(
+    r"[\W_]*((tech)?rep(licate)?|tech|run|lane|[rtl])?[\W_]?\d+$|[\W_]?[a-f]$", re.I
+)
+_PAIRED_GROUPS = re.compile(
+    r"pre|post|before|after|baseline|follow.?up|tumou?r|adjacent|left|right", re.IGNORECASE
+)
+
+
+def short_names(titles: Sequence[str]) -> list[str]:
+    """featureCounts and DIA-NN head a column with the path of its file."""
+    paths = {at: _RUN_FILE.sub("", title) for at, title in enumerate(titles) if "." in title}
+    paths = {at: path for at, path in paths.items() if path != titles[at]}
+    named = dict(zip(paths, names_of_paths(list(paths.values())), strict=True))
+    return [named.get(at) or title for at, title in enumerate(titles)]
+
+
+def names_of_paths(paths: Sequence[str]) -> list[str]:
+    """The files' names, or their folders' as far as is needed to tell them apart."""
+    parts = [[part for part in re.split(r"[/\\]", path) if part][::-1] or [""] for path in paths]
+    names = [own[0] for own in parts]
+    if len(set(names)) == len(set(paths)):
+        return names
+    names = [""] * len(paths)
+    for level in zip(*parts, strict=False):
+        if len(set(level)) == len(paths):
+            return list(level)
+        if len(set(level)) > 1:
+            names = [f"{part}_{name}".rstrip("_") for part, name in zip(level, names, strict=True)]
+        if len(set(names)) == len(paths):
+            break
+    return names
+
+
+def without_common_words(names: Sequence[str]) -> list[str]:
+    """'counts.wt_1.txt' gives 'wt_1', unless only numbers would be left."""
+    start, end = _common_start(names), _common_start([name[::-1] for name in names])
+    cores = [name[start : len(name) - end] for name in names]
+    return cores if all(re.search(r"[^\W\d_]", core) for core in cores) else list(names)
+
+
+def _common_start(names: Sequence[str]) -> int:
+    """Its length, in whole words."""
+    alike = takewhile(lambda two: two[0] == two[1], zip(min(names), max(names), strict=False))
+    return len("".join(letter for letter, _ in alike).rstrip(ascii_letters + digits))
+
+
+def subjects_in_names(names: Sequence[str], labels: Sequence[str]) -> tuple[list[str], bool]:
+    """What each name says besides its group, and whether that is plainly a subject.
+
+    P1_pre and P1_post give P1. So do wt_1 and ko_1 give 1, but that may only count replicates.
+    """
+    labelled = [at for at, label in enumerate(labels) if label]
+    own_names, own_labels = [names[at][:200] for at in labelled], [labels[at] for at in labelled]
+    subjects, plain = _subjects(own_names, own_labels) if len(set(own_labels)) > 1 else ([], False)
+    by_sample = dict(zip(labelled, subjects, strict=False))
+    return [by_sample.get(at, "") for at in range(len(names))] * bool(subjects), plain
+
+
+def _subjects(names: list[str], labels: list[str]) -> tuple[list[str], bool]:
+    found = [_SUBJECT.search(name) for name in names]
+    starts = [match and not match.string[: match.start()][-1:].isalpha() for match in found]
+    for pattern in (r"[^\W_]+", r"\d+|[^\W\d_]+"):
+        rests = _besides_groups([re.findall(pattern, name) for name in names], labels)
+        if not rests or len(set(rests)) < 2:
+            continue
+        stems = [_REPLICATE.sub("", rest) for rest in rests]
+        if all(starts) and all(map(_SUBJECT.fullmatch, stems)) and _repeat(stems, labels):
+            return stems, True
+        if _are_pairs(rests, labels):
+            counts = all(not _REPLICATE.sub("", rest.lstrip("sS")) for rest in rests)
+            return rests, not counts or any(map(_PAIRED_GROUPS.search, set(labels)))
+    return [], False
+
+
+def _besides_groups(words: list[list[str]], labels: list[str]) -> list[str]:
+    """The names without the words that follow from their groups."""
+    common: dict[str, set[tuple[int, str]]] = {}
+    for own, label in zip(words, labels, strict=True):
+        common[label] = common.get(label, set(enumerate(own))) & set(enumerate(own))
+    everywhere = set.intersection(*common.values())
+    return [
+        "_".join(
+            word for at, word in enumerate(own) if (at, word) not in common[label] - everywhere
+        )
+        for own, label in zip(words, labels, strict=True)
+    ]
+
+
+def _repeat(subjects: list[str], labels: list[str]) -> bool:
+    return len(set(subjects)) > 1 and max(Counter(zip(subjects, labels, strict=True)).values()) > 1
+
+
+def _are_pairs(subjects: list[str], labels: list[str]) -> bool:
+    """Most of them, at least."""
+    shared = sum(size for size in Counter(subjects).values() if size > 1)
+    return not _repeat(subjects, labels) and 2 * shared > len(subjects)

@@ -1,0 +1,151 @@
+"""Columns that sum up samples, and rows that sum up tests, known by their contents."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.data import vocabulary
+from pvaldash.data.design import tidy_labels
+
+ROWS_SEEN = 200
+_MOST_FOR_RUNS = 64
+# How unlikely the agreement must be for a real sample: with a telling name, and without.
+_CHANCE_IF_NAMED, _CHANCE = 0.05, 1e-9
+
+
+def summary_samples(
+    values: Floats, names: Sequence[str], labellings: Sequence[Sequence[str]]
+) -> dict[int, str]:
+    """Each column that is a summary of others, and what kind. `values` are some of the rows."""
+    bare = [vocabulary.stem(name) == name for name in names]
+    stems = [vocabulary.stem(name).casefold() for name in names]
+    numbered = {stem for stem, is_bare in zip(stems, bare, strict=True) if not is_bare}
+    groups = numbered | {label.casefold() for labels in labellings for label in set(labels)}
+    worded = [vocabulary.has_summary_word(name) for name in names]
+    found = {
+        column: "summary"
+        for column, name in enumerate(names)
+        if worded[column] and bare[column] and _sums_up(name, groups) and names.count(name) == 1
+    }
+    telling = np.array(bare) & (np.isin(stems, list(groups)) | worded)
+    telling &= [names.count(name) == 1 for name in names] if telling.any() else False
+    if np.isnan(values).all():
+        return found
+    values = np.where(np.isinf(values), np.nan, values)
+    steps = _rounding_steps(values)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", RuntimeWarning)  # of rows with no values
+        sets = list(_sets(labellings, np.flatnonzero(~telling), values, steps))
+        for members in sets:
+            for column, kind in _summaries_of(members, values, steps, telling):
+                found[column] = kind
+    return found
+
+
+def _sums_up(name: str, groups: set[str]) -> bool:
+    words = vocabulary.words(name)
+    rest = "".join(word for word in words if not vocabulary.is_summary(word)).casefold()
+    return rest in ("", "all") or rest in {"".join(vocabulary.words(group)) for group in groups}
+
+
+def _rounding_steps(values: Floats) -> Floats:
+    """For each column, half a unit of its last decimal place."""
+    steps = np.zeros(values.shape[1])
+    with np.errstate(all="ignore"):
+        for places in range(6, -1, -1):
+            steps[(np.isnan(values) | (values.round(places) == values)).all(axis=0)] = 0.1**places
+    return steps / 2
+
+
+def _sets(
+    labellings: Sequence[Sequence[str]], samples: Ints, values: Floats, steps: Floats
+) -> Iterator[Ints]:
+    """The sets of samples that a summary could be of: all, a group, or neighbours."""
+    sets = {tuple(samples)}
+    for labels in (np.array(tidy_labels(labels))[samples] for labels in labellings):
+        if len(set(labels)) <= 30:
+            sets.update(tuple(samples[labels == label]) for label in set(labels))
+    full = values[~np.isnan(values).any(axis=1)]
+    full = full[np.argsort(-full.std(axis=1))[:4]]
+    if values.shape[1] <= _MOST_FOR_RUNS and len(full) == 4:
+        starts, ends = np.triu_indices(values.shape[1] + 1, 2)
+        running = np.pad(full.cumsum(axis=1), ((0, 0), (1, 0)))
+        sums = (running[:, ends] - running[:, starts])[:, :, None]
+        sizes = (ends - starts)[:, None]
+        slack = 2 * steps.max() + 1e-3 * np.abs(full[:, None])
+        near = (np.abs(sums / sizes - full[:, None]) <= slack).all(axis=0)
+        near |= (np.abs(sums - full[:, None]) <= slack * sizes).all(axis=0)
+        column = np.arange(values.shape[1])
+        near &= (column < starts[:, None]) | (column >= ends[:, None])
+        runs = np.flatnonzero(near.any(axis=1))[:20]
+        sets.update(tuple(range(starts[run], ends[run])) for run in runs)
+    return (np.array(members) for members in sorted(sets) if len(members) > 1)
+
+
+def _summaries_of(
+    members: Ints, values: Floats, steps: Floats, telling: np.ndarray
+) -> Iterator[tuple[int, str]]:
+    own, inside = values[:, members], np.isin(np.arange(values.shape[1]), members)
+    count = np.count_nonzero(~np.isnan(own), axis=1)
+    total = np.where(count > 0, np.nansum(own, axis=1), np.nan)
+    mean, spread = total / count, np.nanstd(own, axis=1, ddof=1)
+    # A set may hold its own mean, or its own sum.
+    kinds = [("mean", mean, ~inside | (len(members) > 2)), ("sum", total, ~inside)]
+    kinds += [("sum", total / 2, inside & (len(members) > 2))]
+    kinds += [("standard deviation", spread, ~inside)]
+    kinds += [("standard error", spread / np.sqrt(count), ~inside)]
+    if telling.any():
+        kinds += [("median", np.nanmedian(own, axis=1), telling & ~inside)]
+        kinds += [("geometric mean", np.exp(np.nanmean(np.log(own), axis=1)), telling & ~inside)]
+    for kind, summary, allowed in kinds:
+        rounding = np.median(steps[members]) * (len(members) if kind == "sum" else 1)
+        slack = steps + rounding + 5e-4 * np.abs(summary)[:, None]
+        gaps = np.abs(values - summary[:, None])
+        if not len(agreeing := np.flatnonzero(allowed & ~(gaps > slack).any(axis=0))):
+            continue
+        # How often a real sample would come this near, in each row that can tell.
+        scale = np.maximum(spread, np.abs(summary - mean))
+        scale[(own == summary[:, None]).sum(axis=1) > 1] = np.nan
+        chances = np.minimum(1, 1.5 * slack[:, agreeing] / scale[:, None])
+        chances = np.nanprod(np.where(np.isnan(gaps[:, agreeing]), 1, chances), axis=0)
+        for column, chance in zip(agreeing.tolist(), chances, strict=True):
+            if chance < _CHANCE_IF_NAMED * telling[column] or (
+                chance < _CHANCE and _are_unrelated(own[:, members != column])
+            ):
+                yield column, kind
+
+
+def _are_unrelated(values: Floats) -> bool:
+    """In a table made up by a formula, every column is some mean of the others."""
+    full = values[~np.isnan(values).any(axis=1)]
+    if len(full) < 4:
+        return False
+    steps = np.diff(full, axis=0)
+    steps = np.diff(steps, axis=1) if steps.shape[1] > 1 else steps
+    return bool(np.linalg.matrix_rank(steps, rtol=1e-6) >= min(*steps.shape, 3))
+
+
+def summary_tests(values: Floats, suspects: dict[int, bool]) -> dict[int, str]:
+    """Those of the suspects that are the sum or the mean of the other rows. Each comes with
+    whether its name says so. `values` are some of the columns."""
+    found, named = {}, [row for row, is_named in suspects.items() if is_named]
+    rest = np.ascontiguousarray((np.delete(values, named, axis=0) if named else values).T)
+    present = np.isfinite(rest)
+    total, count = np.sum(rest, axis=1, where=present), np.count_nonzero(present, axis=1)
+    rounding = 2 * _rounding_steps(values[:ROWS_SEEN])
+    for row, is_named in suspects.items():
+        own = np.where(np.isinf(values[row]), np.nan, values[row])
+        others = total if is_named else total - np.nan_to_num(own)
+        slack = 5e-4 * np.abs(own) + rounding * (np.sqrt(count) * (rounding < 1) + 0.1)
+        kinds = {"sum": (others, slack)}
+        if is_named and count.all():
+            kinds["mean"] = others / count, 5e-4 * np.abs(own) + rounding
+            kinds["median"] = np.nanmedian(rest, axis=1), rounding
+        elif len(values) < 6 or len(set(own[~np.isnan(own)])) < 4:
+            continue
+        for kind, (summary, near) in kinds.items():
+            if not np.isnan(own).all() and not (np.abs(own - summary) > near).any():
+                found[row] = kind
+    return found
