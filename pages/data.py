@@ -1,34 +1,32 @@
-"""Choosing what the other pages work on."""
+"""Uploading a study, and choosing what the other pages work on."""
 
 import streamlit as st
 
 from pvaldash.charts.study import histogram_chart, quantile_chart
-from pvaldash.text import for_markdown
 from pvaldash.ui import display, shell
 from pvaldash.ui.data import preview, real_run
 from pvaldash.ui.data.upload import upload_section
-from pvaldash.ui.workload import data_controls, describe_workload, simulation_controls
+from pvaldash.ui.workload import data_controls, describe_workload, name_in_use, simulation_controls
 
 heading = shell.begin("Which data?")
-left, right = display.panels()
-workload = describe_workload(heading)
-loaded = workload.loaded
-with left:
-    data_controls(loaded)
-    simulation_controls(loaded)
+if not upload_section():
+    left, right = display.panels()
+    right.subheader(f"In use: {name_in_use()}", anchor=False)
+    workload = describe_workload(heading)
+    loaded = workload.loaded
+    with left:
+        data_controls(loaded)
+        simulation_controls(loaded)
 
-with right:
-    upload_section()
-    name = for_markdown(loaded.listed.name) if loaded else "a simulation"
-    st.subheader(f"In use: {name}", anchor=False)
+    with right:
+        if loaded and loaded.job:
+            preview.dataset(loaded.job)
+        elif loaded:
+            preview.notes(loaded.listed.notes)
+        display.side_by_side(histogram_chart(workload.truth.p), quantile_chart(workload.truth.p))
+        shell.link("compare", "Compare the methods on these tests")
+
     if loaded and loaded.job:
-        preview.dataset(loaded.job)
-    elif loaded:
-        preview.notes(loaded.listed.notes)
-    display.side_by_side(histogram_chart(workload.truth.p), quantile_chart(workload.truth.p))
-    shell.link("compare", "Compare the methods on these tests")
-
-if loaded and loaded.job:
-    real_run.run_section(workload)
-elif run := st.session_state.get("real run"):
-    real_run.show_run(run)
+        real_run.run_section(workload)
+    elif run := st.session_state.get("real run"):
+        real_run.show_run(run)

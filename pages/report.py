@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from pvaldash.report.document import sections, separation
+from pvaldash.report.document import findings, sections, separation
 from pvaldash.ui import display, shell
 from pvaldash.ui.report import pins
 from pvaldash.ui.report import sections as report
@@ -21,6 +21,8 @@ with right:
     parts = sections(pinned or comparison)
     if not parts:
         st.info("There is nothing to report yet. Choose a method on Compare, or pin a saved run.")
+    for finding in findings(pinned):
+        display.finding(finding)
     if warning := separation(parts):
         st.warning(warning)
     for number, section in enumerate(parts, 1):

@@ -1,12 +1,43 @@
-"""A first look at a study's p-values."""
+"""A first look at a study's samples, and at its p-values."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pvaldash.analysis.overlap import thinned
+from pvaldash.analysis.overview import Overview
 from pvaldash.arrays import Floats, Ints
-from pvaldash.charts.theme import ACCENT, Chart, axis, log_axis
+from pvaldash.charts.theme import ACCENT, SERIES, Chart, axis, log_axis
+from pvaldash.text import for_plotly
+
+
+def _sample_points(chart: Chart, seen: Overview, x: Floats, y: Floats) -> Chart:
+    names, size = np.array(list(map(for_plotly, seen.samples))), 11 if len(x) <= 60 else 6
+    sides = zip(seen.groups, (seen.first, ~seen.first), SERIES, ("circle", "diamond"), strict=False)
+    for group, side, ink, symbol in sides:
+        look = {"text": names[side].tolist(), "hovertemplate": "%{text}: %{y:.4g}"}
+        chart.points(x[side], y[side], group, ink, size, symbol=symbol, opacity=0.85, **look)
+    return chart
+
+
+def totals_chart(seen: Overview) -> Chart:
+    is_amount = seen.total_name.startswith("Total")
+    y = axis(seen.total_name, exponentformat="SI", rangemode="tozero" if is_amount else "normal")
+    x = axis("Samples, by group", showticklabels=False, showgrid=False)
+    places = np.argsort(np.argsort(~seen.first, kind="stable")).astype(float) + 1
+    return _sample_points(
+        Chart("Are the samples on one scale?", x, y, 280), seen, places, seen.totals
+    )
+
+
+def components_chart(seen: Overview) -> Chart | None:
+    if seen.components is None:
+        return None
+    x, y = (
+        axis(f"PC{number} ({share:.0%} of the variance)", showticklabels=False)
+        for number, share in enumerate(seen.explained, 1)
+    )
+    return _sample_points(Chart("Which samples are alike?", x, y, 280), seen, *seen.components.T)
 
 
 def histogram_chart(p: Floats) -> Chart:

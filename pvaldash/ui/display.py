@@ -1,5 +1,6 @@
 """Charts, tables and sentences on a page."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -77,6 +78,12 @@ def error(problem: Exception | str) -> None:
 def warnings(cautions: Iterable[str]) -> None:
     if lines := list(map(for_markdown, dict.fromkeys(cautions))):
         st.warning("  \n".join(lines))
+
+
+def finding(warning: str) -> None:
+    """Its flags are set as code."""
+    unbroken = re.sub(r"(?<= )--[a-z][a-z\d-]*", lambda flag: f"`{flag[0]}`", for_markdown(warning))
+    st.warning(unbroken, icon=":material/warning:")
 
 
 def caption(text: str) -> None:

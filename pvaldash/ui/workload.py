@@ -23,7 +23,7 @@ from pvaldash.sources.representatives import represent_replay, represent_scenari
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Truth
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
-from pvaldash.text import amount, counted, probability
+from pvaldash.text import amount, counted, for_markdown, probability
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, display, state, widgets
 from pvaldash.ui.progress import progress
@@ -218,6 +218,12 @@ def current_loaded() -> Loaded | None:
         state.put("data", None)
         state.publish()
     return st.session_state.get("upload") if chosen == "upload" else None
+
+
+def name_in_use() -> str:
+    """As Markdown."""
+    loaded = current_loaded()
+    return for_markdown(loaded.listed.name) if loaded else "a simulation"
 
 
 def current_workload(threshold: Threshold | None = None, *, expected: bool = False) -> Workload:

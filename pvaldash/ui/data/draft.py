@@ -1,4 +1,4 @@
-"""Uploaded files on disk, and a control for each way of reading them."""
+"""Uploaded files on disk, and what was understood of them."""
 
 import tempfile
 import unicodedata
@@ -7,21 +7,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import streamlit as st
-
+from pvaldash.analysis.overview import Overview, overview
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import ChoiceNeededError, InputError
-from pvaldash.options import Option
-from pvaldash.readers.load import read_study
-from pvaldash.readers.options import ReadOptions
+from pvaldash.readers.load import follow, start_reading
+from pvaldash.readers.options import Reading, ReadOptions
+from pvaldash.readers.roles import Picture, picture_of_dataset, picture_of_table
 from pvaldash.runs.record import Run
 from pvaldash.runs.storage import load_run
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
-
-
-_INFERRED = ("label_column", "sheet")  # they always have a value, so one choice is no choice
 
 
 @dataclass
@@ -34,6 +30,8 @@ class Draft:
     offered: dict[str, tuple[str, ...]] = field(default_factory=dict)
     read_with: ReadOptions | None = None
     content: Dataset | PValueList | Run | InputError | None = None
+    pictures: list[Picture] = field(default_factory=list)
+    overview: Overview | None = None
     job: "Job | None" = None
 
     def read(self) -> Dataset | PValueList | Run | InputError:
@@ -43,18 +41,28 @@ class Draft:
         return self.content
 
     def _load(self, inputs: ReadOptions) -> Dataset | PValueList | Run | InputError:
+        reading = start_reading(inputs)
+        content: Dataset | PValueList | InputError
         try:
             if len(self.names) == 1 and self.names[0].endswith(".pvaldash"):
                 return load_run(inputs.files[0])
-            loaded = read_study(inputs)
+            content = follow(reading)
         except InputError as error:
+            content = error.with_traceback(None)
             if isinstance(error, ChoiceNeededError):
-                self.offered[error.option] = error.choices
-            return error.with_traceback(None)
-        for option, choices in loaded.choices.items():
+                reading.choices[error.option] = error.choices
+        for option, choices in reading.choices.items():
             if set(choices) != set(self.offered.get(option, ())):
                 self.offered[option] = choices
-        return loaded
+        self._depict(reading, content if isinstance(content, Dataset) else None)
+        return content
+
+    def _depict(self, reading: Reading, dataset: Dataset | None) -> None:
+        roles = reading.sample_roles, reading.attribute_roles
+        self.pictures = [picture_of_table(table, *roles) for table in reading.roles.values()]
+        if dataset and dataset.name not in reading.roles:
+            self.pictures.insert(0, picture_of_dataset(dataset))
+        self.overview = overview(dataset, reading) if dataset else None
 
 
 def store_uploads(files: Iterable[Any], folder: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -76,62 +84,3 @@ def store_uploads(files: Iterable[Any], folder: Path) -> tuple[tuple[str, ...], 
     for name, content in stored.values():
         (folder / name).write_bytes(content)
     return tuple(name for name, _ in stored.values()), tuple(notes)
-
-
-def reading_controls(draft: Draft, content: Dataset | PValueList | InputError) -> None:
-    """Switches and options whose choices the files supply come first. The others are folded."""
-    needed = content.option if isinstance(content, ChoiceNeededError) else None
-    declared = {name: one for name, one in ReadOptions.declared().items() if one.title}
-    rare = [name for name, one in declared.items() if one.choices or one.other_choices]
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        for name in sorted(declared, key=lambda name: bool(declared[name].metavar)):
-            if name not in rare and _applies(draft, name, content):
-                _control(draft, name, declared[name], name == needed)
-    other_ways = st.expander("Other ways to read it", needed in rare, type="compact")
-    with other_ways, st.container(horizontal=True):
-        for name in rare:
-            _control(draft, name, declared[name], False)
-
-
-def _applies(draft: Draft, name: str, content: Dataset | PValueList | InputError) -> bool:
-    if isinstance(content, ChoiceNeededError) and content.option == name:
-        return True
-    if not ReadOptions.declared()[name].metavar:  # the switches transform measurements
-        return isinstance(content, InputError) or getattr(content, "kind", "") == "measurements"
-    return len(draft.offered.get(name, ())) > (name in _INFERRED)
-
-
-def _control(draft: Draft, name: str, declared: Option, needed: bool) -> None:
-    key = f"draft {draft.number} {name}"
-
-    def changed() -> None:
-        value = st.session_state[key]
-        draft.options[name] = tuple(value) if declared.is_list else value
-        if not value or (name == "groups" and len(value) != 2):
-            del draft.options[name]
-        if name in _INFERRED:  # other labels make other groups
-            draft.options.pop("groups", None)
-            draft.offered.pop("groups", None)
-
-    if key not in st.session_state and name in draft.options:
-        value = draft.options[name]
-        st.session_state[key] = list(value) if declared.is_list else value
-    look: dict[str, Any] = {"key": key, "on_change": changed, "help": declared.help}
-    title, choices = declared.title, draft.offered.get(name, declared.choices)
-    if not declared.metavar:
-        st.checkbox(title, **look)
-    elif name == "groups":
-        blank = "Pick two" if needed else "As in the file"
-        st.multiselect(title, choices, max_selections=2, placeholder=blank, width=250, **look)
-    elif declared.is_list:
-        look |= {"accept_new_options": True, "placeholder": "Type a name", "width": 220}
-        st.multiselect(title, draft.options.get(name, ()), **look)
-    else:
-        blank = (
-            "Choose"
-            if needed
-            else "As inferred"
-            if declared.choices or name in _INFERRED
-            else "None"
-        )
-        st.selectbox(title, choices, None, placeholder=blank, width=170, **look)

@@ -60,7 +60,7 @@ def run_section(workload: Workload) -> None:
         run = st.session_state.get("real run")
         if run is None or (run.digest, run.statistic, run.alternative) != loaded.key[:3]:
             run = loaded.reference_run(threshold)
-        show_run(run, shown_already=job.cautions if method else ())
+        show_run(run, [*loaded.job.study_notes, *(job.cautions if method else ())])
 
 
 def show_run(run: Run, shown_already: Sequence[str] = ()) -> None:

@@ -10,20 +10,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from pvaldash.analysis.reference import make_reference, reference_work
+from pvaldash.charts.study import components_chart, totals_chart
 from pvaldash.data.dataset import Dataset, PValueList
-from pvaldash.errors import ChoiceNeededError, InputError
+from pvaldash.data.findings import WARNING
+from pvaldash.errors import ChoiceNeededError, InputError, RemedyNeededError
 from pvaldash.options import split_names
+from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.record import Run, positive_p
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
 from pvaldash.text import counted, duration, for_markdown
 from pvaldash.ui import display
-from pvaldash.ui.data import preview
-from pvaldash.ui.data.draft import Draft, reading_controls, store_uploads
+from pvaldash.ui.data import preview, reading_controls
+from pvaldash.ui.data.draft import Draft, store_uploads
+from pvaldash.ui.data.picture import show_picture
+from pvaldash.ui.data.real_run import show_run
 from pvaldash.ui.progress import cancel_button, check_size, progress
-from pvaldash.ui.workload import Loaded, adopt_upload
+from pvaldash.ui.workload import Loaded, adopt_upload, name_in_use
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
@@ -56,67 +62,131 @@ def _discard() -> None:
     st.session_state["uploaders"] = st.session_state.get("uploaders", 0) + 1
 
 
-def upload_section() -> None:
+def upload_section() -> bool:
+    """Whether a draft is open. It then has the page to itself."""
     st.file_uploader(
-        "Upload a study: a table, PLINK, GCT, GEO or PHASE files, with any sample sheet; or a list "
-        "of p-values, or a saved run.",
+        "Upload a study with any sample sheets: a table, a tool's export, or PLINK, AnnData, GCT, "
+        "GEO or PHASE files. Or upload p-values, or a saved run.",
         accept_multiple_files=True, key=_uploader_key(), on_change=_keep_files,
     )  # fmt: skip
     if failure := st.session_state.pop("upload failed", None):
         display.error(failure)
     if (draft := st.session_state.get("draft")) is None:
-        return
-    with st.container(border=True):
-        preview.notes(draft.notes)
-        with st.spinner("Reading the files…"):
-            content = draft.read()
-        actions = st.container(horizontal=True, vertical_alignment="center")
-        try:
-            _show(draft, content, actions)
-        except InputError as error:
-            show = st.warning if isinstance(error, ChoiceNeededError) else st.error
-            show(for_markdown(str(error)))
-            st.caption(
-                "Change an option above or upload another file. The study in use is unchanged."
-            )
-        actions.button("Discard", on_click=_discard, type="tertiary", icon=":material/close:")
-
-
-def _show(draft: Draft, content: Dataset | PValueList | Run | InputError, actions: Any) -> None:
+        return False
+    preview.notes(draft.notes)
+    with st.spinner("Reading the files…"):
+        content = draft.read()
+    messages, actions = st.container(), st.container(horizontal=True, vertical_alignment="center")
+    try:
+        if isinstance(content, Run):
+            _offer_p_values(_p_values_of(content), actions, messages)
+        else:
+            _show(draft, content, messages, actions)
+    except InputError as error:
+        with messages:
+            _ask(draft, error)
+        actions.caption(f"In use: {name_in_use()}, as before.", width="content")
+    actions.button("Discard", on_click=_discard, type="tertiary", icon=":material/close:")
     if isinstance(content, Run):
         st.session_state["real run"] = content
-        content = _p_values_of(content)
-    else:
-        reading_controls(draft, content)
+        show_run(content)
+    return True
+
+
+def _ask(draft: Draft, error: InputError) -> None:
+    is_question = isinstance(error, ChoiceNeededError | RemedyNeededError)
+    message, answer = _message_row() if is_question else (st.container(), st.container())
+    with message:
+        (display.finding if is_question else display.error)(str(error))
+    with answer:
+        if name := reading_controls.needed_option(error):
+            reading_controls.control(draft, name, ReadOptions.declared()[name])
+        elif isinstance(error, RemedyNeededError):
+            reading_controls.remedy_buttons(draft, error.remedies, "question")
+
+
+def _message_row() -> tuple[DeltaGenerator, DeltaGenerator]:
+    message, answer = st.columns([3.1, 1], gap="small", vertical_alignment="center")
+    return message, answer.container(gap="xsmall")
+
+
+def _offer_p_values(content: PValueList, actions: DeltaGenerator, place: DeltaGenerator) -> None:
+    with place:
+        preview.notes(content.notes)
+    if actions.button(
+        f"Use these {counted(len(content.p), 'p-value')} as the truth", type="primary"
+    ):
+        _adopt(Loaded((hashlib.sha256(content.p.tobytes()).hexdigest(),), content))
+
+
+def _show(
+    draft: Draft,
+    content: Dataset | PValueList | InputError,
+    messages: DeltaGenerator,
+    actions: DeltaGenerator,
+) -> None:
+    running = st.container()
+    left, right = display.panels()
+    with left:
+        reading_controls.role_controls(draft)
+        reading_controls.value_controls(draft)
+        statistic = st.container()
+        reading_controls.rare_controls(draft)
+    with right:
+        facts = st.container()
+        groups = content.design.groups if isinstance(content, Dataset) else None
+        for picture in draft.pictures[:1]:
+            show_picture(picture, groups)
+        if seen := draft.overview:
+            display.side_by_side(totals_chart(seen), components_chart(seen))
+        for picture in draft.pictures[1:]:
+            show_picture(picture, groups)
     if isinstance(content, InputError):
         raise content
     if isinstance(content, PValueList):
-        preview.notes(content.notes)
-        if actions.button(
-            f"Use these {counted(len(content.p), 'p-value')} as the truth", type="primary"
-        ):
-            digest = hashlib.sha256(content.p.tobytes()).hexdigest()
-            _adopt(Loaded((digest,), content))
+        _offer_p_values(content, actions, messages)
         return
-    job = _job(draft, content)
+    with statistic:
+        job = _job(draft, content)
+    with messages:
+        _findings(draft, job)
     if not job.source.size:
         raise InputError(f"{content.name}: no row can be tested, since all are constant or empty.")
+    with facts:
+        preview.facts(job)
+    with right:
+        preview.notes(note for note in content.notes if not note.startswith(WARNING))
+    _offer_run(job, actions, running)
+
+
+def _findings(draft: Draft, job: "Job") -> None:
+    for number, finding in enumerate(job.findings):
+        message, answer = _message_row()
+        with message:
+            display.finding(str(finding))
+        with answer:
+            reading_controls.remedy_buttons(draft, finding.remedies, str(number))
+
+
+def _offer_run(job: "Job", actions: DeltaGenerator, running: DeltaGenerator) -> None:
     method, work = reference_work(job.source)
     check_size(work)
     seconds = 0.4 * work / job.source.round_work / job.source.threads
+    stopped = bool(job.inputs and job.inputs.strict and job.findings)
     started = actions.button(
-        "Run permutations and use this study", type="primary", icon=":material/play_arrow:"
-    )
+        "Run permutations and use this study", type="primary", icon=":material/play_arrow:",
+        disabled=stopped,
+    )  # fmt: skip
     how = "Exact enumeration" if method.name == "exact" else "A reference run"
     actions.caption(
-        f"{how}: {'a few seconds' if seconds < 10 else 'roughly ' + duration(seconds)}."
+        "It is set to stop at a warning."
+        if stopped
+        else f"{how}: {'a few seconds' if seconds < 10 else 'roughly ' + duration(seconds)}."
     )
-    running = st.container()
-    preview.dataset(job)
     if started:
         with running:
             cancel_button()
-            with progress(for_markdown(content.name)) as watch:
+            with progress(for_markdown(job.dataset.name)) as watch:
                 reference = make_reference(job.source, watch)
         _adopt(Loaded.from_job(job, reference))
 
@@ -143,21 +213,14 @@ def _job(draft: Draft, dataset: Dataset) -> "Job":
         return {"key": f"draft {draft.number} {dataset.kind} {name}", "persist_state": "session"}
 
     titles, side = statistic_titles(dataset.kind), RunSpec.declared()["alternative"]
-    with st.container(horizontal=True):
-        name = st.selectbox(
-            "Statistic", titles, format_func=titles.__getitem__, width=220, **kept("statistic")
-        )
-        spec = RunSpec(statistic=name)
-        if STATISTICS[name].signed:
-            chosen = st.selectbox(
-                "Alternative", side.choices, help=side.help, width=160, **kept("side")
-            )
-            spec = replace(spec, alternative=chosen)
-        if STATISTICS[name].conditional:
-            typed = st.text_input(
-                "Conditioning SNPs", placeholder="rs123, rs456", **kept("condition")
-            )
-            spec = replace(spec, condition=split_names(typed))
+    name = st.selectbox("Statistic", titles, format_func=titles.__getitem__, **kept("statistic"))
+    spec = RunSpec(statistic=name)
+    if STATISTICS[name].signed:
+        chosen = st.selectbox("Alternative", side.choices, help=side.help, **kept("side"))
+        spec = replace(spec, alternative=chosen)
+    if STATISTICS[name].conditional:
+        typed = st.text_input("Conditioning SNPs", placeholder="rs123, rs456", **kept("condition"))
+        spec = replace(spec, condition=split_names(typed))
     job = draft.job
     if job is None or (job.dataset, job.spec, job.inputs) != (dataset, spec, draft.read_with):
         job = draft.job = Job(dataset, spec, draft.read_with)

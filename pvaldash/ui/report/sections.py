@@ -115,8 +115,7 @@ def show_section(section: Section, number: int, several: bool) -> None:
     for name, pin in section.pins.items():
         if pin.note.strip():
             st.markdown(f"**{for_markdown(name)}:** {for_markdown(pin.note)}")
-    if section.cautions:
-        display.caption(" ".join(section.cautions))
+    display.warnings(section.cautions)
     if pins.board().pins:
         _editor(section, number)
     display.side_by_side(*section.charts, key=f"-{number}")

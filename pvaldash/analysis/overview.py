@@ -1,0 +1,60 @@
+"""A first look at a study's samples: their totals, and their first two principal components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.haplotypes import Haplotypes
+from pvaldash.readers.options import ReadOptions
+
+_MOST_TESTS, _MOST_SAMPLES = 2000, 1000
+
+
+@dataclass(frozen=True)
+class Overview:
+    samples: list[str]
+    groups: tuple[str, str]
+    first: Bools
+    total_name: str
+    totals: Floats
+    components: Floats | None  # samples × 2, if there are two
+    explained: Floats  # their shares of the variance
+
+
+def _spread(count: int, most: int) -> Ints:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
+
+
+def overview(dataset: Dataset, inputs: ReadOptions) -> Overview | None:
+    data, design = dataset.data, dataset.design
+    if isinstance(data, Haplotypes):
+        return None
+    shown = _spread(len(design.first), _MOST_SAMPLES)
+    some = data.dense(_spread(len(dataset.tests), _MOST_TESTS))[:, shown]
+    if not isinstance(data, Measurements):
+        name, totals = "Share of SNPs called", 1 - np.isnan(some).mean(axis=0)
+    else:
+        values = data.values[:, shown]
+        values = 2**values - (inputs.offset or 0) if inputs.log2 else values
+        name, totals = "Total before log₂" if inputs.log2 else "Total", np.nansum(values, axis=0)
+        if (values < -1e-9).any():  # then a total is no amount of anything
+            name, totals = "Mean", totals / np.maximum(np.isfinite(values).sum(axis=0), 1)
+    names = [design.samples[sample] for sample in shown]
+    return Overview(names, design.groups, design.first[shown], name, totals, *_components(some))
+
+
+def _components(values: Floats) -> tuple[Floats | None, Floats]:
+    """Of the tests as they are tested, each centred. A missing value takes its test's mean."""
+    present = ~np.isnan(values)
+    values = np.where(present, values, 0) / max(np.abs(values[present]).max(initial=0), 1e-300)
+    means = values.sum(axis=1) / np.maximum(present.sum(axis=1), 1)
+    centred = (values - means[:, None]) * present
+    variances, vectors = np.linalg.eigh(centred.T @ centred)
+    if variances[-2] <= 1e-12 * variances[-1]:
+        return None, np.zeros(2)
+    vectors = vectors[:, :-3:-1]
+    vectors *= np.sign(vectors[np.abs(vectors).argmax(axis=0), [0, 1]])  # the same on every machine
+    explained = variances[:-3:-1] / variances.sum()
+    return vectors * np.sqrt(explained * len(vectors)), explained

@@ -1,0 +1,38 @@
+"""A file's first rows, each cell in the colour of what it was taken for."""
+
+from html import escape
+
+import streamlit as st
+
+from pvaldash.readers.roles import Picture
+
+_ROLES = {
+    "identifier": "Identifiers",
+    "labels": "Labels",
+    "design": "Strata, pairs or subjects",
+    "sample": "Samples",
+    "aside": "Set aside",
+}
+_MOST_LETTERS = 16
+
+
+def _cell(text: str, role: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text[:200])
+    half = _MOST_LETTERS // 2  # names often differ only at their ends
+    short = text if len(text) <= _MOST_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
+    return f'<td class="{role}" title="{escape(text)}">{escape(short)}</td>'
+
+
+def show_picture(picture: Picture, groups: tuple[str, str] | None) -> None:
+    present = {role.split()[0] for row in picture.rows for _, role in row}
+    titles = (dict(zip(("first", "second"), groups, strict=True)) if groups else {}) | _ROLES
+    key = "".join(
+        f'<li><i class="{role}"></i>{escape(title)}</li>'
+        for role, title in titles.items()
+        if role in present
+    )
+    rows = "".join(f"<tr>{''.join(_cell(*cell) for cell in row)}</tr>" for row in picture.rows)
+    st.html(
+        f'<div class="roles"><div class="heading"><b>{escape(picture.name)}</b><ul>{key}</ul></div>'
+        f'<div class="scrolls" tabindex="0"><table>{rows}</table></div></div>'
+    )

@@ -1,0 +1,127 @@
+"""A control for each way of reading a draft, and a button for each remedy."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import streamlit as st
+
+from pvaldash.errors import ChoiceNeededError, InputError
+from pvaldash.options import Option
+from pvaldash.readers.options import ReadOptions
+from pvaldash.text import counted, for_markdown
+from pvaldash.ui.data.draft import Draft
+
+_INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
+_OF_VALUES = ("missing", "normalize", "offset", "log2")
+_RARE = ("tests_in", "kind", "decimal", "encoding", "strict")
+
+
+def needed_option(content: object) -> str | None:
+    return content.option if isinstance(content, ChoiceNeededError) else None
+
+
+def role_controls(draft: Draft) -> None:
+    """What the files offer a choice of. One that a question needs stands beside the question."""
+    for name, declared in _declared(draft).items():
+        offers = len(draft.offered.get(name, ())) > (name in _INFERRED)
+        if name not in _OF_VALUES + _RARE and (offers or name in draft.options or name == "ignore"):
+            control(draft, name, declared)
+
+
+def value_controls(draft: Draft) -> None:
+    kind = (
+        "measurements"
+        if isinstance(draft.content, InputError)
+        else getattr(draft.content, "kind", "")
+    )
+    for name, declared in _declared(draft).items():
+        if name in _OF_VALUES and (kind == "measurements" or name in draft.options):
+            control(draft, name, declared)
+
+
+def rare_controls(draft: Draft) -> None:
+    with st.expander("Other ways to read it", type="compact"):
+        for name, declared in _declared(draft).items():
+            if name in _RARE:
+                control(draft, name, declared)
+
+
+def _declared(draft: Draft) -> dict[str, Option]:
+    needed = needed_option(draft.content)
+    return {
+        name: one for name, one in ReadOptions.declared().items() if one.title and name != needed
+    }
+
+
+def _key(draft: Draft, name: str) -> str:
+    return f"draft {draft.number} {name}"
+
+
+def _set(draft: Draft, name: str, value: Any) -> None:
+    draft.options[name] = tuple(value) if isinstance(value, list) else value
+    if not value or (name == "groups" and len(value) != 2):
+        del draft.options[name]
+    if name in ("label_column", "sheet"):  # other labels make other groups
+        draft.options.pop("groups", None)
+        draft.offered.pop("groups", None)
+        st.session_state[_key(draft, "groups")] = []
+
+
+def control(draft: Draft, name: str, declared: Option, **more: Any) -> None:
+    key, value = _key(draft, name), draft.options.get(name)
+    if key not in st.session_state and name in draft.options:
+        st.session_state[key] = list(value or ()) if declared.is_list else value
+    look: dict[str, Any] = {"key": key, "help": declared.help, **more}
+    look["on_change"] = lambda: _set(draft, name, st.session_state[key])
+    chosen = [] if value is None else list(value) if declared.is_list else [value]
+    title, choices = declared.title, [*draft.offered.get(name, declared.choices)]
+    choices += [one for one in chosen if one not in choices]
+    is_needed = name == needed_option(draft.content)
+    if not declared.metavar:
+        st.checkbox(title, **look)
+    elif declared.parse is float:
+        st.number_input(title, value=None, step=1.0, format="%g", placeholder="None", **look)
+    elif name == "groups":
+        blank = "Pick two" if is_needed else "As in the file"
+        st.multiselect(title, choices, max_selections=2, placeholder=blank, **look)
+    elif declared.is_list:
+        blank = (
+            "Pick or type" if choices else "Type a value" if name == "missing" else "Type a name"
+        )
+        st.multiselect(title, choices, accept_new_options=True, placeholder=blank, **look)
+    else:
+        is_inferred = name in _INFERRED + _RARE
+        blank = "Choose" if is_needed else "As inferred" if is_inferred else "None"
+        st.selectbox(title, choices, None, placeholder=blank, **look)
+
+
+def remedy_buttons(draft: Draft, remedies: Iterable[Mapping[str, Any]], key: str) -> None:
+    def apply(remedy: Mapping[str, Any]) -> None:
+        for name, value in remedy.items():
+            declared = ReadOptions.declared()[name]
+            if declared.is_list:
+                earlier = draft.options.get(name, ()) if declared.repeats else ()
+                value = list(dict.fromkeys([*earlier, *(value or ())]))
+            elif declared.parse is float and value is not None:
+                value = float(value)
+            _set(draft, name, value)
+            st.session_state[_key(draft, name)] = value
+
+    for number, remedy in enumerate(remedies):
+        st.button(
+            for_markdown(_in_words(remedy)), f"remedy {key} {number}", on_click=apply,
+            args=(remedy,), icon=":material/build:",
+            width="stretch",
+        )  # fmt: skip
+
+
+def _in_words(remedy: Mapping[str, Any]) -> str:
+    """In the words of the controls that it sets."""
+    steps = []
+    for name, value in remedy.items():
+        title = ReadOptions.declared()[name].title
+        if isinstance(value, tuple):
+            value = ", ".join(value) if len(value) <= 3 else counted(len(value), "name")
+        shown = f"{value:g}" if isinstance(value, float) else value
+        steps.append(title if value is True else f"{title}: {shown if value else 'off'}")
+    return "; ".join(steps)
