@@ -11,6 +11,8 @@ from pvaldash.data.dataset import Attribute, Dataset
 from pvaldash.data.design import Design
 from pvaldash.text import quoted
 
+MISSING_CODES = (-1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999)
+
 
 @dataclass(frozen=True)
 class Examined:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.checks.examined import Examined, standard_difference
+from pvaldash.checks.examined import MISSING_CODES, Examined, standard_difference
 from pvaldash.data.dataset import Measurements
 from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes, pack_bits
@@ -13,7 +13,6 @@ from pvaldash.options import as_flags
 from pvaldash.parallel import spans
 from pvaldash.text import amount, counted, listed, quoted
 
-_CODES = (-1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999)
 _VALUES_SEEN = 50_000
 _FALSE_ALARM = 0.01  # the chance that any test of a study seems to lack values unequally
 
@@ -31,6 +30,7 @@ def zeros_for_missing(study: Examined) -> Iterator[Finding]:
     least, enough = np.fmin.reduce(rest, axis=1), np.count_nonzero(rest > 0, axis=1) >= 3
     spread = np.nanstd(rest, axis=1, ddof=1)
     apart = (np.nanmean(rest, axis=1) > 3.5 * spread) & (spread > 0)
+    apart &= np.count_nonzero(rest == least[:, None], axis=1) < 3  # as a count of 1 would be
     apart &= least >= 10 if study.unit == "counts" else True
     if study.unit != "intensities" and (
         2 * (apart & enough).sum() < max(enough.sum(), 1) or _are_scaled_counts(values)
@@ -58,7 +58,7 @@ def codes_for_missing(study: Examined) -> Iterator[Finding]:
     if values is None:
         return
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    for code in (code for code in _CODES if least <= code <= most):
+    for code in (code for code in MISSING_CODES if least <= code <= most):
         if not len(places := np.flatnonzero(values == code)):
             continue
         rows = places[:: len(places) // 200 + 1] // values.shape[1]  # one for each occurrence

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.checks.examined import Examined, standard_difference
+from pvaldash.checks.examined import MISSING_CODES, Examined, standard_difference
 from pvaldash.data.findings import Finding
 from pvaldash.data.values import log_remedy
 from pvaldash.options import as_flags
@@ -17,6 +17,7 @@ _NORMALIZE = {"normalize": "total"}, {"normalize": "median-ratio"}
 
 def _spans_orders(values: Floats) -> bool:
     """As expression does, and logarithms and mixed clinical measurements do not."""
+    values = np.where(np.isin(values, MISSING_CODES), np.nan, values)  # another check's matter
     positive = values[values > 0]
     if len(positive) < 20 or (values < 0).any():
         return False

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pvaldash.readers.tables.grid import Grid
 
 Cell = tuple[str, str]  # its text and its role
-_MOST_ACROSS, _MOST_DOWN, _LETTERS_ACROSS = 12, 7, 105
+_MOST_ACROSS, _MOST_DOWN, _LETTERS_ACROSS = 12, 7, 120
 
 
 @dataclass(frozen=True)
@@ -57,13 +57,13 @@ def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str,
 
     def of_row(row: int) -> str:
         if row in roles.attributes:
-            return uses.get(roles.attributes[row], "aside")
+            return uses.get(roles.attributes[row], "aside" if uses else "unread")
         return "name" if row == roles.id_row else "aside" if row in roles.aside else "test"
 
     def role(row: str, column: str) -> str:
         if "aside" in (row, column):
             return "aside"
-        if row in ("labels", "design"):
+        if row in ("labels", "design", "unread"):
             return row
         return f"{column} name" if row == "name" and column != "identifier" else column
 

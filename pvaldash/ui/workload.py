@@ -66,13 +66,8 @@ class Loaded:
     def reference_run(self, threshold: Threshold) -> "Run":
         job, reference = self.job, self.reference
         assert job and reference
-        key = (
-            "reference",
-            self.key,
-            job.inputs,
-            self.listed.name,
-            threshold,
-        )  # a digest has no names
+        names = job.inputs, self.listed.name, job.dataset.notes  # a digest has none of these
+        key = ("reference", self.key, names, threshold)
         return cache.remember(key, lambda: job.record(reference.result.judged_at(threshold), 0))
 
 

@@ -21,7 +21,7 @@ def settings_in(page):
 def test_hedenfalk_from_upload_to_five_methods(visitor, shared):
     page = visitor.open("data?samc.screen=1000").page
     visitor.upload(shared / "hedenfalk" / "ratios.csv")
-    page.get_by_text("Take log₂").click()
+    page.get_by_role("button", name="Take log₂").click()
     expect(page.get_by_role("cell", name="BRCA1 (7) against BRCA2 (8)")).to_be_visible()
     expect(page.get_by_text("log2").first).to_be_visible()
     visitor.adopt()
@@ -40,7 +40,7 @@ def test_a_sample_from_upload_to_five_methods(visitor, tmp_path):
     (2 ** pd.read_csv(SAMPLES / "expression.csv", index_col=0)).to_csv(ratios)
     page = visitor.open("data?samc.screen=1000").page
     visitor.upload(ratios)
-    page.get_by_text("Take log₂").click()
+    page.get_by_role("button", name="Take log₂").click()
     expect(page.get_by_text("The values are tested as log2")).to_be_visible()
     visitor.adopt()
     with page.expect_download() as download:
@@ -244,6 +244,25 @@ def test_an_ambiguous_file_offers_the_choice_and_a_run_can_be_cancelled(visitor,
     expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()
     visitor.settle()
     assert page.get_by_text("Uniform, on three.csv").count() == 0
+
+
+def test_a_draft_shows_its_roles_and_a_warning_is_mended_by_its_button(visitor, tmp_path):
+    rng = np.random.default_rng(1)
+    names = [f"<i>P{number}_{time}" for time in ("pre", "post") for number in range(6)]
+    counts = rng.poisson(rng.uniform(200, 900, (60, 1)) * np.repeat([1, 2], 6))
+    table = pd.DataFrame(counts, [*HOSTILE, *map(str, range(len(HOSTILE), 60))], names)
+    table.assign(Total=table.sum(axis=1)).to_csv(tmp_path / "counts.csv", index_label="gene")
+    page = visitor.open("data").page
+    visitor.upload(tmp_path / "counts.csv")
+    expect(page.locator(".roles td.first.name").first).to_have_text("<i>P0_pre")
+    expect(page.locator(".roles td.aside").first).to_have_text("Total")
+    assert len(json.loads(visitor.chart("which-samples-are-alike"))[0]) == 2
+    assert page.get_by_role("slider").count() == 0
+    for remedy, left in (("Pairs: names", 1), ("Normalize: total", 0)):
+        page.get_by_role("button", name=remedy).click()
+        expect(page.get_by_test_id("stAlert")).to_have_count(left)
+    expect(page.get_by_role("cell", name="pre (6) against post (6), in 6 pairs")).to_be_visible()
+    assert page.evaluate("window.hacked") is None
 
 
 def test_two_uploads_with_one_name_are_both_kept(visitor, tmp_path):

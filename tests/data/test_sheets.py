@@ -95,3 +95,31 @@ def test_two_likely_label_columns_are_offered(with_sheet):
 def test_refusals(with_sheet, sheet, options, message):
     with pytest.raises(InputError, match=message):
         with_sheet(sheet, **options)
+
+
+def test_a_sheet_outranks_the_tables_own_labels(write):
+    table = write("m.csv", MATRIX.replace("\nx", "\ngroup,p,p,p,q,q,q\nx"))
+    sheet = write("sheet.csv", "id,diet\ns1,a\ns2,b\ns3,a\ns4,b\ns5,a\ns6,b\n")
+    assert first_is_a(load(table, labels=sheet)) == ALTERNATING
+    unused = load(table, labels=sheet, groups="p,q")
+    assert (
+        unused.design.groups == ("p", "q") and "nothing of 'sheet.csv'" in unused.findings[0].text
+    )
+
+
+def test_several_sheets_are_joined_by_sample(write):
+    table, groups = write("m.csv", MATRIX), write("g.csv", SHEET.replace(",pair", ",other"))
+    pairs = write("p.csv", "id,twin\ns1,u\ns2,u\ns3,v\ns4,v\ns5,w\ns6,w\n")
+    study = load(table, labels=[groups, pairs], pairs="twin")
+    assert (first_is_a(study), study.design.strata.tolist()) == (ALTERNATING, [0, 0, 1, 1, 2, 2])
+    rival = write("r.csv", SHEET.replace("s1,a", "s1,b"))
+    with pytest.raises(ChoiceNeededError, match=r"'group \(g.csv\)'.*'group \(r.csv\)'"):
+        load(table, labels=[groups, rival])
+
+
+@pytest.mark.parametrize("word", ["null", "NA", "nan"])
+def test_a_group_may_be_named_like_a_missing_value(with_sheet, word):
+    sheet = f"id,strain\ns1,wt\ns2,wt\ns3,het\ns4,het\ns5,{word}\ns6,{word}\n"
+    assert with_sheet(sheet, groups=f"wt,{word}").design.samples == ("s1", "s2", "s5", "s6")
+    with pytest.raises(InputError, match="--groups"):
+        with_sheet(sheet, strict=True)

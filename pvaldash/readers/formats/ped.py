@@ -78,8 +78,8 @@ def _alleles(place: str, fields: list[str], snps: int, spelled: dict[str, int]) 
     """A letter is its own code, and a longer allele gets one in `spelled`."""
     rest = fields.pop() if len(fields) > 6 else ""
     letters = rest.translate(_SPACES)
-    spaces = len(rest.strip()) - len(letters)
-    if len(letters) == 2 * snps and letters.isascii() and spaces >= snps - 1:
+    evenly = rest[::2].rstrip() == letters or set(map(len, rest.split())) in ({1}, {2})
+    if evenly and len(letters) == 2 * snps and letters.isascii():  # as A G, or joined as AG
         return np.frombuffer(letters.encode(), np.uint8)
     if len(words := rest.split()) != 2 * snps:
         raise InputError(

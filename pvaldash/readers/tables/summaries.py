@@ -27,7 +27,10 @@ def summary_samples(
     found = {
         column: "summary"
         for column, name in enumerate(names)
-        if worded[column] and bare[column] and _sums_up(name, groups) and names.count(name) == 1
+        if worded[column]
+        and bare[column]
+        and _sums_up(name, groups, labelled=any(labels[column] for labels in labellings))
+        and names.count(name) == 1
     }
     telling = np.array(bare) & (np.isin(stems, list(groups)) | worded)
     telling &= [names.count(name) == 1 for name in names] if telling.any() else False
@@ -44,10 +47,12 @@ def summary_samples(
     return found
 
 
-def _sums_up(name: str, groups: set[str]) -> bool:
+def _sums_up(name: str, groups: set[str], *, labelled: bool) -> bool:
     words = vocabulary.words(name)
     rest = "".join(word for word in words if not vocabulary.is_summary(word)).casefold()
-    return rest in ("", "all") or rest in {"".join(vocabulary.words(group)) for group in groups}
+    if rest in ("", "all"):
+        return not labelled
+    return rest in {"".join(vocabulary.words(group)) for group in groups}
 
 
 def _rounding_steps(values: Floats) -> Floats:

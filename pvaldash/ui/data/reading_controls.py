@@ -12,6 +12,7 @@ from pvaldash.text import counted, for_markdown
 from pvaldash.ui.data.draft import Draft
 
 _INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
+_FIRST_IS_INFERRED = ("label_column", "layer")
 _OF_VALUES = ("missing", "normalize", "offset", "log2")
 _RARE = ("tests_in", "kind", "decimal", "encoding", "strict")
 
@@ -90,8 +91,8 @@ def control(draft: Draft, name: str, declared: Option, **more: Any) -> None:
         )
         st.multiselect(title, choices, accept_new_options=True, placeholder=blank, **look)
     else:
-        is_inferred = name in _INFERRED + _RARE
-        blank = "Choose" if is_needed else "As inferred" if is_inferred else "None"
+        inferred = choices[0] if name in _FIRST_IS_INFERRED and choices else "As inferred"
+        blank = "Choose" if is_needed else inferred if name in _INFERRED + _RARE else "None"
         st.selectbox(title, choices, None, placeholder=blank, **look)
 
 
