@@ -1,5 +1,6 @@
 """What a check looks at."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,8 @@ from pvaldash.data.dataset import Attribute, Dataset
 from pvaldash.data.design import Design
 from pvaldash.text import quoted
 
-MISSING_CODES = (-1, -9, -99, -999, -9999, -99999, 99, 999, 9999, 99999)
+_USUAL_CODES = (-1, -9, -99, -999, -9999, 99, 999, 9999)
+_CODE = re.compile(r"-?([6-9])\1+(\.\1+)?")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class Examined:
     def by_group(self, first: str, second: str) -> str:
         one, other = map(quoted, self.design.groups)
         return f"{first} in {one} and {second} in {other}"
+
+
+def possible_codes(values: Floats) -> list[float]:
+    """Numbers that may stand for a missing value: the usual ones, and an extreme such as −888."""
+    ends = [float(end(values, axis=None)) for end in (np.fmin.reduce, np.fmax.reduce)]
+    usual = [code for code in _USUAL_CODES if ends[0] <= code <= ends[1]]
+    return sorted({*usual, *(end for end in ends if _CODE.fullmatch(f"{end:.10g}"))})
 
 
 def standard_difference(values: Floats, design: Design) -> float:

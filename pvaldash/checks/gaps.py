@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.checks.examined import MISSING_CODES, Examined, standard_difference
+from pvaldash.checks.examined import Examined, possible_codes, standard_difference
 from pvaldash.data.dataset import Measurements
 from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes, pack_bits
@@ -29,11 +29,14 @@ def zeros_for_missing(study: Examined) -> Iterator[Finding]:
     rest = np.where(values[rows] > 0, values[rows], np.nan)
     least, enough = np.fmin.reduce(rest, axis=1), np.count_nonzero(rest > 0, axis=1) >= 3
     spread = np.nanstd(rest, axis=1, ddof=1)
-    apart = (np.nanmean(rest, axis=1) > 3.5 * spread) & (spread > 0)
+    # With few values a small spread is often chance, unless nothing in the table is small.
+    sure = (np.count_nonzero(rest > 0, axis=1) >= 30) | (np.fmin.reduce(least) >= 100)
+    apart = np.where(sure, np.nanmean(rest, axis=1) > 3.5 * spread, least > 4 * spread)
+    apart &= spread > 0
     apart &= np.count_nonzero(rest == least[:, None], axis=1) < 3  # as a count of 1 would be
     apart &= least >= 10 if study.unit == "counts" else True
     if study.unit != "intensities" and (
-        2 * (apart & enough).sum() < max(enough.sum(), 1) or _are_scaled_counts(values)
+        (apart & enough).sum() < max(0.6 * enough.sum(), 1) or _are_scaled_counts(values)
     ):
         return
     if np.isinf(smallest := np.min(values, where=values > 0, initial=np.inf)):
@@ -57,8 +60,7 @@ def codes_for_missing(study: Examined) -> Iterator[Finding]:
     values = study.as_read
     if values is None:
         return
-    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    for code in (code for code in MISSING_CODES if least <= code <= most):
+    for code in possible_codes(values):
         if not len(places := np.flatnonzero(values == code)):
             continue
         rows = places[:: len(places) // 200 + 1] // values.shape[1]  # one for each occurrence
@@ -67,15 +69,15 @@ def codes_for_missing(study: Examined) -> Iterator[Finding]:
         judged = np.count_nonzero(~np.isnan(rest), axis=1) >= 3
         far = judged & (np.maximum(low - code, code - high) > 3 * np.maximum(high - low, 1))
         # Among values that are never negative, a negative one needs no distance.
-        alone = code == least < 0 and most > 2 and values.size >= 20
-        alone = alone and 1 < len(places) == np.count_nonzero(values < 0)
+        alone = code < 0 and values.size >= 20 and 1 < len(places) == np.count_nonzero(values < 0)
+        alone = alone and bool((values > 2).any())
         if alone or far.sum() >= max(1, 0.8 * judged.sum()):
             row = int(np.argmax(far if far.any() else judged))
             yield Finding(
-                f"{code} occurs {counted(len(places), 'time')}, apart from the other values: those "
-                f"of {quoted(study.dataset.tests[rows[row]])} run from {low[row]:.3g} to "
-                f"{high[row]:.3g}. If it marks a missing value, give --missing {code}.",
-                ({"missing": (str(code),)},),
+                f"{code:.10g} occurs {counted(len(places), 'time')}, apart from the others: "
+                f"those of {quoted(study.dataset.tests[rows[row]])} run from {low[row]:.3g} to "
+                f"{high[row]:.3g}. If it marks a missing value, give --missing {code:.10g}.",
+                ({"missing": (f"{code:.10g}",)},),
             )
 
 

@@ -22,6 +22,7 @@ CHECKS: list[Callable[[Examined], Iterator[Finding]]] = [
     gaps.unequal_missingness,
     scale.unequal_totals,
     scale.shifted_composition,
+    scale.general_shift,
     scale.orders_of_magnitude,
 ]
 

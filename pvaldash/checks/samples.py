@@ -51,9 +51,13 @@ def _called(attribute: Attribute) -> str:
 
 
 def repeated_subjects(study: Examined) -> Iterator[Finding]:
-    for attribute in filter(_is_subject, study.spare_attributes()):
-        crossed, name = _Crossed.of(attribute, study.design), attribute.name
-        if len(crossed.levels) < 2 or crossed.counts.max() < 2:
+    for attribute in study.spare_attributes():
+        name, is_subject = attribute.name, _is_subject(attribute)
+        if not is_subject and not vocabulary.is_replicate(name):
+            continue
+        crossed = _Crossed.of(attribute, study.design)
+        # A replicate with so many samples is a library, and they are its cells.
+        if len(crossed.levels) < 2 or crossed.counts.max() < (2 if is_subject else 20):
             continue
         if crossed.in_both and crossed.is_held_by(study.design):
             continue
@@ -98,8 +102,9 @@ def unused_pairs(study: Examined) -> Iterator[Finding]:
             yield Finding(
                 f"by {_called(attribute)}, the samples form {counted(crossed.in_both, 'pair')}, "
                 f"such as {listed(np.array(study.design.samples)[pair].tolist())}, but are "
-                f"tested as unpaired. Swap labels within pairs with {as_flags(**remedy)}.",
-                (remedy,),
+                f"tested as unpaired. Swap labels within pairs with {as_flags(**remedy)}, or deny "
+                f"them with {as_flags(ignore=(name,))}.",
+                (remedy, {"ignore": (name,)}),
             )
             return
 
@@ -109,7 +114,7 @@ def confounders(study: Examined) -> Iterator[Finding]:
     for attribute in study.spare_attributes():
         name = attribute.name
         # Autosomes do not depend on sex, and calls on X and Y are treated apart.
-        is_sex = vocabulary.is_sex(name) and study.dataset.kind == "measurements"
+        is_sex = vocabulary.mentions_sex(name) and study.dataset.kind == "measurements"
         if not (is_sex or vocabulary.is_batch(name)):
             continue
         crossed = _Crossed.of(attribute, design)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.checks.examined import MISSING_CODES, Examined, standard_difference
+from pvaldash.checks.examined import Examined, possible_codes, standard_difference
 from pvaldash.data.findings import Finding
 from pvaldash.data.values import log_remedy
 from pvaldash.options import as_flags
@@ -17,12 +17,16 @@ _NORMALIZE = {"normalize": "total"}, {"normalize": "median-ratio"}
 
 def _spans_orders(values: Floats) -> bool:
     """As expression does, and logarithms and mixed clinical measurements do not."""
-    values = np.where(np.isin(values, MISSING_CODES), np.nan, values)  # another check's matter
+    values = np.where(
+        np.isin(values, possible_codes(values)), np.nan, values
+    )  # another check's matter
     positive = values[values > 0]
     if len(positive) < 20 or (values < 0).any():
         return False
     low, middle, high = np.quantile(positive, [0.001, 0.5, 0.999])
-    across = len(values) >= max(_MANY_TESTS, min(values.shape[1], 200))
+    # A panel of steady analytes spans orders only by its units.
+    variation = np.nanmedian(np.nanstd(values, axis=1) / np.nanmean(values, axis=1))
+    across = len(values) >= max(_MANY_TESTS if variation > 0.15 else 100, min(values.shape[1], 200))
     # Logarithms of counts plus one are a little like ratios, but have zeros.
     like_ratios = len(values) >= 200 and high >= 100 * low and high >= 8 * middle
     across = across and (
@@ -109,6 +113,28 @@ def shifted_composition(study: Examined) -> Iterator[Finding]:
         )
 
 
+def general_shift(study: Examined) -> Iterator[Finding]:
+    """In logarithms, unequal depth moves every test by the same step."""
+    if study.unlogged is None or study.unit or {"log2", "normalize"} & set(study.options):
+        return
+    values, first = study.unlogged[study.some_tests()], study.design.first
+    steps = np.nanmean(values[:, first], axis=1) - np.nanmean(values[:, ~first], axis=1)
+    steps = steps[np.isfinite(steps) & (steps != 0)]
+    if len(steps) < 100 or (share := max((steps > 0).mean(), (steps < 0).mean())) < 0.9:
+        return
+    if (
+        not _spans_orders(values)
+        and standard_difference(np.nanmean(values, axis=0), study.design) > 4
+    ):
+        yield Finding(
+            f"{share:.0%} of the tests are higher in "
+            f"{quoted(study.design.groups[int(np.median(steps) < 0)])}, typically by "
+            f"{abs(np.median(steps)):.2g}, as when samples differ in depth or loading. If they do, "
+            "give the values before any logarithm, with --normalize total.",
+            () if (values < 0).any() or np.nanmax(values) < 50 else _NORMALIZE,
+        )
+
+
 def orders_of_magnitude(study: Examined) -> Iterator[Finding]:
     if study.unlogged is None or study.options.get("log2"):
         return
@@ -119,7 +145,7 @@ def orders_of_magnitude(study: Examined) -> Iterator[Finding]:
         yield Finding(
             f"the values span {np.log10(positive.max() / positive.min()):.0f} orders of magnitude, "
             f"with a median of {amount(np.median(positive))} and some of {amount(positive.max())}, "
-            f"so a few large ones decide each mean. Take logarithms with {as_flags(**remedy)}.",
+            f"a scale that suits means badly. Take logarithms with {as_flags(**remedy)}.",
             (remedy,),
             of_scale=True,
         )

@@ -89,6 +89,7 @@ class PlanCommand:
             reading = reading_time(lambda: read_study(inputs), len(loaded.tests), seconds)
             return Planner(pilot, *request, reading_seconds=reading)
         kind = "genotypes" if inputs.kind in (None, "p-values") else inputs.kind
+        kind = "measurements" if kind == "counts" else kind
         stand_in = kind, 1000 if options.samples is None else options.samples, self.spec.statistic
         basis = loaded or SCENARIOS[options.scenario].build(self._settings[1], options.scenario)
         return Planner(basis, *request, stand_in)

@@ -168,8 +168,8 @@ def _two_groups(
     if len(present) < 2:
         seen = f"every label is {quoted(present[0])}" if present else "no sample has a label"
         raise InputError(
-            f"{name}: {seen}, and a test needs two groups. Correct the labels, or name another "
-            "column with --label-column."
+            f"{name}: {seen}, and a test needs two groups. Correct the labels, name another "
+            "column with --label-column, or give a group called NA to --groups."
         )
     if wanted is None:
         if len(present) == 2:

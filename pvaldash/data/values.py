@@ -16,7 +16,7 @@ from pvaldash.text import counted, listed
 
 Place = Callable[[int, int], str]  # names the file and the cell of (test, sample)
 
-NO_CALL_CODES = (-1, 3, 5, 9, 99, -99, 999, -999)  # that programs write among 0, 1 and 2
+NO_CALL_CODES = (-1, 3, 4, 5, 9, 99, -99, 999, -999)  # that programs write among 0, 1 and 2
 _LEAST_INTENSITY = 10_000
 _MONTH = "(?:jan|feb|mar|mär|mrz|apr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez)[a-z]?"
 _DATE = re.compile(

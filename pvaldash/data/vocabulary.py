@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 _PUNCTUATION = re.compile(r"[\W_]+")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 
 
 def _named(pattern: str) -> Callable[[str], bool]:
@@ -23,7 +24,8 @@ is_label = _named(
 )
 is_sample_id = _named(rf"(sample|{_SUBJECT})s?(id|name|no|number)?|iid|fid")
 is_subject = _named(
-    rf"(host)?({_SUBJECT})s?(id|name|no|number|code)?|(sample|pair|twin)(id)?|pt|ptid|pid|usubjid"
+    rf"(host)?({_SUBJECT}|child|infant|pig|cow|dog|sheep|fish|plant|specimen|(bio)?sample|library"
+    r"|pair|twin)s?(id|uid|name|no|number|code|barcode|tag)?|case(submitter)?id|pt|ptid|pid|usubjid"
     r"|cellline|origident|biorep(licate)?|biologicalreplicate"
 )
 is_test_id = _named(
@@ -48,12 +50,13 @@ is_covariate = _named(
     r"|visit|year|date|pat|mat|rin"
 )
 is_sex = _named(r"sex|gender")
-is_batch = _named(
-    r"(seq(uencing)?|lib(rary)?|prep|extraction|processing|scan|study|collection|recruitment|ms)?"
-    r"(batch|plate|lane|run|site|cent(er|re)|date)(id|no|number|name)?|flowcell|chip|slide|array"
-    r"|cage|litter|hospital|clinic|lab|cohort|country|region|city|town|platform|instrument"
-    r"|operator|kit|ethnicity|race|ancestry|population"
+_is_batch_word = _named(
+    r"(seq|lib|prep)?(batch|plate|lane|run|site|cent(er|re)|date)|flowcell|chip|slide|array|sentrix"
+    r"|cage|litter|hospital|clinic|lab|cohort|country|region|city|town|platform|instrument|plex"
+    r"|sequencer|experiment|family|study|dataset|operator|kit|ethnicity|race|ancestry|population"
 )
+_is_filler = _named(r"id|no|number|name|code|ch|\d+")
+is_design_word = _named(r"group|class|label|condition|timepoint|day|days|week|month|year|visit")
 is_replicate = _named(r"(tech(nical)?)?(rep|replicate)s?(id|no|number)?|fraction|channel")
 is_p_value = _named(r"p|pval(ue)?s?|emp1|rawp|pperm|unadj")
 is_summary = _named(rf"(row|col(umn)?|grand|overall|base)?({_SUMMARY})s?")
@@ -80,9 +83,24 @@ def is_id_title(title: str) -> bool:
     return is_plain_id(title) or is_test_id(title) or is_sample_id(title)
 
 
+def name_words(name: str) -> list[str]:
+    """Those of a column's name, in lower case: rnaBatch2 has rna, batch and 2."""
+    return [word.casefold() for word in _WORD.findall(name[:200])]
+
+
+def is_batch(name: str) -> bool:
+    """As run_date, Sentrix_ID and batch1 are."""
+    telling = [word for word in name_words(name) if not _is_filler(word)]
+    return bool(telling) and (_is_batch_word(telling[-1]) or _is_batch_word("".join(telling)))
+
+
+def mentions_sex(name: str) -> bool:
+    return bool({"sex", "gender", "male", "female"} & set(name_words(name)))
+
+
 def has_summary_word(name: str) -> bool:
     """As WT_mean, 'Avg KO' and meanWT have."""
-    return any(map(is_summary, words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]))))
+    return any(map(is_summary, name_words(name)))
 
 
 def words(name: str) -> list[str]:

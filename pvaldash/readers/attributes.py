@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pvaldash.arrays import Ints
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import SAMPLE_NAMES, SUBJECTS_IN_NAMES, Attribute
-from pvaldash.data.design import Design, levels, make_design
+from pvaldash.data.design import Design, levels, make_design, tidy_labels
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.options import as_flags, flag
 from pvaldash.readers.options import Reading
@@ -18,7 +18,10 @@ from pvaldash.text import counted, listed, quoted
 
 _BLOCKS = ("strata", "pairs", "subjects")
 _MOST_CODES = 20  # a column of more distinct numbers is a measurement
-_COVARIATE_FILE = re.compile(r"\.q?cov(ar)?s?(\.txt)?(\.gz)?$|\.eigenvec$", re.IGNORECASE)
+_OF_DISEASE = re.compile(
+    r"case|control|ctrl|affected|healthy|disease|normal|tumou?r|treat|patient|^\d$", re.IGNORECASE
+)
+_COVARIATE_FILE = re.compile(r"covar|(\b|_)q?covs?(\b|_)|\.eigenvec$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -175,6 +178,31 @@ def _is_measured(attribute: Attribute) -> bool:
     return len(values) > _MOST_CODES and all(re.fullmatch(r"[-+\d.,eE]+", one) for one in values)
 
 
+def _partition(attribute: Attribute) -> tuple[int, ...]:
+    """The same for two attributes that divide the samples alike."""
+    codes = {"": 0}
+    return tuple(codes.setdefault(value, len(codes)) for value in tidy_labels(attribute.values))
+
+
+def _warn_of_rivals(label: Attribute, possible: list[Attribute], reading: Reading) -> None:
+    """A status may be that of quality control, and a state may be Ohio."""
+    if (
+        label.name.casefold() not in ("status", "state", "target")
+        or reading.groups
+        or label.is_label
+    ):
+        return
+    if any(map(_OF_DISEASE.search, levels(label.values))):
+        return
+    rivals = [one for one in possible if _partition(one) != _partition(label)]
+    if names := [one.name for one in rivals if not vocabulary.is_batch(one.name)][:3]:
+        reading.warn(
+            f"the groups are taken from {quoted(label.name)}, though {listed(names, joint='or')} "
+            "could hold them. Name the right one with --label-column.",
+            *({"label_column": name} for name in (label.name, *names)),
+        )
+
+
 def _plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Attribute:
     """The attribute that is plainly the label. Where several are as likely, the user chooses."""
     serving = {one.sheet for one in attributes if one.name.casefold() in reading.design_columns}
@@ -215,7 +243,8 @@ def _plain_label(name: str, attributes: list[Attribute], reading: Reading) -> At
         [one for one in dividing if one.sheet],
     )
     likeliest = next(filter(None, from_likeliest), [])
-    if len(likeliest) == 1:
+    if len(set(map(_partition, likeliest))) == 1:
+        _warn_of_rivals(likeliest[0], possible, reading)
         return likeliest[0]
     if not likeliest and not dividing:
         raise InputError(

@@ -176,7 +176,7 @@ def _read(files: StudyFiles) -> Dataset | PValueList:
         sample_columns=chosen.attributes,
         test_columns=columns if tested is None else {n: c[tested] for n, c in columns.items()},
     )  # fmt: skip
-    if reading.kind not in (None, dataset.kind):
+    if reading.kind not in (None, dataset.kind, "counts" if prepared.unit == "counts" else None):
         raise InputError(
             f"{study.name}: it holds {dataset.kind}, not {reading.kind}. Leave out --kind."
         )

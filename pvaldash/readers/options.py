@@ -60,7 +60,7 @@ class ReadOptions(Options):
     )
     kind: str | None = option(
         None, "NAME", "What a table holds.", "The table holds",
-        choices=("measurements", "genotypes", "p-values"),
+        choices=("measurements", "counts", "genotypes", "p-values"),
     )  # fmt: skip
     decimal: str | None = option(
         None, "MARK", "The decimal mark.", "Decimal mark", choices=(".", ",")

@@ -67,11 +67,11 @@ def prepare(
         return TestedValues(_of_calls(study.name, values, chosen, reading))
 
     as_read = as_measurements(values, place).values if isinstance(values, np.ndarray) else None
-    unit: str = study.unit if study.unit in ("counts", "intensities") else ""
-    unit = unit or unit_of(values.data[None] if as_read is None else as_read)
+    declared = (unit for unit in (reading.kind, study.unit) if unit in ("counts", "intensities"))
+    unit = next(declared, None) or unit_of(values.data[None] if as_read is None else as_read)
     unlogged = as_read
     if merging is not None:
-        summed = unit == "counts" and not (as_read is not None and np.isnan(as_read).any())
+        summed = unit == "counts" and reading.kind != "measurements"
         merged = merged_values(values, merging, summed=summed)
         unlogged = as_measurements(merged, place_merged).values
         _note_merging(np.bincount(merging), summed, reading)
@@ -154,13 +154,17 @@ def _of_calls(
 
 def _note_merging(sizes: np.ndarray, summed: bool, reading: Reading) -> None:
     reading.notes.append(
-        "The values are counts, and are summed." if summed else "Their values are averaged."
+        "The values are counts, and are summed. --kind measurements averages them."
+        if summed
+        else "Their values are averaged. --kind counts sums them."
     )
     if summed and sizes.min() < sizes.max() and not reading.normalize:
         reading.warn(
-            f"the subjects' counts are sums of {sizes.min():,} to {sizes.max():,} samples, so "
-            "they are not comparable. Scale them with --normalize total.",
+            f"the subjects' values are sums of {sizes.min():,} to {sizes.max():,} samples, so they "
+            "are not comparable. Scale counts with --normalize total, or average other whole "
+            "numbers with --kind measurements.",
             {"normalize": "total"},
+            {"kind": "measurements"},
         )
 
 

@@ -15,11 +15,14 @@ _SUBJECT = re.compile(
     r"(p|pt|pat|patient|subj|subject|d|donor|m|mouse|rat|animal|ind|id|case)[\W_]?\d+",
     re.IGNORECASE,
 )
+_PERSON = re.compile(r"(?<![a-z])(p|pt|pat|patient|subj|subject|donor)_?\d", re.IGNORECASE)
+_TIME = re.compile(r"\d_?(h|hr|d|min|wk)(?![a-z])|(day|week)_?\d", re.IGNORECASE)
 _REPLICATE = re.compile(
     r"[\W_]*((tech)?rep(licate)?|tech|run|lane|[rtl])?[\W_]?\d+$|[\W_]?[a-f]$", re.I
 )
 _PAIRED_GROUPS = re.compile(
-    r"pre|post|before|after|baseline|follow.?up|tumou?r|adjacent|left|right", re.IGNORECASE
+    r"(?<![a-z])(pre|post|before|after|baseline|follow.?up|adjacent|left|right)(?![a-z])",
+    re.IGNORECASE,
 )
 
 
@@ -84,9 +87,26 @@ def _subjects(names: list[str], labels: list[str]) -> tuple[list[str], bool]:
         if all(starts) and all(map(_SUBJECT.fullmatch, stems)) and _repeat(stems, labels):
             return stems, True
         if _are_pairs(rests, labels):
-            counts = all(not _REPLICATE.sub("", rest.lstrip("sS")) for rest in rests)
-            return rests, not counts or any(map(_PAIRED_GROUPS.search, set(labels)))
+            spelled = [
+                _PAIRED_GROUPS.findall(f"{a} {b}".lower())
+                for a, b in zip(labels, names, strict=True)
+            ]
+            paired_words = len({tuple(sorted(set(words))) for words in spelled}) > 1
+            return rests, paired_words or _are_people(rests, names)
     return [], False
+
+
+def _are_people(rests: list[str], names: list[str]) -> bool:
+    """Whether what pairs the samples is more than a count of replicates."""
+    if all(map(_PERSON.search, rests)) or all(map(_SUBJECT.match, names)):
+        return True
+    places = zip(*(re.findall(r"\d+|[^\W\d_]+", rest) for rest in rests), strict=False)
+    varying = [set(words) for words in places if len(set(words)) > 1]
+    if len(varying) != 1 or any(_TIME.search(rest) for rest in rests):
+        return False
+    if all(word.isdecimal() for word in varying[0]):
+        return max(map(int, varying[0])) > 2 * len(varying[0]) + 2
+    return min(map(len, varying[0])) > 1 and not varying[0] & {"II", "III"}
 
 
 def _besides_groups(words: list[list[str]], labels: list[str]) -> list[str]:

@@ -1,43 +1,45 @@
 """A sample sheet, matched to a study's samples by name."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
-from pvaldash.data.design import levels, tidy_labels
+from pvaldash.data.design import levels
 from pvaldash.errors import InputError
 from pvaldash.options import as_flags
 from pvaldash.readers.files import File
 from pvaldash.readers.formats.plink import case_control, columns, pedigree
 from pvaldash.readers.options import Reading
 from pvaldash.readers.roles import Roles
-from pvaldash.readers.sample_names import short_names, without_common_words
+from pvaldash.readers.sheet_keys import SheetKey, find_key
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables.delimited import grid_from_rows
 from pvaldash.readers.tables.grid import Grid
 from pvaldash.text import counted, listed, quoted
 
-
-@dataclass(frozen=True)
-class _Match:
-    sheet: Grid
-    key_columns: tuple[int, ...]
-    keys: list[str]  # one a row of the sheet
-    names: list[str]  # one a sample, spelled as the keys are
-
-    @property
-    def matched(self) -> int:
-        return len(set(self.keys) & set(self.names) - {""})
+_OF_RUN = re.compile(r"fastq|bam|file|path|lane|run|flowcell|fraction", re.IGNORECASE)
 
 
 def read_sheet(file: File, study: Study) -> list[Attribute]:
-    sheet, reading = file.grid, file.reading
+    return _read(file.grid, study, file.reading)
+
+
+def _read(sheet: Grid, study: Study, reading: Reading) -> list[Attribute]:
     reading.roles[sheet.name] = Roles(sheet)
-    match = _best_match(sheet, [study.samples, *study.aliases])
+    match = find_key(sheet, [study.samples, *study.aliases], reading.ignore)
     if not match.matched:
         return [_by_position(sheet, study, reading)]
+    reading.named_by("ignore", sheet.row(0))
+    if match.rival:
+        reading.warn(
+            f"both {quoted(match.title)} and {quoted(match.rival)} of {sheet.name} hold the "
+            "samples' names, in different orders. The first is used. Set aside the one that does "
+            "not name the sample of its line with --ignore.",
+            *({"ignore": (title,)} for title in (match.rival, match.title) if title),
+        )
+    elif match.columns[0] > 0:
+        reading.notes.append(f"{sheet.name} is matched by its column {quoted(match.title)}.")
     return _attributes(match, study, reading, turned=match.sheet is sheet)
 
 
@@ -48,23 +50,9 @@ def read_fam(file: File, study: Study) -> list[Attribute]:
     table = {"FID": families, "IID": individuals} | {one.name: one.values for one in known}
     rows = [list(table), *map(list, zip(*table.values(), strict=True))]
     sheet = grid_from_rows(file.name, enumerate(rows), file.reading)
-    match = _best_match(sheet, [study.samples, *study.aliases])
-    if not match.matched:
-        return [_by_position(sheet, study, file.reading)]
     synonyms = {one.name: one.synonyms for one in known}
-    attributes = _attributes(match, study, file.reading, turned=True)
+    attributes = _read(sheet, study, file.reading)
     return [replace(one, synonyms=synonyms.get(one.name, {})) for one in attributes]
-
-
-def named_in(sheets: Sequence[Grid], titles: list[str]) -> frozenset[int]:
-    """The places of the titles that a sheet gives as samples."""
-    named: set[int] = set()
-    for sheet in sheets:
-        if (match := _best_match(sheet, [short_names(titles), titles])).matched >= 4:
-            header = _header_row(match)
-            keys = set(match.keys[0 if header is None else header + 1 :]) - {""}
-            named.update(at for at, name in enumerate(match.names) if name in keys)
-    return frozenset(named)
 
 
 def joined_sheets(attributes: list[Attribute]) -> list[Attribute]:
@@ -89,23 +77,43 @@ def joined_sheets(attributes: list[Attribute]) -> list[Attribute]:
     return joined
 
 
-def _attributes(match: _Match, study: Study, reading: Reading, *, turned: bool) -> list[Attribute]:
+def _rows_of_samples(match: SheetKey, reading: Reading) -> tuple[dict[str, int], set[int]]:
+    """Each key's row; and the columns in which a sample's rows differ, as those of lanes do."""
     sheet, wanted = match.sheet, set(match.names)
-    header = _header_row(match)
-    start = 0 if header is None else header + 1
+    titles = sheet.row(match.header or 0)
     row_of: dict[str, int] = {}
-    for row, key in enumerate(match.keys[start:], start):
+    varying: set[int] = set()
+    for row, key in enumerate(match.keys[match.first_row :], match.first_row):
         earlier = row_of.setdefault(key, row)
-        if key in wanted and earlier != row and _differ(sheet.row(earlier), sheet.row(row)):
-            raise InputError(
-                f"{sheet.place(row, match.key_columns[0])}: the sample {quoted(key)} is listed "
-                "twice, with different entries. Keep one line a sample."
-            )
+        if key not in wanted or earlier == row:
+            continue
+        for column, (one, other) in enumerate(zip(sheet.row(earlier), sheet.row(row), strict=True)):
+            if one.casefold() == other.casefold() or column in varying:
+                continue
+            if titles[column].casefold() in reading.design_columns or not _OF_RUN.search(
+                titles[column]
+            ):
+                raise InputError(
+                    f"{sheet.place(row, match.columns[0])}: the sample {quoted(key)} is listed "
+                    "twice, with different entries. Keep one line a sample."
+                )
+            varying.add(column)
+    if varying:
+        aside = listed([titles[column] for column in sorted(varying)])
+        reading.notes.append(f"{sheet.name} has several lines a sample, so {aside} go unread.")
+    return row_of, varying
+
+
+def _attributes(
+    match: SheetKey, study: Study, reading: Reading, *, turned: bool
+) -> list[Attribute]:
+    sheet, wanted, header = match.sheet, set(match.names), match.header
+    row_of, varying = _rows_of_samples(match, reading)
     absent = [
         name for name, key in zip(study.samples, match.names, strict=True) if key not in row_of
     ]
     spare = [
-        sheet.text(row, match.key_columns[-1])
+        sheet.text(row, match.columns[-1])
         for key, row in row_of.items()
         if key and key not in wanted
     ]
@@ -117,11 +125,15 @@ def _attributes(match: _Match, study: Study, reading: Reading, *, turned: bool) 
     _report_unmatched(sheet.name, study, absent, spare, reading)
 
     titles = [""] * sheet.shape[1] if header is None else sheet.row(header)
-    of_plink = titles[0].upper() == "FID" or (header is None and study.unit == "genotypes")
+    of_plink = titles[0].upper() == "FID" or (
+        study.unit == "genotypes"
+        and (header is None or titles[0] == "IID")
+        and "0" not in (reading.groups or ())
+    )
     no_entry = "" if "-9" in (reading.groups or ()) else "-9"
     attributes, names = [], {}
     for column, (title, texts) in enumerate(zip(titles, sheet.by_column(), strict=True)):
-        if column in match.key_columns:
+        if column in match.columns or column in varying:
             continue
         entries = texts.to_pylist()
         values = [entries[row_of[key]] if key in row_of else "" for key in match.names]
@@ -133,68 +145,14 @@ def _attributes(match: _Match, study: Study, reading: Reading, *, turned: bool) 
             plain = case_control(title, values, origin) or binary
         attributes.append(replace(plain, sheet=sheet.name))
     samples = {row_of[key]: at for at, key in enumerate(match.names) if key in row_of}
-    key_column = match.key_columns[-1]
+    key_column = match.columns[-1]
     reading.roles[sheet.name] = Roles(
         sheet.transposed(), samples, key_column, header, names,
-        frozenset(match.key_columns) - {key_column}, turned,
+        frozenset({*match.columns, *varying}) - {key_column}, turned,
     )  # fmt: skip
     if not attributes:
         raise InputError(f"{sheet.name}: it only names the samples. Add a column of their groups.")
     return attributes
-
-
-def _loosely(name: str) -> str:
-    """R turns 1-a into X1.a, and a spreadsheet turns 007 into 7."""
-    return re.sub(r"^x(?=\d)", "", re.sub(r"[\W_]+", ".", name.casefold())).lstrip("0")
-
-
-def _loosely_all(names: list[str]) -> list[str]:
-    return list(map(_loosely, short_names(names)))
-
-
-def _best_match(sheet: Grid, namings: list[list[str]]) -> _Match:
-    """The column (or row) of the sheet that names the most samples; the earliest of equals."""
-    views: list[tuple[Grid, tuple[int, ...], list[str]]] = []
-    for view, most in ((sheet, 50), (sheet.transposed(), 1)):
-        entries = [texts.to_pylist() for texts in view.part(columns=slice(most)).by_column()]
-        if view.shape[1] > 2 and view is sheet:  # PLINK's family and individual
-            views.append((view, (0, 1), list(map("_".join, zip(*entries[:2], strict=True)))))
-        views += [(view, (column,), own) for column, own in enumerate(entries)]
-    best = _Match(sheet, (0,), [], [])
-    spellings: tuple[Callable[[list[str]], list[str]], ...] = (list, _loosely_all)
-    for spell in spellings:
-        spelled = [
-            names
-            for naming in (*namings, without_common_words(namings[0]))
-            if len(set(names := spell(naming))) == len(set(naming))
-        ]
-        for view, key_columns, own in views:
-            keys = spell(own)
-            matches = (_Match(view, key_columns, keys, names) for names in spelled)
-            best = max(best, *matches, best, key=lambda match: match.matched)
-        if best.matched >= min(len(namings[0]), max(sheet.shape)):
-            break
-    return best
-
-
-def _header_row(match: _Match) -> int | None:
-    """None for a sheet that starts with its samples. A title may be as wide as a narrow sheet."""
-    wanted = set(match.names)
-    first = next(row for row, key in enumerate(match.keys) if key and key in wanted)
-    if first == 0 and vocabulary.is_id_title(match.keys[0]):  # the data's corner has it too
-        return 0
-    for row in range(min(first, 5)):
-        titles = match.sheet.row(row)
-        if any(vocabulary.is_label(title) or vocabulary.is_sample_id(title) for title in titles):
-            return row
-    if first == 0:
-        return None
-    last = tidy_labels(match.sheet.column(-1))
-    return None if last[0] and last[0] in last[1:] else 0
-
-
-def _differ(one: list[str], other: list[str]) -> bool:
-    return list(map(str.casefold, one)) != list(map(str.casefold, other))
 
 
 def _report_unmatched(

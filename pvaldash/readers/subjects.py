@@ -72,12 +72,13 @@ def by_subject(
 
 
 def merged_values(values: Any, merged_into: Ints, *, summed: bool) -> Floats:
-    """`values` may be sparse, and are never made dense. A missing one is left out of a mean."""
+    """Sparse `values` are never made dense. A missing one counts as the mean of the others."""
     from scipy import sparse
 
     samples = np.arange(len(merged_into))
     membership = sparse.csr_array((np.ones(len(samples)), (samples, merged_into)))
-    sizes: Any = np.bincount(merged_into)
+    members = np.bincount(merged_into)
+    sizes: Any = members
     if sparse.issparse(values):
         if (gaps := np.isnan(values.data)).any():
             marks = type(values)((gaps * 1.0, values.indices, values.indptr), values.shape)
@@ -88,8 +89,8 @@ def merged_values(values: Any, merged_into: Ints, *, summed: bool) -> Floats:
         if (gaps := np.isnan(values)).any():
             sizes, values = ~gaps @ membership, np.where(gaps, 0, values)
         sums = values @ membership
-    with np.errstate(invalid="ignore"):
-        return sums if summed else sums / sizes
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return sums * (members / sizes) if summed else sums / sizes
 
 
 def merged_calls(genotypes: Genotypes, merged_into: Ints) -> Genotypes:

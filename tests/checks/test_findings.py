@@ -43,7 +43,8 @@ FAULTS = {
     "repeats": (logs, {"Patient ID": np.arange(12) // 2}, "--subjects 'Patient ID'"),
     "pairs": (logs, {"line": [*"uvwxyz"] * 2}, "--pairs line"),
     "some pairs": (logs, {"donor": [*"uvwxyzuvwabc"]}, "--strata donor"),
-    "batch": (logs, {"batch": [1] * 5 + [2] * 7}, "--strata batch"),
+    "an odd code": (lambda rng: replaced(logs(rng), one_in(rng, 99), 88.8), {}, "--missing 88.8"),
+    "batch": (logs, {"Sentrix_ID": [1] * 5 + [2] * 7}, "--strata Sentrix_ID"),
     "sex": (logs, {"sex": [*"MMMMMFFFFFFF"]}, "--strata sex"),
 }  # fmt: skip
 
@@ -76,9 +77,12 @@ def test_a_fault_is_found_and_its_remedy_clears_it(study, fault):
     ("pattern", "remedy"),
     [
         ("P{n}_{group}", {"pairs": "names"}),
-        ("{group}.mouse{n}", {"pairs": "names"}),
+        ("{group}.donor{n}", {"pairs": "names"}),
         ("P{n}{letter}", {"pairs": "names"}),
         ("{group}_m{subject}_rep{replicate}", {"subjects": "names"}),
+        ("{letter}_10{n}", {"pairs": "names"}),
+        ("Liver_{group}_{n}_S{n}.CEL", None),
+        ("{group}_24h_mouse{n}", None),
         ("{group}_{n}", None),
         ("{group}_rep{n}", None),
     ],
@@ -95,7 +99,7 @@ def test_names_may_show_pairs_or_repeats(study, pattern, remedy):
         for k in range(12)
     ]
     values = logs(np.random.default_rng(1))
-    assert [one.remedies for one in study(values, names=names).findings] == [(remedy,)] * bool(
+    assert [one.remedies[0] for one in study(values, names=names).findings] == [remedy] * bool(
         remedy
     )
     assert not study(values, names=names, **remedy or {"pairs": "names"}).findings
@@ -109,6 +113,11 @@ def test_missingness_that_follows_the_groups(study):
     calls[7, :25] = np.nan
     run = pvaldash.run(pvaldash.from_arrays(calls, np.arange(100) // 50, kind="genotypes"), "besag")
     assert any(note.startswith("Warning") and "--ignore test8" in note for note in run.notes)
+
+
+def test_unequal_depth_shows_in_logarithms_too(study):
+    (finding,) = study(np.log2(counts(np.random.default_rng(1), 1 + SECOND))).findings
+    assert "100% of the tests are higher in 'b'" in finding.text
 
 
 def test_a_few_large_signals_mislead_scaling_by_totals(study):

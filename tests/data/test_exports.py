@@ -80,7 +80,7 @@ def test_metaboanalyst(write, frame, reads_as, turned):
         table = table.set_axis([f"s{n}" for n in range(8)], axis=1)
         path = write("data.csv", (table.T if turned else table).to_csv(index_label="Sample"))
         reads_as(load(path), frame)
-        assert [one.remedies for one in load(path).findings] == [({"pairs": pairs},)] * bool(pairs)
+        assert [one.remedies[0] for one in load(path).findings] == [{"pairs": pairs}] * bool(pairs)
     assert load(path, pairs="pair").design.strata.tolist() == [0, 1, 2, 3, 3, 2, 1, 0]
 
 
@@ -158,3 +158,17 @@ def test_a_format_that_is_not_read_is_named_with_its_converter(write, name):
     with pytest.raises(InputError, match=re.escape(remedy)) as refusal:
         load(write(name, content))
     assert "damaged" not in str(refusal.value) and str(refusal.value).isascii()
+
+
+@pytest.mark.parametrize("first", ["{}", "{}_count", "counts.{}"])
+def test_two_quantities_of_a_sample_are_not_two_samples(write, frame, reads_as, first):
+    path = write(
+        "t.tsv", tsv(pd.concat([titled(frame, first), titled(frame * 2, "{}_TPM")], axis=1))
+    )
+    reads_as(load(path), frame)
+    reads_as(load(path, layer="tpm"), frame * 2)
+
+
+def test_intensities_of_another_kind_are_no_export(write, frame, reads_as):
+    stains = frame.rename(index="{} Intensity".format)
+    reads_as(load(write("t.csv", stains.T.to_csv(index_label="well"))), stains)

@@ -165,6 +165,8 @@ def test_what_plink_itself_writes(tmp_path):
     for files in (["plink.ped"], ["plink.traw", "plink.fam"]):
         study = load(*(tmp_path / name for name in files))
         assert study.digest == binary.digest and not study.findings
+    plink("--recode", "01", "--output-missing-genotype", "9")
+    assert load(tmp_path / "plink.ped", missing=9).digest == binary.digest
     for model, test in (("dominant", "DOM"), ("recessive", "REC"), ("hethom", "GENO_2DF")):
         plink("--logistic", model, "sex")
         report = pd.read_csv(tmp_path / "plink.assoc.logistic", sep=r"\s+").dropna(subset="P")

@@ -119,10 +119,10 @@ def test_the_index_of_a_filtered_and_sorted_frame_is_no_data(
 
 
 def test_numbers_that_name_genes_are_identifiers(write, frame):
-    table = frame.reset_index().set_axis([7157, 4609, *range(1956, 1966)])
+    table = frame.reset_index(names="symbol").set_axis([7157, 4609, *range(1956, 1966)])
     path = write("t.csv", table.to_csv())
     assert load(path).tests[:2].tolist() == ["7157", "4609"]
-    assert load(path, id_column="gene").tests[:2].tolist() == ["g0", "g1"]
+    assert load(path, id_column="symbol").tests[:2].tolist() == ["g0", "g1"]
 
 
 def test_a_column_that_might_number_the_rows_gets_a_warning(write, frame):
@@ -158,3 +158,21 @@ def test_a_table_with_no_header_does_not_lose_its_first_test(write, frame):
     sheet = write("s.txt", "a\n" * 4 + "b\n" * 4)
     with pytest.raises(InputError, match="Add a header"):
         load(write("t.csv", frame.astype(int).to_csv(header=False)), labels=sheet)
+
+
+def test_a_column_named_as_a_group_alone_is_doubted(write, frame, reads_as):
+    path = write("t.csv", frame.assign(wt=np.log(frame.wt1), ko=np.log(frame.ko1)).to_csv())
+    reads_as(load(path, strict=True, **load(path).findings[0].remedies[0]), frame)
+
+
+def test_codes_that_describe_the_samples_are_no_tests(write, frame, reads_as):
+    table = frame.T.assign(group_code=[0] * 4 + [1] * 4, cage=[1, 2] * 4, month=[3, 3, 9, 9] * 2)
+    reads_as(load(write("t.csv", table.to_csv(index_label="sample"))), frame)
+
+
+@pytest.mark.parametrize("writer", ["csv", "excel", "parquet"])
+def test_a_header_of_two_rows(tmp_path, frame, reads_as, writer):
+    columns = pd.MultiIndex.from_arrays([[*"xxxxyyyy"], [*"ABCDEFGH"]])
+    path = tmp_path / f"t.{writer.replace('excel', 'xlsx')}"
+    getattr(frame.set_axis(columns, axis=1), f"to_{writer}")(path)
+    reads_as(load(path), frame)

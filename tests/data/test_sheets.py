@@ -123,3 +123,26 @@ def test_a_group_may_be_named_like_a_missing_value(with_sheet, word):
     assert with_sheet(sheet, groups=f"wt,{word}").design.samples == ("s1", "s2", "s5", "s6")
     with pytest.raises(InputError, match="--groups"):
         with_sheet(sheet, strict=True)
+
+
+@pytest.mark.parametrize("title", ["", "run_order", "matched_control"])
+def test_the_column_titled_as_the_samples_names_them(write, title):
+    lines = "".join(f"{7 - n},{n},{'ba'[n % 2]}\n" for n in range(6, 0, -1))
+    table = write("m.csv", MATRIX.replace(",s", ","))
+    assert (
+        first_is_a(load(table, labels=write("s.csv", f"{title},sample,group\n{lines}")))
+        == ALTERNATING
+    )
+    doubtful = write("s.csv", f"left,right,group\n{lines}")
+    assert first_is_a(load(table, labels=doubtful, ignore="left", strict=True)) == ALTERNATING
+    assert "different orders" in load(table, labels=doubtful).findings[0].text
+
+
+def test_a_sample_may_have_a_line_for_each_lane(with_sheet):
+    lines = (f"s{n},{lane}_{n}.fq,{'ba'[n % 2]}\n" for n in range(1, 7) for lane in "LR")
+    assert first_is_a(with_sheet("sample,fastq_1,diet\n" + "".join(lines))) == ALTERNATING
+
+
+def test_a_status_that_is_no_disease_is_doubted(with_sheet):
+    sheet = SHEET.replace("group,site,pair", "genotype,status,rep")
+    assert {"label_column": "genotype"} in with_sheet(sheet).findings[0].remedies

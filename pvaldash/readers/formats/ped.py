@@ -94,7 +94,11 @@ def _alleles(place: str, fields: list[str], snps: int, spelled: dict[str, int]) 
 
 
 def _blank_missing(alleles: np.ndarray, spelled: dict[str, int], reading: Reading) -> None:
-    for word in ("0", "NA", "-9", *reading.missing):
+    zeros = alleles[:200] == ord("0")
+    # PLINK never leaves half of a call missing, so then 0 is an allele, as after --recode 01.
+    if is_allele := (zeros[..., 0] != zeros[..., 1]).mean() > 0.01:
+        reading.notes.append("0 is read as an allele, since it stands beside others in a call.")
+    for word in (*["0"] * (not is_allele), "NA", "-9", *reading.missing):
         code = ord(word) if len(word) == 1 else spelled.get(word, -1)
         if (found := alleles == code).any():
             alleles[found] = 0

@@ -62,9 +62,11 @@ def direction(grid: Grid, reading: Reading, sheet_words: Set[str]) -> str:
     if in_rows != in_columns:
         return "rows" if in_rows > in_columns else "columns"
     label_column = any(map(vocabulary.is_label, grid.row(0)))
-    if any(map(vocabulary.is_label, grid.column(0))) and not label_column:
+    label_row = any(map(vocabulary.is_label, grid.column(0)))
+    if label_row and not label_column:
         return "rows"
-    if of_samples:
+    labels_first = has_groups(grid.column(0)[1:]) and not has_groups(grid.row(0)[1:])
+    if of_samples or labels_first or (label_column and not label_row):
         return "columns"
     raise ChoiceNeededError(
         f"{grid.name}: both its rows and its columns could be the samples. Say where the tests "

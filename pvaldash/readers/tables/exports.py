@@ -1,6 +1,7 @@
-"""The tables of MaxQuant, FragPipe, DIA-NN and Perseus, whose columns say what they hold."""
+"""Tables whose titles say what they hold, as those of MaxQuant, FragPipe, DIA-NN and Perseus do."""
 
 import re
+from collections.abc import Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,7 +25,7 @@ class _Quantity:
     unit: Unit = "intensities"
 
     def samples(self, titles: list[str]) -> dict[int, str]:
-        pattern = re.compile(self.title.replace(" ", "[ ._]").replace("*", "(?P<sample>.+)"))
+        pattern = re.compile(self.title.replace(" ", "[ ._]").replace("*", "(?P<sample>.+?)"))
         matches = enumerate(pattern.fullmatch(title[:300]) for title in titles)
         return {column: match["sample"] for column, match in matches if match}
 
@@ -49,6 +50,13 @@ _QUANTITIES = (
     ),
     _Quantity("MS/MS count", "MS.MS [cC]ount *", "counts"),
 )
+_OF_PROTEINS = re.compile(r"protein|peptide|sequence|LFQ|iBAQ|Reporter|^Genes?\b", re.IGNORECASE)
+_EXPRESSION = {
+    "counts": "(raw.?|read.?|expected.?)?counts?|reads|numreads", "TPM": "tpm", "FPKM": "fpkm",
+    "RPKM": "rpkm", "CPM": "cpm", "abundance": "abundance", "signal": "(avg.)?signal",
+    "normalized": "normali[sz]ed",    "Detection Pval": "detection.?p.?val(ue)?",
+}  # fmt: skip
+_EXPRESSION_WORD = re.compile("|".join(_EXPRESSION.values()), re.IGNORECASE)
 _DIA_NN_COLUMNS = re.compile(
     r"Protein\.(Group|Ids|Names)|Genes|First\.Protein\.Description|N\.(Proteotypic\.)?Sequences"
     r"|Proteotypic|(Stripped|Modified)\.Sequence|Precursor\.(Charge|Id)"
@@ -56,7 +64,7 @@ _DIA_NN_COLUMNS = re.compile(
 _PERSEUS_TYPE = re.compile(r"([ENTCM]): (.+)")
 
 
-def export_layout(grid: Grid, reading: Reading) -> Layout | None:
+def export_layout(grid: Grid, reading: Reading, sheet_words: Set[str]) -> Layout | None:
     """None for a table that none of these wrote."""
     if reading.tests_in == "columns" or grid.shape[1] > 20_000:
         return None
@@ -66,7 +74,11 @@ def export_layout(grid: Grid, reading: Reading) -> Layout | None:
             f"{grid.name}: this is DIA-NN's long report. Give the report.pg_matrix.tsv beside it, "
             "which DIA-NN writes with --matrices."
         )
-    layout = _perseus(grid, titles, reading) or _dia_nn(grid, titles) or _quantities(grid, reading)
+    layout = (
+        _perseus(grid, titles, reading)
+        or _dia_nn(grid, titles)
+        or _quantities(grid, reading, sheet_words)
+    )
     if layout is None:
         return None
     reading.used.add("tests_in")
@@ -100,14 +112,37 @@ def _families(titles: list[str]) -> dict[_Quantity, dict[int, str]]:
     return families
 
 
-def _quantities(grid: Grid, reading: Reading) -> Layout | None:
+def _side_by_side(titles: list[str]) -> dict[_Quantity, dict[int, str]]:
+    """Any table with two quantities of the same samples, as wt_1_count and wt_1_TPM are."""
+    if sum(bool(_EXPRESSION_WORD.search(title)) for title in titles) < 4:
+        return {}
+    families = {}
+    for name, word in _EXPRESSION.items():
+        for title in (f"* (?i:{word})", f"(?i:{word}) *"):
+            quantity = _Quantity(name, title, "counts" if name == "counts" else "measurements")
+            own = quantity.samples(titles)
+            if len(own) >= 4 and not any(map(str.isdigit, own.values())):
+                families[quantity] = own
+    named = {name for own in families.values() for name in own.values()}
+    if len(bare := {at: title for at, title in enumerate(titles) if title in named}) >= 4:
+        families = {_Quantity("plain", "*", ""): bare} | families
+    return families if len(families) > 1 else {}
+
+
+def _quantities(grid: Grid, reading: Reading, sheet_words: Set[str]) -> Layout | None:
     titles = grid.row(0)
-    families = _families(titles)
+    families = _families(titles) if any(map(_OF_PROTEINS.search, titles)) else {}
+    families = families or _side_by_side(titles)
     edges = grid.part(slice(1, 4)).column(0)
     # In a table of samples with a label row or column, such names are no sign of these tools.
-    if not families or any(map(vocabulary.is_label, titles + edges)):
+    labelled = reading.design_columns & set(map(str.casefold, titles + edges))
+    if not families or labelled or any(map(vocabulary.is_label, titles + edges)):
         return None
-    by_name = {quantity.name: quantity for quantity in families}
+    # A sheet that gives the whole titles says which quantity is meant.
+    listed = {
+        one: {titles[at].casefold() for at in own} & sheet_words for one, own in families.items()
+    }
+    by_name = {one.name: one for one in sorted(families, key=lambda one: -len(listed[one]))}
     quantity = by_name[reading.choose_layer(grid.name, list(by_name))]
     return Layout(grid, list(families[quantity]), names=families[quantity], unit=quantity.unit)
 
@@ -139,7 +174,7 @@ def _perseus(grid: Grid, titles: list[str], reading: Reading) -> Layout | None:
     families = list(_families([titles[column] for column in main]).values())
     whole = families[0] if families and len(families[0]) == len(main) else {}
     if len(families) > 1:
-        layout = _quantities(grid, reading)
+        layout = _quantities(grid, reading, set())
         main, names = (list(layout.sample_columns), layout.names) if layout else (main, {})
     else:
         names = {main[at]: name for at, name in whole.items()}

@@ -33,7 +33,26 @@ def table_top(name: str, rows: Iterator[Row]) -> TableTop:
     at = _header_row([fields for _, fields in head])
     (number, header), body = head[at], head[at + 1 :]
     header = _whole_header(header, [fields for _, fields in body])
-    return TableTop((number, header), sorted(head[:at] + types), body)
+    skipped = head[:at]
+    if skipped and (labels := _merged_cells(skipped[-1][1], len(header))):
+        body = [(skipped.pop()[0], labels), *body]
+    return TableTop((number, header), sorted(skipped + types), body)
+
+
+def _merged_cells(fields: list[str], width: int) -> list[str] | None:
+    """A spreadsheet heads equal runs of columns with one cell each: ', wt, , , ko, , '."""
+    starts = [at for at, field in enumerate(fields) if at and field.strip()]
+    spans = {end - start for start, end in pairwise([*starts, width])}
+    if (
+        len(fields) != width
+        or is_comment(fields)
+        or len(starts) < 2
+        or spans & {1}
+        or len(spans) > 1
+    ):
+        return None
+    labels = [fields[start] for start in starts for _ in range(min(spans))]
+    return [fields[0] or "heading", *[""] * (starts[0] - 1), *labels]
 
 
 def is_value(cell: str) -> bool:

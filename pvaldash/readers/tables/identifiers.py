@@ -1,5 +1,6 @@
 """Which column names a table's rows, and which only number them."""
 
+import re
 from collections.abc import Set
 
 import numpy as np
@@ -14,6 +15,7 @@ from pvaldash.readers.tables.grid import Grid
 from pvaldash.text import listed, quoted
 
 _ROWS_SEEN = 2000
+_SYMBOL = re.compile("symbol|name", re.IGNORECASE)
 
 
 def holds_words(grid: Grid) -> Bools:
@@ -90,8 +92,9 @@ def _likeliest(
         is_count = titles[0].casefold().endswith("s")  # as 'Peptides' is
         return others[0] if (is_plain or is_count) and others and others[0] in titled else 0
     if not titles[0] and _are_distinct_integers(numbers):  # row numbers, or else Entrez IDs
-        top = np.nanmax(numbers)
-        if top > (10**6 if _are_in_order(numbers) else 20 * height + 100):
+        beside_id = others and others[0] in titled and not _SYMBOL.search(titles[others[0]])
+        loose = _are_in_order(numbers) or beside_id
+        if np.nanmax(numbers) > (10**7 if loose else 20 * height + 100):
             return 0
     return next(iter(others + titled), 0)
 

@@ -1,15 +1,16 @@
 """The layout of a plain table: which way it runs, and which of its rows and columns hold data."""
 
+import re
 from collections import Counter
 from collections.abc import Set
 from dataclasses import replace
-from itertools import takewhile
+from itertools import pairwise, takewhile
 
 import numpy as np
 
 from pvaldash.arrays import Bools
 from pvaldash.data import vocabulary
-from pvaldash.data.dataset import SAMPLE_NAMES, PValueList
+from pvaldash.data.dataset import SAMPLE_NAMES, SUBJECTS_IN_NAMES, PValueList
 from pvaldash.data.design import levels
 from pvaldash.data.values import NO_CALL_CODES, is_allele_count
 from pvaldash.errors import InputError
@@ -19,7 +20,7 @@ from pvaldash.readers.formats.pvalues import holds_p_values, read_p_values
 from pvaldash.readers.options import Reading
 from pvaldash.readers.roles import Roles
 from pvaldash.readers.sample_names import short_names
-from pvaldash.readers.sheets import named_in
+from pvaldash.readers.sheet_keys import named_in
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables import cells
 from pvaldash.readers.tables.direction import direction, has_groups
@@ -34,6 +35,8 @@ from pvaldash.readers.tables.identifiers import (
 from pvaldash.readers.tables.matrix import Layout, matrix_study
 from pvaldash.text import listed, quoted
 
+_TAXON = re.compile(r"([kd]__[^;]*|Unassigned)(;|$)")
+
 
 def read_any_table(files: StudyFiles) -> Study | PValueList:
     """A table may be one that a known tool wrote, a list of p-values, or a table of data."""
@@ -44,24 +47,24 @@ def read_any_table(files: StudyFiles) -> Study | PValueList:
         return read_raw(grid, reading)
     if is_traw(grid):
         return read_traw(grid, reading)
-    if reading.kind != "p-values" and (layout := export_layout(grid, reading)):
+    texts = (text for sheet in sheets for text in sheet.flat_texts().unique().to_pylist())
+    sheet_words = set(map(str.casefold, texts)) - {""}
+    if reading.kind != "p-values" and (layout := export_layout(grid, reading, sheet_words)):
         titles = [layout.names.get(at, title) for at, title in enumerate(grid.row(0))]
         return matrix_study(replace(layout, listed=named_in(sheets, titles)), reading)
     undecided = reading.kind is None and reading.tests_in is None and not files.sheets
     if reading.kind == "p-values" or (undecided and holds_p_values(grid)):
         return read_p_values(grid, reading)
-    return matrix_study(_layout(grid, reading, sheets), reading)
+    return matrix_study(_layout(grid, reading, sheets, sheet_words), reading)
 
 
-def _layout(grid: Grid, reading: Reading, sheets: list[Grid]) -> Layout:
+def _layout(grid: Grid, reading: Reading, sheets: list[Grid], sheet_words: Set[str]) -> Layout:
     if min(grid.shape) < 2:
         raise InputError(
             f"{grid.name}: it has a single row or column, beginning {quoted(grid.text(0, 0))}. "
             "A table of data has a header and a row for each test, with cells separated by "
             "commas, tabs, semicolons or spaces."
         )
-    texts = (text for sheet in sheets for text in sheet.flat_texts().unique().to_pylist())
-    sheet_words = set(map(str.casefold, texts)) - {""}
     _check_header(grid, sheet_words)
     grid = identifiers_first(grid, reading, sheet_words)
     _check_ignored(grid, reading, sheet_words)
@@ -75,11 +78,17 @@ def _check_header(grid: Grid, sheet_words: Set[str]) -> None:
     header = grid.part(slice(1), slice(1, None))
     if not (header.kinds() == cells.NUMBER).all():
         return
-    titles, (corner, below) = header.row(0), grid.part(slice(2)).column(0)
-    if len(sheet_words & set(titles)) >= min(4, len(titles)):
+    titles, (corner, *names) = header.row(0), grid.part(slice(30)).column(0)
+    if any(
+        len(sheet_words & {*map(str.casefold, own)}) >= min(4, len(own)) for own in (titles, names)
+    ):
         return
-    like_a_test = "" != vocabulary.stem(corner) == vocabulary.stem(below)
-    if like_a_test or not (sheet_words or all(title.isdigit() for title in titles)):
+    like_a_test = "" != vocabulary.stem(corner) == vocabulary.stem(names[0])
+    labelled = vocabulary.is_label(names[0]) or holds_words(grid.part([1], slice(1, None)))[0]
+    titled = not corner or vocabulary.is_id_title(corner)
+    whole = all(title.isdecimal() and len(title) < 30 for title in titles)
+    in_order = whole and all(int(a) < int(b) for a, b in pairwise(titles))
+    if like_a_test or not (labelled or in_order or (titled and (whole or sheet_words))):
         raise InputError(
             f"{grid.place(0, 1)}: the table begins with numbers. Add a header line that names "
             "the samples, such as control_1, control_2, treated_1."
@@ -90,7 +99,7 @@ def _check_ignored(grid: Grid, reading: Reading, sheet_words: Set[str]) -> None:
     if reading.ignore:
         titles = grid.row(0)
         known = set(map(str.casefold, titles + short_names(titles) + grid.column(0))) | sheet_words
-        known.add(SAMPLE_NAMES)
+        known |= {SAMPLE_NAMES, SUBJECTS_IN_NAMES}
         if unknown := [name for name in reading.ignore if name.strip().casefold() not in known]:
             raise InputError(
                 f"{grid.name}: there is no {listed(unknown)} to --ignore. Check the name."
@@ -200,6 +209,7 @@ def _tests_in_columns(
         described[id_column] = True
     data = ~described & ~holds_words(body)
     described |= row_numbers(body.transposed(), titles, data, reading)
+    described |= _coded_attributes(body, titles, data & ~described)
     data &= ~described
     data &= _among_genotypes(body, titles, data, reading)
     if not data[~described].all():
@@ -208,6 +218,21 @@ def _tests_in_columns(
     in_sheet = frozenset() if id_column is None else named_in(sheets, grid.column(id_column))
     samples = range(1, grid.shape[0])
     return Layout(turned, samples, attributes, id_row=id_column, turned=True, listed=in_sheet)
+
+
+def _coded_attributes(body: Grid, titles: list[str], data: Bools) -> Bools:
+    """Numbers that describe the samples: a cage, a month, or the labels again as 0 and 1."""
+    taxa = np.array([bool(_TAXON.match(title)) for title in titles])
+    if taxa.sum() > 1:  # QIIME 2's bar plot puts the metadata after the taxa
+        return data & ~taxa
+    coded = np.zeros(len(titles), bool)
+    edges = np.flatnonzero(data)
+    for column in {*edges[:30], *edges[-30:]} if body.shape[1] >= 6 else ():
+        words = vocabulary.name_words(titles[column])
+        if vocabulary.is_batch(titles[column]) or any(map(vocabulary.is_design_word, words)):
+            numbers = body.part([column]).numbers_or_nan()[0]
+            coded[column] = not (numbers > np.floor(numbers)).any() and has_groups(body.row(column))
+    return coded if (data & ~coded).any() else np.zeros(len(titles), bool)
 
 
 def _sample_column(grid: Grid, reading: Reading, sheet_words: Set[str]) -> int | None:

@@ -229,6 +229,15 @@ def _without_summaries(
             f"{as_flags(ignore=doubtful)}.",
             {"ignore": doubtful},
         )
+    bare = {columns[at] for at in summaries.bare_group_names(own)} - {*found, *kept, *layout.listed}
+    if doubtful := tuple(names[at] for at in sorted(bare)):
+        reading.warn(
+            f"{listed(doubtful)} {'have' if doubtful[1:] else 'has'} no number, unlike the other "
+            f"samples. Set a summary aside with {as_flags(ignore=doubtful)}, or say that it is a "
+            f"sample with {as_flags(keep=doubtful)}.",
+            {"ignore": doubtful},
+            {"keep": doubtful},
+        )
     if aside := [at for at in found if at not in layout.listed]:
         some = joined([f"{quoted(names[at])} (a {found[at]})" for at in aside[:12]])
         reading.notes.append(

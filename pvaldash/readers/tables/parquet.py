@@ -1,5 +1,7 @@
 """A Parquet file as a grid."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +12,8 @@ from pvaldash.readers.files import File
 from pvaldash.readers.tables.decoding import seekable
 from pvaldash.readers.tables.grid import Grid, make_grid
 from pvaldash.text import quoted
+
+_LEVELS = re.compile(r"\('(.*, .*?)'?\)")  # pandas' spelling of a header of several rows
 
 
 def read_parquet(parquet: File) -> Grid:
@@ -48,6 +52,8 @@ def read_parquet(parquet: File) -> Grid:
 def _as_text(name: str, title: str, column: pa.ChunkedArray) -> pa.Array:
     """Arrow writes the shortest digits that give the same number back, so nothing is lost."""
     title = "" if title.startswith("__index_level_") else title  # as in pandas' CSV
+    if levels := len(title) < 500 and _LEVELS.fullmatch(title):
+        title = "_".join(filter(None, re.split(r"'?, '?", levels[1])))
     try:
         texts = column.cast(pa.large_string()).fill_null("")
     except pa.ArrowException:

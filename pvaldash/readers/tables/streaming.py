@@ -144,7 +144,7 @@ def _top(path: Path) -> tuple[TableTop, str, int]:
     top = table_top(path.name, rows)
     if delimiter == " " or len(top.header[1]) < 3 or len(top.body) < 4:
         raise _IrregularError
-    if any(number > top.body[0][0] for number, _ in top.skipped):
+    if any(number > top.body[0][0] for number, _ in [top.header, *top.skipped]):
         raise _IrregularError
     return top, delimiter, sum(map(len, raw[: top.body[0][0] - 1]))
 

@@ -1,5 +1,6 @@
 """Columns that sum up samples, and rows that sum up tests, known by their contents."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 
@@ -10,6 +11,7 @@ from pvaldash.data import vocabulary
 from pvaldash.data.design import tidy_labels
 
 ROWS_SEEN = 200
+_FIRST = re.compile(r"(.{1,100}?)(?<![\d.])[ _-]?(rep)?0?1", re.IGNORECASE)
 _MOST_FOR_RUNS = 64
 # How unlikely the agreement must be for a real sample: with a telling name, and without.
 _CHANCE_IF_NAMED, _CHANCE = 0.05, 1e-9
@@ -45,6 +47,12 @@ def summary_samples(
             for column, kind in _summaries_of(members, values, steps, telling):
                 found[column] = kind
     return found
+
+
+def bare_group_names(names: Sequence[str]) -> list[int]:
+    """WT beside WT_1 and WT_2. pandas and R call the second of a name WT.1, which is no sign."""
+    firsts = {match[1].casefold() for name in names if (match := _FIRST.fullmatch(name))}
+    return [at for at, name in enumerate(names) if name.casefold() in firsts]
 
 
 def _sums_up(name: str, groups: set[str], *, labelled: bool) -> bool:
