@@ -105,6 +105,13 @@ def unequal_missingness(study: Examined) -> Iterator[Finding]:
     (n_first, n_second), tests = design.sizes, study.dataset.tests
     rates = in_first / n_first, in_second / n_second
     means = rates[0].mean(), rates[1].mean()
+    empty = tuple(np.array(design.samples, object)[shares == 1])
+    if empty and len(tests) >= 5:
+        yield Finding(
+            f"there are no values in {listed(empty)}. Set {'them' if empty[1:] else 'it'} aside "
+            f"with {as_flags(ignore=empty) if len(empty) <= 8 else '--ignore'}.",
+            ({"ignore": empty},) * ("subjects" not in study.options),
+        )
     consequence = "Only the values that are present are compared, and they may be a biased part."
     if abs(means[0] - means[1]) > 0.03 and standard_difference(shares, design) > 4:
         remedy = "Set poor samples aside with --ignore."

@@ -15,7 +15,7 @@ import numpy as np
 from pvaldash.errors import InputError
 from pvaldash.files import WriteError, check_writable, real_path, write_atomically
 from pvaldash.runs.archive import DamagedError, check_version
-from pvaldash.runs.corrections import checkpoint_notes, corrected_counts
+from pvaldash.runs.corrections import checkpoint_notes, corrected_counts, may_be_read_anew
 from pvaldash.runs.journal import SEGMENT, VERSION, Journal
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.storage import load_run
@@ -68,6 +68,12 @@ class Checkpoint:
             stored = wanted | stored | {"begun_by": "0.1"}
             if self._statistic.dataset.calls_left_out:  # the digest was of all the calls
                 stored["run"] = stored["run"] | {"digest": wanted["run"]["digest"]}
+            if may_be_read_anew(self._statistic.dataset):
+                read = {
+                    name: wanted["run"][name] for name in ("digest", "groups", "number of tests")
+                }
+                if stored["run"] | read != stored["run"]:
+                    stored |= {"run": stored["run"] | read, "read_anew": True}
         _check_same(self.folder, stored["run"], wanted["run"])
         if stored["streams"] != wanted["streams"]:
             numpy = _shown(stored.get("numpy"))
@@ -91,7 +97,9 @@ class Checkpoint:
         """Store the run, and return it with the checkpoint's notes, whether or not that worked."""
         path, notes = self._place_for(run), list(run.notes)
         if "begun_by" in self._manifest:
-            notes += checkpoint_notes(self._statistic, run.has_chains)
+            notes += checkpoint_notes(
+                self._statistic, run.has_chains, "read_anew" in self._manifest
+            )
         if path.stem != "run":
             notes.append(f"{self.folder} holds another run{SUFFIX}, so this run is {path.name}.")
         if self.journal.reused:

@@ -10,6 +10,7 @@ from pvaldash.data.vocabulary import DECOYS, UNASSIGNED_READS
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
 
 if TYPE_CHECKING:
+    from pvaldash.data.dataset import Dataset
     from pvaldash.runs.record import Run
     from pvaldash.statistics.base import Statistic
 
@@ -23,6 +24,16 @@ _FLOOR = "no p-value now lies below the least that the design allows"
 _NOW_SET_ASIDE = re.compile(
     rf"{UNASSIGNED_READS}|{DECOYS}|^(__index_level_\d__|Unnamed: 0|[Ii]ndex|[Ii]dx)$"
 )
+_READING = "its files are now read differently, as their notes say"
+# The notes of a reader that does what 0.1 may not have done.
+_READ_ANEW = re.compile(
+    r"^(Set aside|These .* set aside|The rows of|Skipped as|The values read|The groups come from "
+    r"the column .* of )"
+)
+
+
+def may_be_read_anew(dataset: "Dataset") -> bool:
+    return any(map(_READ_ANEW.match, dataset.notes))
 
 
 def corrected_counts(statistic: "Statistic") -> list[str]:
@@ -37,8 +48,8 @@ def corrected_counts(statistic: "Statistic") -> list[str]:
     return [reason for reason, applies in reasons.items() if applies]
 
 
-def checkpoint_notes(statistic: "Statistic", ran_chains: bool) -> list[str]:
-    reasons = corrected_counts(statistic)
+def checkpoint_notes(statistic: "Statistic", ran_chains: bool, read_anew: bool) -> list[str]:
+    reasons = corrected_counts(statistic) + [_READING] * read_anew
     redone = "its counts were" if reasons else "its SAMC chains were"
     reasons += [_TAILS] if ran_chains else []
     if not reasons:

@@ -36,6 +36,7 @@ FAULTS = {
     "zeros": (lambda rng: replaced(logs(rng), one_in(rng, 9), 0), {}, "--missing 0"),
     "a low code": (lambda rng: replaced(logs(rng), one_in(rng, 200), -9), {}, "--missing -9"),
     "a high code": (lambda rng: replaced(logs(rng), one_in(rng, 200), 999), {}, "--missing 999"),
+    "an empty sample": (lambda rng: logs(rng) * [np.nan, *[1] * 11], {}, "--ignore s0"),
     "a copy": (lambda rng: logs(rng)[:, [*range(11), 10]], {}, "--ignore s11"),
     "a near copy": (
         lambda rng: logs(rng)[:, [*range(11), 2]] + logs(rng) / 50, {}, "--ignore s11",

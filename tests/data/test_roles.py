@@ -83,6 +83,8 @@ def test_a_mean_is_known_whatever_it_is_called(write, frame, reads_as, name):
     reads_as(study, frame)
     assert f"'{name}' (a mean)" in " ".join(study.notes)
     assert load(path, keep=name).design.sizes == (5, 4)
+    table.iloc[0, 0] = np.nan
+    assert load(write("t.csv", pd.concat([labels, table]).to_csv())).design.sizes == (4, 4)
 
 
 def test_a_sample_named_after_its_group_or_like_a_summary_stays(write, frame, reads_as):
@@ -167,7 +169,8 @@ def test_a_column_named_as_a_group_alone_is_doubted(write, frame, reads_as):
 
 def test_codes_that_describe_the_samples_are_no_tests(write, frame, reads_as):
     table = frame.T.assign(group_code=[0] * 4 + [1] * 4, cage=[1, 2] * 4, month=[3, 3, 9, 9] * 2)
-    reads_as(load(write("t.csv", table.to_csv(index_label="sample"))), frame)
+    path = write("t.csv", table.to_csv(index_label="sample"))
+    reads_as(load(path, label_column="sample names"), frame)
 
 
 @pytest.mark.parametrize("writer", ["csv", "excel", "parquet"])

@@ -55,6 +55,7 @@ CORRECTED = {
     "strata": ("batches.csv --labels samples.csv --label-column group --strata batch", "centred"),
     "gaps": ("gaps.csv --labels samples.csv --statistic welch", "undefined"),
     "chrx": ("x.bed", "on X"),
+    "htseq": ("htseq.tsv", "read"),
 }
 
 

@@ -47,9 +47,13 @@ _TOOLS = (
 )  # fmt: skip
 
 
+def _fields(line: str) -> list[str]:
+    return [field.strip(' "') for field in line.rstrip().split("\t")]
+
+
 def _tool(file: File) -> _Tool | None:
-    first = next((line for line in file.head if line[:1] != "#"), "")
-    tool = next((tool for tool in _TOOLS if re.match(tool.first_line, first)), None)
+    first = "\t".join(_fields(next((line for line in file.head if line[:1] != "#"), "")))
+    tool = next((tool for tool in _TOOLS if re.match(tool.first_line, first, re.IGNORECASE)), None)
     if tool and tool.name == "HTSeq" and not any("no_feature" in x for x in file.lines[-8:]):
         return None  # its first line could as well be a sample and its group
     return tool
@@ -67,7 +71,7 @@ def read_sample_counts(files: StudyFiles) -> Study:
     if len(files.data) < 4:
         raise InputError(
             f"{first.name}: this is {tool.name}'s file for one sample. Give the files of all the "
-            "samples together, at least two a group."
+            "samples together, at least two a group, as it wrote them."
         )
     if odd := [file for file in files.data if _tool(file) is not tool]:
         raise InputError(
@@ -111,7 +115,9 @@ def read_sample_counts(files: StudyFiles) -> Study:
 
 def _grid(file: File, sample: str, tool: _Tool) -> Grid:
     name = file.name if sample in file.name else f"{file.name} of {sample}"
-    rows = [(at, line.split("\t")) for at, line in enumerate(file.lines, 1) if line[:1] not in "#"]
+    rows = [
+        (at, _fields(line)) for at, line in enumerate(file.lines, 1) if line.strip()[:1] not in "#"
+    ]
     file.forget_lines()
     width = len(rows[0][1])
     for number, fields in rows:

@@ -129,9 +129,11 @@ def _decode(name: str, content: bytes, reading: Reading) -> str:
         reading.notes.append(f"{name} is UTF-8 with stray bytes, which were read as cp1252.")
         return _STRAY.sub(lambda stray: _as_cp1252(stray[0]), mended)
     encoding = _legacy_encoding(content)
-    reading.notes.append(
-        f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set --encoding."
-    )
+    guess = f"{name} is not UTF-8, and was read as {encoding}. If names look wrong, set --encoding."
+    if encoding == "cp1252":
+        reading.notes.append(guess)
+    else:  # a few words do not tell one script's code page from another's
+        reading.warn(guess, {"encoding": encoding})
     return content.decode(encoding, errors="replace")
 
 

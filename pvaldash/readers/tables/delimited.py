@@ -92,6 +92,8 @@ def find_delimiter(lines: list[str]) -> str:
     fits = {delimiter: _fit(head, delimiter) for delimiter in _DELIMITERS}
     if fits["\t"][0]:  # spaces are then part of the cells
         del fits[" "]
+    if fits[";"][3] == 1 and "," not in head[0]:  # commas are then decimal marks
+        del fits[","]
     return max(fits, key=fits.__getitem__)
 
 

@@ -180,11 +180,10 @@ def _no_tests(
         "of decoys, contaminants or proteins known only by a site": sorted(decoys),
     }
     rows = np.flatnonzero(is_test)
-    # pandas gives its index's name a row of its own, under a header of two rows.
-    if (
-        vocabulary.is_id_title(names[rows[0]].as_py())
-        and not grid.part([rows[0]], columns).kinds().any()
-    ):
+    # A row of units has no name. pandas gives its index's name a row, under a header of two rows.
+    top, name = grid.part([rows[0]], columns).kinds(), names[rows[0]].as_py()
+    is_units = not name and not np.isin(top, (cells.NUMBER, cells.CALL)).any()
+    if len(rows) > 1 and (is_units or (vocabulary.is_id_title(name) and not top.any())):
         found["with no values"], rows = [rows[0]], rows[1:]
     totals = {int(np.searchsorted(rows, row)) for row in named(_SUMMARY)[:20] if row in rows}
     suspects = {at: at in totals for at in {*totals, 0, len(rows) - 1} if len(rows) > 1}

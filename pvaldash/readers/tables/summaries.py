@@ -104,6 +104,7 @@ def _summaries_of(
     count = np.count_nonzero(~np.isnan(own), axis=1)
     total = np.where(count > 0, np.nansum(own, axis=1), np.nan)
     mean, spread = total / count, np.nanstd(own, axis=1, ddof=1)
+    few_gaps = np.mean(count < len(members)) < 0.5  # a value may have been deleted since
     # A set may hold its own mean, or its own sum.
     kinds = [("mean", mean, ~inside | (len(members) > 2)), ("sum", total, ~inside)]
     kinds += [("sum", total / 2, inside & (len(members) > 2))]
@@ -116,6 +117,7 @@ def _summaries_of(
         rounding = np.median(steps[members]) * (len(members) if kind == "sum" else 1)
         slack = steps + rounding + 5e-4 * np.abs(summary)[:, None]
         gaps = np.abs(values - summary[:, None])
+        gaps[(gaps > slack) & (count < len(members))[:, None] & few_gaps] = np.nan
         if not len(agreeing := np.flatnonzero(allowed & ~(gaps > slack).any(axis=0))):
             continue
         # How often a real sample would come this near, in each row that can tell.
