@@ -85,8 +85,9 @@ def _missing_counts(study: Examined) -> tuple[Floats, Ints, Ints] | None:
     """Each sample's share of missing values, and each test's count in either group."""
     data, first = study.dataset.data, study.design.first
     if isinstance(data, Measurements):
-        if not (gaps := np.isnan(data.values)).any():
+        if not np.isnan(data.values.min()):
             return None
+        gaps = np.isnan(data.values)
         in_first = np.count_nonzero(gaps & first, axis=1)
         return gaps.mean(axis=0), in_first, np.count_nonzero(gaps, axis=1) - in_first
     if not isinstance(data, Genotypes):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.values import refuse_any
 from pvaldash.errors import InputError
+from pvaldash.parallel import spans
 from pvaldash.readers.options import Reading
 from pvaldash.readers.tables import cells
 from pvaldash.text import quoted
@@ -73,15 +74,32 @@ class Grid:
 
     def numbers(self) -> Floats:
         """The cells as numbers, NaN where missing. Text is refused."""
-        refuse_any(
-            self.kinds() > cells.NUMBER,
-            self.place,
-            lambda *at: (
-                f"{quoted(self.text(*at))} is not a number. Correct it, give it to --missing if it "
-                "stands for a missing value, or set its column aside with --ignore."
-            ),
-        )
+        self._refuse_text()
         return self.numbers_or_nan()
+
+    def last_numbers(self) -> Floats:
+        """As `numbers`, but no view of the file has numbers afterwards: if these are most of them,
+        they are packed where they lie, and a large table is never held twice."""
+        (height, width), flat = self.shape, self.all_numbers
+        in_order = self.columns.max() < self.width and (np.diff(self.rows) >= self.width).all()
+        if not in_order or height * width < 0.7 * len(flat):
+            return self.numbers()
+        self._refuse_text()
+        packed = flat[: height * width].reshape(height, width)
+        for span in spans(height, 2**15 // width):
+            packed[span] = self.part(span).numbers_or_nan().copy()
+        return packed
+
+    def _refuse_text(self) -> None:
+        if (kinds := self.kinds()).max(initial=0) > cells.NUMBER:
+            refuse_any(
+                kinds > cells.NUMBER,
+                self.place,
+                lambda *at: (
+                    f"{quoted(self.text(*at))} is not a number. Correct it, give it to --missing "
+                    "if it stands for a missing value, or set its column aside with --ignore."
+                ),
+            )
 
     def numbers_or_nan(self) -> Floats:
         return self._gather(self.all_numbers)

@@ -109,7 +109,7 @@ def matrix_study(layout: Layout, reading: Reading) -> Study:
         kinds = own.kinds()
         named = identifiers(tests, reading.notes)
         if reading.kind == "measurements" or not _are_letters(kinds):
-            return named, own.numbers()
+            return named, own.last_numbers()
         reading.notes.append("The genotypes are counted as copies of each SNP's rarer allele.")
         return named, read_letters(own, reading)
 
