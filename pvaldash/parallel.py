@@ -3,8 +3,7 @@
 import math
 import os
 import threading
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -89,18 +88,6 @@ def thread_map(
             return list(pool.map(work, items))
         finally:
             pool.shutdown(cancel_futures=True)
-
-
-def thread_stream(work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
-    """As `thread_map`, but only a few items and answers are held at once."""
-    threads, waiting = min(all_cores(), 4), deque[Future[Answer]]()
-    with ThreadPoolExecutor(threads) as pool:
-        for item in items:
-            waiting.append(pool.submit(work, item))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
 
 
 def in_background(work: Callable[[], Answer]) -> Future[Answer]:

@@ -7,7 +7,7 @@ import codecs
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.errors import InputError
-from pvaldash.parallel import thread_stream
 from pvaldash.readers import limits
 from pvaldash.readers.files import File
 from pvaldash.readers.options import Reading
@@ -158,36 +157,34 @@ def _stream(path: Path, reading: Reading) -> Grid:
     body = _Body(path, start, delimiter.encode(), width)
     worded = np.array([not is_value(cell or "0") for cell in first_rows[-1]])
     worded[0] = True  # identifiers may look like numbers
-    blocks = body.blocks()
-    first = next(blocks)
-    decimal = reading.decimal or _decimal_mark(header, body.split(first), delimiter, first)
-
-    def read(block: bytes) -> tuple[NDArray[np.int8], Floats, Ints, pa.Array]:
+    # Once glibc has had a large array back, it reuses the blocks' temporaries, and stops mapping
+    # new pages for each. That saves a third of the time.
+    np.empty(2**24, np.uint8)
+    kept_cells, kept_texts, done, decimal = [np.arange(width)], [header], width, reading.decimal
+    kinds, numbers = cells.parse(header, decimal or ".", reading)
+    for block in body.blocks():
         texts = body.split(block)
-        if not reading.decimal and _decimal_mark(header, texts, delimiter, block) != decimal:
+        mark = reading.decimal or _decimal_mark(header, texts, delimiter, block)
+        if (decimal := decimal or mark) != mark:
             raise _IrregularError
-        kinds, numbers = _parse(texts, worded, decimal, reading)
-        by_row = kinds.reshape(-1, width)
+        own_kinds, own_numbers = _parse(texts, worded, decimal, reading)
+        by_row = own_kinds.reshape(-1, width)
         if not by_row[:, -1].all() and not by_row[:, 1:].any(axis=1).all():
             raise _IrregularError  # an empty row, or perhaps a footnote
         kept = by_row > cells.NUMBER
         kept[:, worded] = True
         at = np.flatnonzero(kept)
-        return kinds, numbers, at, cells.trimmed(texts.take(at))
-
-    kept_cells, kept_texts, done = [np.arange(width)], [header], width
-    kinds, numbers = cells.parse(header, decimal, reading)
-    for own_kinds, own_numbers, at, texts in thread_stream(read, chain([first], blocks)):
         end = done + len(own_kinds)
         limits.check_cells(path.name, end // width, width)
         if end > len(kinds):  # room that is never written to costs no memory
-            foreseen = 1.2 * len(own_kinds) * path.stat().st_size / len(first)
+            foreseen = 1.2 * len(own_kinds) * path.stat().st_size / len(block)
             room = int(min(max(3 * end, foreseen), limits.CELLS))
             kinds, numbers = _with_room(kinds[:done], room), _with_room(numbers[:done], room)
         kinds[done:end], numbers[done:end] = own_kinds, own_numbers
         kept_cells.append(done + at)
-        kept_texts.append(texts)
+        kept_texts.append(cells.trimmed(texts.take(at)))
         body.ends.append(done := end)
+    assert decimal
     body.kept_cells, body.kept_texts = np.concatenate(kept_cells), pa.concat_arrays(kept_texts)
     delimited.note_skipped(path.name, top.skipped, reading)
     cells.note_decimal_mark(path.name, decimal, reading)
