@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pvaldash.arrays import Texts
 from pvaldash.checks.examined import Examined
 from pvaldash.checks.registry import findings_of, with_findings
 from pvaldash.data import vocabulary
@@ -15,7 +16,7 @@ from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
-from pvaldash.readers.attributes import choose_design
+from pvaldash.readers.attributes import choose_design, joined_sheets
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.formats.plink import suffixes_of
 from pvaldash.readers.options import Reading, ReadOptions
@@ -157,24 +158,15 @@ def _read(files: StudyFiles) -> Dataset | PValueList:
         warn_of_unused_options(study.name, reading, applied={"kind"})
         return replace(study, notes=tuple(reading.notes))
     attributes = [one for file in files.sheets for one in resolve(file.format.labels)(file, study)]
-    if attributes:
-        attributes = resolve("readers.sheets:joined_sheets")(attributes)
-    chosen = choose_design(study, attributes + study.attributes, reading)
+    chosen = choose_design(study, joined_sheets(attributes) + study.attributes, reading)
     tests, values = study.read(chosen.kept)
-    tested = _not_ignored(study, tests, reading)
-    if tested is not None:
-        tests, values = (
-            tests[tested],
-            values.select(tested) if hasattr(values, "select") else values[tested],
-        )
-        study = replace(study, place=None)
+    study, tests, values = _without_ignored(study, tests, values, reading)
     prepared = prepare(study, tests, values, chosen, reading)
-    columns = {name: _compact(texts) for name, texts in study.annotations.items()}
     dataset = Dataset(
         study.name, tests, chosen.design, prepared.data,
         choices={option: offered for option, offered in reading.choices.items() if offered},
         sample_columns=chosen.attributes,
-        test_columns=columns if tested is None else {n: c[tested] for n, c in columns.items()},
+        test_columns={name: _compact(texts) for name, texts in study.annotations.items()},
     )  # fmt: skip
     if reading.kind not in (None, dataset.kind, "counts" if prepared.unit == "counts" else None):
         raise InputError(
@@ -185,26 +177,34 @@ def _read(files: StudyFiles) -> Dataset | PValueList:
         dataset, prepared.as_read, prepared.unlogged, prepared.unit, reading.given,
         frozenset(reading.attribute_roles),
     )  # fmt: skip
-    findings = findings_of(examined)
-    dataset = without_haploid_calls(dataset)
+    findings, dataset = findings_of(examined), without_haploid_calls(dataset)
+    # Its only notes so far are on X and Y, and then the sexes were needed.
     sexes = {one.sheet for one in attributes if vocabulary.is_sex(one.name) and dataset.notes}
-    source = next(note for note in reading.notes if note.startswith("The groups come from"))
-    warn_of_unused_sheets(files, chosen.sheets_used | sexes, source[0].lower() + source[1:-1])
+    warn_of_unused_sheets(
+        files, chosen.sheets_used | sexes, f"the groups come from {chosen.origin}"
+    )
     warn_of_unused_options(study.name, reading)
     dataset = replace(dataset, notes=(*reading.notes, *dataset.notes))
     return with_findings(dataset, [*reading.findings, *findings])
 
 
-def _not_ignored(study: Study, tests: np.ndarray, reading: Reading) -> np.ndarray | None:
+def _without_ignored(
+    study: Study, tests: Texts, values: Any, reading: Reading
+) -> tuple[Study, Texts, Any]:
     """For a format whose reader has not set the tests aside itself."""
-    if not reading.ignore or not (ignored := reading.named_by("ignore", tests)):
-        return None
+    if not (ignored := reading.named_by("ignore", tests)):
+        return study, tests, values
     if len(ignored) == len(tests):
         raise InputError(f"{study.name}: --ignore names every test. Leave some to be tested.")
     reading.notes.append(
         f"Set aside {counted(len(ignored), 'test')}: {listed(tests[ignored].tolist())}."
     )
-    return np.delete(np.arange(len(tests)), ignored)
+    rows = np.delete(np.arange(len(tests)), ignored)
+    annotations = {
+        name: [texts[row] for row in rows.tolist()] for name, texts in study.annotations.items()
+    }
+    values = values.select(rows) if hasattr(values, "select") else values[rows]
+    return replace(study, annotations=annotations, place=None), tests[rows], values
 
 
 def _compact(texts: Sequence[str]) -> np.ndarray:

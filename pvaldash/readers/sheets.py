@@ -55,28 +55,6 @@ def read_fam(file: File, study: Study) -> list[Attribute]:
     return [replace(one, synonyms=synonyms.get(one.name, {})) for one in attributes]
 
 
-def joined_sheets(attributes: list[Attribute]) -> list[Attribute]:
-    """Columns of one name fill each other's gaps. If they disagree, each is named by its place."""
-    namesakes: dict[str, list[Attribute]] = {}
-    for one in attributes:
-        namesakes.setdefault(one.name.casefold(), []).append(one)
-    joined = []
-    for first, *others in namesakes.values():
-        by_sample = zip(*(one.values for one in (first, *others)), strict=True)
-        entries = [[entry for entry in own if entry] for own in by_sample]
-        if not others or all(len(set(map(str.casefold, own))) < 2 for own in entries):
-            values = [own[0] if own else "" for own in entries]
-            sheets = frozenset(one.sheet for one in others)
-            joined.append(replace(first, values=values, also_in=sheets))
-            continue
-        one_sheet = len({one.sheet for one in (first, *others)}) <= len(others)
-        for number, one in enumerate((first, *others), 1):
-            is_label = one.is_label or vocabulary.is_label(one.name)
-            name = f"{one.name} ({number if one_sheet else one.sheet})"
-            joined.append(replace(one, name=name, is_label=is_label))
-    return joined
-
-
 def _rows_of_samples(match: SheetKey, reading: Reading) -> tuple[dict[str, int], set[int]]:
     """Each key's row; and the columns in which a sample's rows differ, as those of lanes do."""
     sheet, wanted = match.sheet, set(match.names)

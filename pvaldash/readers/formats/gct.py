@@ -8,7 +8,8 @@ from pvaldash.errors import InputError
 from pvaldash.readers.files import File, StudyFiles
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables.delimited import read_delimited
-from pvaldash.readers.tables.matrix import Layout, matrix_study
+from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.placement import Layout
 
 
 def cls_beside(gct: Path) -> Path:

@@ -7,7 +7,8 @@ from pvaldash.errors import InputError
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.study import Study
 from pvaldash.readers.tables.delimited import read_delimited, split_rows
-from pvaldash.readers.tables.matrix import Layout, matrix_study
+from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.placement import Layout
 
 
 def read_geo(files: StudyFiles) -> Study:

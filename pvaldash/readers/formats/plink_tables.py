@@ -10,7 +10,8 @@ from pvaldash.readers.formats.plink import pedigree, subject_names
 from pvaldash.readers.options import Reading
 from pvaldash.readers.study import Contents, Study
 from pvaldash.readers.tables.grid import Grid
-from pvaldash.readers.tables.matrix import Layout, matrix_study
+from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.placement import Layout
 
 _PEDIGREE = ["FID", "IID", "PAT", "MAT", "SEX", "PHENOTYPE"]
 _VARIANT = ["CHR", "SNP", "(C)M", "POS", "COUNTED", "ALT"]

@@ -13,7 +13,7 @@ from pvaldash.readers.study import Unit
 from pvaldash.readers.tables.grid import Grid
 from pvaldash.readers.tables.header import PERSEUS_ROW
 from pvaldash.readers.tables.identifiers import holds_words, identifiers_first
-from pvaldash.readers.tables.matrix import Layout
+from pvaldash.readers.tables.placement import Layout
 
 
 @dataclass(frozen=True)

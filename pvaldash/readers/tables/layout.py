@@ -32,7 +32,8 @@ from pvaldash.readers.tables.identifiers import (
     identifiers_first,
     row_numbers,
 )
-from pvaldash.readers.tables.matrix import Layout, matrix_study
+from pvaldash.readers.tables.matrix import matrix_study
+from pvaldash.readers.tables.placement import Layout
 from pvaldash.text import listed, quoted
 
 _TAXON = re.compile(r"([kd]__[^;]*|Unassigned)(;|$)")
