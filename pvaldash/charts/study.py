@@ -34,7 +34,10 @@ def components_chart(seen: Overview) -> Chart | None:
     if seen.components is None:
         return None
     x, y = (
-        axis(f"PC{number} ({share:.0%} of the variance)", showticklabels=False)
+        axis(
+            f"PC{number} ({100 * share:.{int(share < 0.1)}f}% of the variance)",
+            showticklabels=False,
+        )
         for number, share in enumerate(seen.explained, 1)
     )
     return _sample_points(Chart("Which samples are alike?", x, y, 280), seen, *seen.components.T)

@@ -21,7 +21,7 @@ def settings_in(page):
 def test_hedenfalk_from_upload_to_five_methods(visitor, shared):
     page = visitor.open("data?samc.screen=1000").page
     visitor.upload(shared / "hedenfalk" / "ratios.csv")
-    page.get_by_role("button", name="Take log₂").click()
+    page.get_by_role("button", name="Take log₂").first.click()  # the remedy
     expect(page.get_by_role("cell", name="BRCA1 (7) against BRCA2 (8)")).to_be_visible()
     expect(page.get_by_text("log2").first).to_be_visible()
     visitor.adopt()
@@ -40,7 +40,7 @@ def test_a_sample_from_upload_to_five_methods(visitor, tmp_path):
     (2 ** pd.read_csv(SAMPLES / "expression.csv", index_col=0)).to_csv(ratios)
     page = visitor.open("data?samc.screen=1000").page
     visitor.upload(ratios)
-    page.get_by_role("button", name="Take log₂").click()
+    page.get_by_role("button", name="Take log₂").first.click()  # the remedy
     expect(page.get_by_text("The values are tested as log2")).to_be_visible()
     visitor.adopt()
     with page.expect_download() as download:

@@ -25,7 +25,9 @@ def _cell(text: str, role: str) -> str:
 
 def show_picture(picture: Picture, groups: tuple[str, str] | None) -> None:
     present = {role.split()[0] for row in picture.rows for _, role in row}
-    titles = (dict(zip(("first", "second"), groups, strict=True)) if groups else {}) | _ROLES
+    titles = (
+        dict(zip(("first", "second"), groups or ("One group", "The other"), strict=True)) | _ROLES
+    )
     key = "".join(
         f'<li><i class="{role}"></i>{escape(title)}</li>'
         for role, title in titles.items()
