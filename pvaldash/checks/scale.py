@@ -7,7 +7,7 @@ import numpy as np
 from pvaldash.arrays import Floats
 from pvaldash.checks.examined import Examined, possible_codes, standard_difference
 from pvaldash.data.findings import Finding
-from pvaldash.data.values import log_remedy
+from pvaldash.data.values import log_remedy, median_log_ratios
 from pvaldash.options import as_flags
 from pvaldash.text import amount, quoted
 
@@ -17,9 +17,8 @@ _NORMALIZE = {"normalize": "total"}, {"normalize": "median-ratio"}
 
 def _spans_orders(values: Floats) -> bool:
     """As expression does, and logarithms and mixed clinical measurements do not."""
-    values = np.where(
-        np.isin(values, possible_codes(values)), np.nan, values
-    )  # another check's matter
+    codes = possible_codes(values)  # another check's matter
+    values = np.where(np.isin(values, codes), np.nan, values)
     positive = values[values > 0]
     if len(positive) < 20 or (values < 0).any():
         return False
@@ -99,10 +98,9 @@ def shifted_composition(study: Examined) -> Iterator[Finding]:
     if study.unlogged is None or study.options.get("normalize") != "total":
         return
     values, first = study.unlogged[study.some_tests()], study.design.first
-    logs = np.log(values[(values > 0).all(axis=1)])
-    if len(logs) < 50:
+    typical, tests = median_log_ratios(values)
+    if tests < 50:
         return
-    typical = np.median(logs - logs.mean(axis=1, keepdims=True), axis=0)
     shift = typical[first].mean() - typical[~first].mean()
     if abs(shift) > np.log(1.15) and standard_difference(typical, study.design) > 4:
         yield Finding(

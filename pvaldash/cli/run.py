@@ -12,7 +12,7 @@ from typer import Argument, Exit
 
 from pvaldash.cli import console, outputs
 from pvaldash.cli.options import TABLES, given, text, with_flags
-from pvaldash.data.findings import warnings_among
+from pvaldash.data.findings import WARNING
 from pvaldash.errors import InputError
 from pvaldash.files import protect_inputs, real_path
 from pvaldash.readers.options import ReadOptions
@@ -67,7 +67,7 @@ def run(
         job = Job(dataset, spec, inputs, None, threads, checkpoint, scheduler)
         said = [*job.study_notes, *job.cautions]
         if inputs.strict:
-            console.say(note for note in said if note not in warnings_among(said))
+            console.say(note for note in said if not note.startswith(WARNING))
             job.check_strictly()
         else:
             console.say(said)

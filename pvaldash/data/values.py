@@ -55,6 +55,15 @@ def unit_of(values: Floats) -> str:
     return "counts" if has_small else "intensities"
 
 
+def median_log_ratios(values: Floats) -> tuple[Floats, int]:
+    """Each sample's median log ratio to the geometric means of the tests that are above 0 in all
+    samples; and how many those are."""
+    logs = np.log(values[(values > 0).all(axis=1)])
+    if not len(logs):
+        return np.full(values.shape[1], np.nan), 0
+    return np.median(logs - logs.mean(axis=1, keepdims=True), axis=0), len(logs)
+
+
 def log_remedy(values: Floats, unit: str) -> dict[str, Any]:
     """The options under which values that are not negative have logarithms."""
     if not (values == 0).any():

@@ -19,6 +19,7 @@ from pvaldash.data.values import (
     as_measurements,
     is_allele_count,
     log_remedy,
+    median_log_ratios,
     refuse_any,
     unit_of,
 )
@@ -190,21 +191,21 @@ def _size_factors(
         spread = f"from totals of {amount(totals.min())} to {amount(totals.max())}"
         reading.notes.append(f"Each sample is scaled to a million, {spread}.")
         return totals / 1e6
-    logs = np.log(values[(values > 0).all(axis=1)])
-    if not len(logs):
+    ratios, tests = median_log_ratios(values)
+    if not tests:
         raise RemedyNeededError(
             f"{name}: no test is above 0 in every sample, so there are no ratios to take the "
             "median of. Use --normalize total.",
             {"normalize": "total"},
         )
-    factors = np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
+    factors = np.exp(ratios)
     reading.notes.append(
         f"Each sample is divided by its median ratio, {factors.min():.3g} to {factors.max():.3g}, "
-        f"over the {counted(len(logs), 'test')} above 0 in all."
+        f"over the {counted(tests, 'test')} above 0 in all."
     )
-    if len(logs) < min(10, len(values) / 2):
+    if tests < min(10, len(values) / 2):
         reading.warn(
-            f"the median ratios rest on {counted(len(logs), 'test')}, since the others have zeros "
+            f"the median ratios rest on {counted(tests, 'test')}, since the others have zeros "
             "or gaps. --normalize total uses them all.",
             {"normalize": "total"},
         )

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pvaldash.readers.tables.grid import Grid
 
 Cell = tuple[str, str]  # its text and its role
+CELL_LETTERS = 16  # of a text, that a picture shows
 _MOST_ACROSS, _MOST_DOWN, _LETTERS_ACROSS = 12, 7, 120
 
 
@@ -74,7 +75,7 @@ def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str,
         columns = _some_of_each(range(width), of_column, most_columns)
         shown = roles.grid.part(rows, columns)
         across = (shown.transposed() if roles.turned else shown).by_column()
-        letters = sum(min(max(map(len, line.to_pylist())), 16) + 3 for line in across)
+        letters = sum(min(max(map(len, line.to_pylist())), CELL_LETTERS) + 3 for line in across)
         if letters <= _LETTERS_ACROSS or len(across) <= 6:
             break
         most_rows, most_columns = most_rows - roles.turned, most_columns - (not roles.turned)

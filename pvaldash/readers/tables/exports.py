@@ -54,7 +54,7 @@ _OF_PROTEINS = re.compile(r"protein|peptide|sequence|LFQ|iBAQ|Reporter|^Genes?\b
 _EXPRESSION = {
     "counts": "(raw.?|read.?|expected.?)?counts?|reads|numreads", "TPM": "tpm", "FPKM": "fpkm",
     "RPKM": "rpkm", "CPM": "cpm", "abundance": "abundance", "signal": "(avg.)?signal",
-    "normalized": "normali[sz]ed",    "Detection Pval": "detection.?p.?val(ue)?",
+    "normalized": "normali[sz]ed", "Detection Pval": "detection.?p.?val(ue)?",
 }  # fmt: skip
 _EXPRESSION_WORD = re.compile("|".join(_EXPRESSION.values()), re.IGNORECASE)
 _DIA_NN_COLUMNS = re.compile(

@@ -4,7 +4,7 @@ from html import escape
 
 import streamlit as st
 
-from pvaldash.readers.roles import Picture
+from pvaldash.readers.roles import CELL_LETTERS, Picture
 
 _ROLES = {
     "identifier": "Identifiers",
@@ -13,13 +13,12 @@ _ROLES = {
     "sample": "Samples",
     "aside": "Set aside",
 }
-_MOST_LETTERS = 16
 
 
 def _cell(text: str, role: str) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text[:200])
-    half = _MOST_LETTERS // 2  # names often differ only at their ends
-    short = text if len(text) <= _MOST_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
+    half = CELL_LETTERS // 2  # names often differ only at their ends
+    short = text if len(text) <= CELL_LETTERS else f"{text[: half - 1]}…{text[-half:]}"
     return f'<td class="{role}" title="{escape(text)}">{escape(short)}</td>'
 
 

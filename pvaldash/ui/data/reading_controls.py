@@ -68,11 +68,11 @@ def _set(draft: Draft, name: str, value: Any) -> None:
         st.session_state[_key(draft, "groups")] = []
 
 
-def control(draft: Draft, name: str, declared: Option, **more: Any) -> None:
+def control(draft: Draft, name: str, declared: Option) -> None:
     key, value = _key(draft, name), draft.options.get(name)
     if key not in st.session_state and name in draft.options:
         st.session_state[key] = list(value or ()) if declared.is_list else value
-    look: dict[str, Any] = {"key": key, "help": declared.help, **more}
+    look: dict[str, Any] = {"key": key, "help": declared.help}
     look["on_change"] = lambda: _set(draft, name, st.session_state[key])
     chosen = [] if value is None else list(value) if declared.is_list else [value]
     title, choices = declared.title, [*draft.offered.get(name, declared.choices)]
