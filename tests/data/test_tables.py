@@ -166,3 +166,19 @@ def test_refusals_name_the_file_and_the_place(write, text, options, message):
 def test_a_missing_file_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"^gone\.csv: there is no such file"):
         load(tmp_path / "gone.csv")
+
+
+@pytest.mark.parametrize(
+    "comments", ['# a 5" note, and more\n# another\n\n', "# made by R on Monday\n"]
+)
+def test_a_comment_as_wide_as_the_table_is_not_its_header(write, comments):
+    rows = "".join(f"s{n} {'ctrl' if n < 2 else 'trt'} {n}.25 0.0 NA {n}.5\n" for n in range(5))
+    study = load(write("t.txt", f"{comments}group first 007 007 007\n{rows}"))
+    assert study.tests.tolist() == ["first", "007", "007", "007"]
+
+
+@pytest.mark.parametrize("first", ["x 1 2 3", "x 1.5 2 3", "g0 5 NA 3", "group a a b"])
+def test_a_cut_row_under_a_commented_header_is_not_taken_for_the_header(write, first):
+    text = f"#what a_1 a_2 b_1 b_2\n{first}\n" + "".join(f"g{n} 5 6 7 {n}\n" for n in range(1, 6))
+    with pytest.raises(InputError, match="line 2: it has 4 cells"):
+        load(write("t.txt", text))

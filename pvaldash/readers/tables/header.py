@@ -113,7 +113,8 @@ def _header_row(rows: list[list[str]]) -> int:
     # A comment as wide as the table is its header, unless the first other line is.
     worded = [row for row in commented if not _has_numbers(rows[row])]
     named = [row for row in commented if vocabulary.is_id_title(rows[row][0])]
-    if vocabulary.is_id_title(table[0][0]) or not (named or _is_entry(table[0], table[1:])):
+    is_entry = _is_entry(table[0], table[1:]) and not _is_short_header(table[0], table[1:], width)
+    if vocabulary.is_id_title(table[0][0]) or not (named or is_entry):
         return at
     return (named or worded or commented)[-1]
 
@@ -124,6 +125,23 @@ def _is_entry(fields: list[str], below: list[list[str]]) -> bool:
         return True
     recurs = any(a and a == b for row in below for a, b in zip(fields, row, strict=False))
     return recurs or "" != vocabulary.stem(fields[0]) == vocabulary.stem(below[0][0])
+
+
+def _is_short_header(fields: list[str], below: list[list[str]], width: int) -> bool:
+    """As R writes it, one cell short. A row that was cut short would fit the columns under it."""
+    rows = [row for row in below if len(row) == width]
+    if len(fields) != width - 1 or not rows:
+        return False
+    is_measured = any(is_value(cell) and not cell.isdecimal() for cell in fields)
+    if is_measured or "" != vocabulary.stem(fields[0]) == vocabulary.stem(rows[0][0]):
+        return False
+    columns = list(zip(*rows, strict=True))
+    strange_word = any(
+        not is_value(cell) and fields.count(cell) == 1 and cell not in columns[1]
+        for cell in fields[1:2]
+    )
+    cells = zip(fields, columns, strict=False)
+    return strange_word or any(is_value(cell) > any(map(is_value, own)) for cell, own in cells)
 
 
 def _is_title(fields: list[str], below: list[str], width: int, used: int) -> bool:
