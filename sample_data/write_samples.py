@@ -99,12 +99,30 @@ def write_paired(folder: Path, rng: np.random.Generator) -> None:
     write_table(folder / "paired_samples.csv", ["sample", "condition", "patient"], sheet)
 
 
+def write_batches(folder: Path, rng: np.random.Generator) -> None:
+    """Batch A has most of the treated samples, and moves half of the genes. The treatment moves
+    the first 60, and age a little of everything."""
+    treated, in_a = np.arange(40) < 20, (np.arange(40) < 16) | (np.arange(40) >= 36)
+    age = rng.integers(35, 76, 40)
+    values = rng.normal(size=(2000, 40)) + np.outer(effects(rng, 2000, 1000, 0.3, 3.0), in_a)
+    values[:60] += np.outer(effects(rng, 60, 60, 1.5, 3.0), treated)
+    values += np.outer(rng.normal(0, 0.01, 2000), age - 55)
+    samples = [f"S{n:02}" for n in range(1, 41)]
+    write_matrix(
+        folder / "batches.csv", "gene", samples, rng.normal(8, 1.5, (2000, 1)) + values / 2
+    )
+    columns = np.where(treated, "treated", "control"), np.where(in_a, "A", "B"), age
+    sheet = zip(samples, *columns, strict=True)
+    write_table(folder / "batches_samples.csv", ["sample", "condition", "batch", "age"], sheet)
+
+
 def write_samples(folder: Path) -> None:
-    expression, genotypes, haplotypes, paired = np.random.default_rng(SEED).spawn(4)
+    expression, genotypes, haplotypes, paired, batches = np.random.default_rng(SEED).spawn(5)
     write_expression(folder, expression)
     write_genotypes(folder, genotypes)
     write_haplotypes(folder / "haplotypes", haplotypes)
     write_paired(folder, paired)
+    write_batches(folder, batches)
 
 
 if __name__ == "__main__":

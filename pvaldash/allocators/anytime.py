@@ -19,7 +19,10 @@ _GROWTH = 1.1  # of n between looks; the p-values are valid whenever one looks
 class Anytime(Allocator):
     name = "anytime"
     title = "Anytime-valid"
-    summary = "Besag–Clifford with p-values that stay valid whenever a test stops: a proven FDR."
+    summary = (
+        "Besag–Clifford with p-values that stay valid whenever a test stops: a proven FDR, or with "
+        "covariates an approximate one."
+    )
     procedure = (
         "The anytime-valid rule (Fischer et al. 2024) stopped a test at its h-th exceedance, once "
         "it was significant, or after N permutations"

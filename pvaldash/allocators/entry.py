@@ -30,7 +30,7 @@ class Method(Settings):
     summary: ClassVar[str]
     procedure: ClassVar[str] = ""  # what it did, for a report's methods paragraph
     citation: ClassVar[Citation | None] = None  # listed wherever a report holds its key
-    valid_p_values: ClassVar[bool] = False  # a null test has P(p-value ≤ α) ≤ α
+    valid_p_values: ClassVar[bool] = False  # P(p-value ≤ α) ≤ α for a null test that is exact
 
     colour: ClassVar[str] = "#868C96"
     marker: ClassVar[str] = "circle"  # one of Plotly's symbols

@@ -21,7 +21,7 @@ class Gene:
 
     row: int
     name: str
-    groups: tuple[str, str]
+    groups: tuple[str, ...]
     values: Floats
     first: Bools
     splits: Bools  # labellings × samples

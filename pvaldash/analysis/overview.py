@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.arrays import Floats, Ints
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.readers.options import ReadOptions
@@ -15,8 +15,8 @@ _MOST_TESTS, _MOST_SAMPLES = 2000, 1000
 @dataclass(frozen=True)
 class Overview:
     samples: list[str]
-    groups: tuple[str, str]
-    first: Bools
+    groups: tuple[str, ...]
+    codes: Ints  # each sample's group
     total_name: str
     totals: Floats
     components: Floats | None  # samples × 2, if there are two
@@ -42,7 +42,7 @@ def overview(dataset: Dataset, inputs: ReadOptions) -> Overview | None:
         if (values < -1e-9).any():  # then a total is no amount of anything
             name, totals = "Mean", totals / np.maximum(np.isfinite(values).sum(axis=0), 1)
     names = [design.samples[sample] for sample in shown]
-    return Overview(names, design.groups, design.first[shown], name, totals, *_components(some))
+    return Overview(names, design.groups, design.codes[shown], name, totals, *_components(some))
 
 
 def _components(values: Floats) -> tuple[Floats | None, Floats]:

@@ -1,6 +1,7 @@
 """A first look at a study's samples, and at its p-values."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from pvaldash.arrays import Floats, Ints
 from pvaldash.charts.theme import ACCENT, SERIES, Chart, axis, log_axis
 from pvaldash.text import for_plotly
 
+_SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x")
+
 
 def _sample_points(chart: Chart, seen: Overview, x: Floats, y: Floats) -> Chart:
     names, size = np.array(list(map(for_plotly, seen.samples))), 11 if len(x) <= 60 else 6
-    sides = zip(seen.groups, (seen.first, ~seen.first), SERIES, ("circle", "diamond"), strict=False)
-    for group, side, ink, symbol in sides:
+    for code, (group, ink, symbol) in enumerate(zip(seen.groups, cycle(SERIES), cycle(_SYMBOLS))):
+        side = seen.codes == code
         look = {"text": names[side].tolist(), "hovertemplate": "%{text}: %{y:.4g}"}
         chart.points(x[side], y[side], group, ink, size, symbol=symbol, opacity=0.85, **look)
     return chart
@@ -24,7 +27,7 @@ def totals_chart(seen: Overview) -> Chart:
     is_amount = seen.total_name.startswith("Total")
     y = axis(seen.total_name, exponentformat="SI", rangemode="tozero" if is_amount else "normal")
     x = axis("Samples, by group", showticklabels=False, showgrid=False)
-    places = np.argsort(np.argsort(~seen.first, kind="stable")).astype(float) + 1
+    places = np.argsort(np.argsort(seen.codes, kind="stable")).astype(float) + 1
     return _sample_points(
         Chart("Are the samples on one scale?", x, y, 280), seen, places, seen.totals
     )

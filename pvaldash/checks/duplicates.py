@@ -8,9 +8,9 @@ import numpy as np
 from pvaldash.arrays import Floats
 from pvaldash.checks.examined import Examined
 from pvaldash.data import vocabulary
-from pvaldash.data.design import tidy_labels
 from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
+from pvaldash.data.labels import tidy_labels
 from pvaldash.options import as_flags
 from pvaldash.text import listed, quoted
 
@@ -72,14 +72,14 @@ def _copies(values: Floats) -> list[tuple[int, int]]:
 
 def _near_copies(values: Floats, study: Examined) -> list[tuple[int, int]]:
     """Two samples far nearer to each other than those of one group usually are."""
-    of_calls, first = isinstance(study.dataset.data, Genotypes), study.design.first
+    of_calls, groups = isinstance(study.dataset.data, Genotypes), study.design.codes
     if of_calls:
         values = values[np.abs(np.nanmean(values, axis=1) - 1) < 0.8]
     else:
         if not (values < 0).any():  # a copy may differ in depth
             values = np.log(np.where(values > 0, values, np.nan))
         values = values[np.isnan(values).mean(axis=1) < 0.2]
-    if len(values) < (100 if of_calls else 50) or not 6 <= len(first) <= _MOST_COMPARED:
+    if len(values) < (100 if of_calls else 50) or not 6 <= len(groups) <= _MOST_COMPARED:
         return []
     values = values - np.nanmean(values, axis=1, keepdims=True)
     poor = np.isnan(values).mean(axis=0) > 0.2
@@ -90,8 +90,8 @@ def _near_copies(values: Floats, study: Examined) -> list[tuple[int, int]]:
     products = values.T @ values
     sizes = products.diagonal()
     distances = sizes[:, None] + sizes - 2 * products
-    distances[np.tri(len(first), dtype=bool) | poor | poor[:, None]] = np.nan
-    usual = distances[(first[:, None] == first) & ~np.isnan(distances)]
+    distances[np.tri(len(groups), dtype=bool) | poor | poor[:, None]] = np.nan
+    usual = distances[(groups[:, None] == groups) & ~np.isnan(distances)]
     if not len(usual):
         return []
     low, middle = np.quantile(usual[:: len(usual) // 20_000 + 1], [0.2, 0.5])
@@ -101,7 +101,7 @@ def _near_copies(values: Floats, study: Examined) -> list[tuple[int, int]]:
     if study.design.paired:  # a pair is meant to be alike
         near &= study.design.strata != study.design.strata[:, None]  # type: ignore[index]
     pairs = np.argwhere(near)
-    return [] if len(pairs) > 2 * len(first) else [(int(a), int(b)) for a, b in pairs]
+    return [] if len(pairs) > 2 * len(groups) else [(int(a), int(b)) for a, b in pairs]
 
 
 def _of_one_subject(study: Examined, one: int, other: int) -> bool:

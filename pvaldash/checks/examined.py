@@ -23,7 +23,7 @@ class Examined:
     unlogged: Floats | None  # measurements, before --offset and --log2
     unit: str  # "counts", "intensities" or ""
     options: Mapping[str, Any]  # those of reading that were given
-    in_design: frozenset[str]  # the attributes that are labels, strata, pairs or subjects
+    in_design: frozenset[str]  # the attributes that have a part in the design
 
     @property
     def design(self) -> Design:
@@ -45,9 +45,10 @@ class Examined:
         most = min(most, max(200, 50_000 // len(self.design.first)))
         return np.arange(0, count, -(-count // most))
 
-    def by_group(self, first: str, second: str) -> str:
-        one, other = map(quoted, self.design.groups)
-        return f"{first} in {one} and {second} in {other}"
+
+def by_group(design: Design, first: str, second: str) -> str:
+    one, other = map(quoted, design.groups)
+    return f"{first} in {one} and {second} in {other}"
 
 
 def possible_codes(values: Floats) -> list[float]:
@@ -59,6 +60,8 @@ def possible_codes(values: Floats) -> list[float]:
 
 def standard_difference(values: Floats, design: Design) -> float:
     """How many standard errors apart the groups' means are. There is a value for each sample."""
+    if design.covariates:  # only what they leave of the values can pass for the outcome's effect
+        values = design.null_model.residuals(values)
     one, other = values[design.first], values[~design.first]
     error = np.sqrt(one.var(ddof=1) / len(one) + other.var(ddof=1) / len(other))
     return float(abs(one.mean() - other.mean()) / max(error, 1e-12))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.checks.examined import Examined, possible_codes, standard_difference
+from pvaldash.checks.examined import Examined, by_group, possible_codes, standard_difference
 from pvaldash.data.dataset import Measurements
 from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes, pack_bits
@@ -119,7 +119,7 @@ def unequal_missingness(study: Examined) -> Iterator[Finding]:
         if study.options.get("missing") == ("0",):
             remedy += " If 0 means too small to measure, test ranks: leave out --missing, and give "
             remedy += "--statistic wilcoxon."
-        evidence = study.by_group(*(f"{mean:.0%}" for mean in means))
+        evidence = by_group(design, *(f"{mean:.0%}" for mean in means))
         yield Finding(f"the share of missing values is {evidence}. {consequence} {remedy}")
         return
     suspects = np.flatnonzero(np.abs(rates[0] - rates[1]) >= 0.2)
@@ -134,7 +134,7 @@ def unequal_missingness(study: Examined) -> Iterator[Finding]:
     chance = np.exp(ways(n_first, a) + ways(n_second, b) - ways(n_first + n_second, a + b))
     if len(found := suspects[4 * chance < _FALSE_ALARM / len(tests)]):
         names, worst = tuple(tests[found]), found[np.argmax(np.abs(rates[0] - rates[1])[found])]
-        evidence = study.by_group(*(f"{rate[worst]:.0%}" for rate in rates))
+        evidence = by_group(design, *(f"{rate[worst]:.0%}" for rate in rates))
         how = as_flags(ignore=names) if len(names) <= 5 else "--ignore"
         yield Finding(
             f"values are missing unequally in {counted(len(found), 'test')} ({listed(names, 5)}): "

@@ -6,23 +6,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvaldash.checks import duplicates, gaps, samples, scale
+from pvaldash.checks import covariates, duplicates, gaps, samples, scale
 from pvaldash.checks.examined import Examined
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.findings import WARNING, Finding, warnings_among
 from pvaldash.data.values import unit_of
 
-CHECKS: list[Callable[[Examined], Iterator[Finding]]] = [
+Check = Callable[[Examined], Iterator[Finding]]
+
+
+def _of_two_groups(check: Check) -> Check:
+    """Of several groups, it takes each against the others until it finds something."""
+
+    def on_each_split(study: Examined) -> Iterator[Finding]:
+        for split in study.design.splits():
+            if found := list(check(replace(study, dataset=replace(study.dataset, design=split)))):
+                yield from found
+                return
+
+    return on_each_split
+
+
+CHECKS: list[Check] = [
     samples.repeated_subjects,
     samples.unused_pairs,
     samples.confounders,
+    covariates.numbered_categories,
+    covariates.codes_in_model,
+    covariates.outcome_explained,
     duplicates.duplicate_samples,
     gaps.zeros_for_missing,
     gaps.codes_for_missing,
-    gaps.unequal_missingness,
-    scale.unequal_totals,
-    scale.shifted_composition,
-    scale.general_shift,
+    _of_two_groups(gaps.unequal_missingness),
+    _of_two_groups(scale.unequal_totals),
+    _of_two_groups(scale.shifted_composition),
+    _of_two_groups(scale.general_shift),
     scale.orders_of_magnitude,
 ]
 

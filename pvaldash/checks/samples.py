@@ -2,17 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pvaldash.arrays import Ints
-from pvaldash.checks.examined import Examined
+from pvaldash.checks.examined import Examined, by_group
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import SUBJECTS_IN_NAMES, Attribute
-from pvaldash.data.design import Design, tidy_labels
+from pvaldash.data.design import Design
 from pvaldash.data.findings import Finding
+from pvaldash.data.labels import levels, tidy_labels
+from pvaldash.data.variables import numbers_in
 from pvaldash.options import as_flags
 from pvaldash.text import counted, listed, quoted
+
+_HOPELESS = "No test can tell the two apart."
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class _Crossed:
 
     levels: list[str]
     codes: Ints  # of each sample; −1 where it has no entry
-    counts: Ints  # levels × the two groups
+    counts: Ints  # levels × groups
 
     @classmethod
     def of(cls, attribute: Attribute, design: Design) -> "_Crossed":
@@ -29,13 +34,14 @@ class _Crossed:
         levels = list(dict.fromkeys(filter(None, values)))
         code_of = {level: code for code, level in enumerate(levels)}
         codes = np.array([code_of.get(value, -1) for value in values])
-        sides = (design.first, ~design.first)
+        sides = (design.codes == group for group in range(len(design.groups)))
         counts = [np.bincount(codes[side & (codes >= 0)], minlength=len(levels)) for side in sides]
         return cls(levels, codes, np.stack(counts, axis=1))
 
     @property
     def in_both(self) -> int:
-        return int((self.counts.min(axis=1) > 0).sum())
+        """The levels that more than one group has."""
+        return int((np.count_nonzero(self.counts, axis=1) > 1).sum())
 
     def is_held_by(self, design: Design) -> bool:
         """Whether it is constant within each stratum, so that no label leaves its level."""
@@ -64,6 +70,7 @@ def repeated_subjects(study: Examined) -> Iterator[Finding]:
         remedies = []
         if "subjects" not in study.options and ((crossed.counts > 0).sum(axis=0) > 1).all():
             paired = crossed.in_both == len(crossed.levels) and study.design.strata is None
+            paired = paired and study.design.two_groups
             remedies.append({"subjects": name} | ({"pairs": name} if paired else {}))
         if crossed.in_both and study.design.strata is None:
             remedies.append({"strata": name})
@@ -96,14 +103,16 @@ def unused_pairs(study: Examined) -> Iterator[Finding]:
             not vocabulary.stem(level).strip("rRep_ -") for level in crossed.levels
         )
         if _is_subject(attribute) or (complete and crossed.in_both > 2 and not counts_replicates):
-            remedy: dict[str, str | None] = {"pairs" if complete else "strata": name}
-            remedy |= {"strata": None} if complete and study.design.strata is not None else {}
-            pair = crossed.codes == np.argmax(crossed.counts.min(axis=1))
+            paired = complete and study.design.several is None
+            remedy: dict[str, str | None] = {"pairs" if paired else "strata": name}
+            remedy |= {"strata": None} if paired and study.design.strata is not None else {}
+            pair = crossed.codes == np.argmax(crossed.counts.sum(axis=1))
+            noun = "pair" if study.design.several is None else "matched set"
             yield Finding(
-                f"by {_called(attribute)}, the samples form {counted(crossed.in_both, 'pair')}, "
+                f"by {_called(attribute)}, the samples form {counted(crossed.in_both, noun)}, "
                 f"such as {listed(np.array(study.design.samples)[pair].tolist())}, but are "
-                f"tested as unpaired. Swap labels within pairs with {as_flags(**remedy)}, or deny "
-                f"them with {as_flags(ignore=(name,))}.",
+                f"tested as unpaired. Swap labels within {noun}s with {as_flags(**remedy)}, or "
+                f"deny them with {as_flags(ignore=(name,))}.",
                 (remedy, {"ignore": (name,)}),
             )
             return
@@ -117,32 +126,43 @@ def confounders(study: Examined) -> Iterator[Finding]:
         is_sex = vocabulary.mentions_sex(name) and study.dataset.kind == "measurements"
         if not (is_sex or vocabulary.is_batch(name)):
             continue
-        crossed = _Crossed.of(attribute, design)
-        if not 2 <= len(crossed.levels) <= crossed.counts.sum() / 2:
+        overall = _Crossed.of(attribute, design)
+        if not 2 <= len(overall.levels) <= overall.counts.sum() / 2:
             continue
-        if not _is_confounded(crossed, design):
+        split = next((one for one in design.splits() if _is_confounded(overall, one)), None)
+        if split is None:
             continue
+        crossed = _Crossed.of(attribute, split)
         shares = crossed.counts / np.maximum(crossed.counts.sum(axis=0), 1)
         level = int(np.abs(shares[:, 0] - shares[:, 1]).argmax())
         sizes = zip(crossed.counts[level], crossed.counts.sum(axis=0), strict=True)
-        evidence = study.by_group(*(f"{count:,} of {size:,}" for count, size in sizes))
-        remedies = [{"strata": name}] * bool(crossed.in_both and design.strata is None)
-        advice = (
-            f"Permute within each with {as_flags(strata=name)}."
-            if remedies
-            else "No test can tell the two apart."
-            if not crossed.in_both
-            else "Give --strata a column that joins it to the present strata."
-        )
+        evidence = by_group(split, *(f"{count:,} of {size:,}" for count, size in sizes))
+        remedies, advice = _adjusting_for(attribute, study) if crossed.in_both else ([], _HOPELESS)
         yield Finding(
-            f"{quoted(name)} is confounded with the groups: {quoted(crossed.levels[level])} has "
-            f"{evidence}, so its effect will pass for theirs. {advice}",
+            f"{quoted(name)} is confounded with the {'trait' if design.trait else 'groups'}: "
+            f"{quoted(crossed.levels[level])} has "
+            f"{evidence}, so its effect will pass for {'that' if design.trait else 'theirs'}. "
+            f"{advice}",
             tuple(remedies),
         )
 
 
+def _adjusting_for(attribute: Attribute, study: Examined) -> tuple[list[dict[str, Any]], str]:
+    """The remedies, and a sentence on them."""
+    are_numbers = not numbers_in(attribute.values)[1].any() and len(levels(attribute.values)) > 2
+    entry = f"C({attribute.name})" if are_numbers else attribute.name
+    ways: dict[str, dict[str, Any]] = {}
+    if study.design.strata is None:
+        ways["permute within each"] = {"strata": attribute.name}
+    if study.dataset.kind != "haplotypes":
+        ways["adjust for it"] = {"covariates": (*study.options.get("covariates", ()), entry)}
+    advice = ", or ".join(f"{way} with {as_flags(**remedy)}" for way, remedy in ways.items())
+    advice = advice or "give --strata a column that joins it to the present strata"
+    return list(ways.values()), f"{advice[0].upper()}{advice[1:]}."
+
+
 def _is_confounded(crossed: _Crossed, design: Design) -> bool:
-    """Wholly; or beyond chance, given the strata, and strongly enough to matter."""
+    """Wholly; or beyond chance, given the strata and covariates, and strongly enough to matter."""
     from scipy.special import chdtrc
 
     share = np.empty(len(design.first))
@@ -152,10 +172,14 @@ def _is_confounded(crossed: _Crossed, design: Design) -> bool:
     codes, share = crossed.codes[known], share[known]
     if design.strata is None:
         share[:] = design.first[known].mean()
+    outcome = design.first.astype(float)
+    left = (
+        design.null_model.residuals(outcome)[known] if design.covariates else outcome[known] - share
+    )
     variances = np.bincount(codes, share * (1 - share))
     if not variances.any():
         return False
-    excess = np.bincount(codes, design.first[known] - share)
+    excess = np.bincount(codes, left)
     chi_square = float(np.sum(excess[variances > 0] ** 2 / variances[variances > 0]))
     strength, p = np.sqrt(chi_square / len(codes)), chdtrc(len(crossed.levels) - 1, chi_square)
     return bool(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.checks.examined import Examined, possible_codes, standard_difference
+from pvaldash.checks.examined import Examined, by_group, possible_codes, standard_difference
 from pvaldash.data.findings import Finding
 from pvaldash.data.values import log_remedy, median_log_ratios
 from pvaldash.options import as_flags
@@ -74,7 +74,7 @@ def unequal_totals(study: Examined) -> Iterator[Finding]:
     ):
         means = (amount(totals[side].mean()) for side in (design.first, ~design.first))
         yield Finding(
-            f"the samples' {noun} differ between the groups, at {study.by_group(*means)} on "
+            f"the samples' {noun} differ between the groups, at {by_group(design, *means)} on "
             f"average, so tests will differ by depth alone. {remedy}",
             _NORMALIZE,
         )

@@ -125,7 +125,14 @@ class Dataset:
     def digest(self) -> str:
         digest = hashlib.sha256(f"{self.kind} {self.design.paired}\0".encode())
         digest.update("\0".join(self.tests).encode())
-        for array in (self.design.first, *self.design.members, *self.data.arrays()):
+        design = self.design
+        model = [design.outcome(of_cases=True), *(one.columns for one in design.covariates)]
+        for array in (
+            design.first,
+            *design.members,
+            *self.data.arrays(),
+            *model * (not design.plain),
+        ):
             digest.update(str(array.shape).encode())
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()

@@ -1,40 +1,84 @@
-"""A study's design, made from each sample's label and perhaps its stratum or pair."""
+"""A study's design: its outcome, its covariates, and its strata or pairs."""
 
 import math
-import re
-import unicodedata
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
-from pvaldash.errors import ChoiceNeededError, InputError
-from pvaldash.text import counted, listed, quoted
-
-# "None", "null" and "-" are left out: they are the names of real groups.
-_NO_LABEL = frozenset({"", ".", "?", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "<na>"})
-_NULLS = ("null", "Null", "NULL")
-_WHOLE_NUMBER = re.compile(r"^(-?\d+)[.,]0+$")
+from pvaldash.data.null_model import NullModel
+from pvaldash.data.variables import Variable
+from pvaldash.text import joined
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Who is in which group, and among whom labels may be exchanged."""
+    """What the samples are compared by, what is adjusted for, and who may be exchanged."""
 
     samples: tuple[str, ...]
-    first: Bools
-    groups: tuple[str, str]
+    first: Bools  # those in the first group
+    groups: tuple[str, ...]
     strata: Ints | None = None  # codes from 0; labels move only within a stratum
-    paired: bool = False  # every stratum is then one sample of each group
+    paired: bool = False  # every stratum is then two samples, one of each group
+    several: Ints | None = None  # each sample's group, where there are more than two
+    trait: Variable | None = None  # then the groups are its halves, for checks and pictures only
+    covariates: tuple[Variable, ...] = ()
+    ordered: bool = False  # the user gave the order of the groups
 
     @property
-    def sizes(self) -> tuple[int, int]:
-        in_first = int(self.first.sum())
-        return in_first, len(self.first) - in_first
+    def two_groups(self) -> bool:
+        return self.several is None and self.trait is None
+
+    @property
+    def plain(self) -> bool:
+        """Two groups and no covariates, as the classical statistics need."""
+        return self.two_groups and not self.covariates
+
+    @property
+    def codes(self) -> Ints:
+        """Each sample's group, from 0."""
+        return (~self.first).astype(np.int64) if self.several is None else self.several
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(np.bincount(self.codes, minlength=2).tolist())
+
+    @property
+    def cases(self) -> Bools:
+        """The first group; but a file that happens to begin with a control turns no odds ratio."""
+        is_turned = not self.ordered and [*map(str.casefold, self.groups)] == ["control", "case"]
+        return ~self.first if is_turned else self.first
+
+    def outcome(self, of_cases: bool = False) -> Floats:
+        """Terms × samples: the trait, or an indicator for each group but the last."""
+        if self.trait:
+            return self.trait.values[None]
+        if self.several is None:
+            return (self.cases if of_cases else self.first)[None].astype(float)
+        return (np.arange(len(self.groups) - 1)[:, None] == self.several).astype(float)
+
+    @cached_property
+    def null_model(self) -> NullModel:
+        strata = np.zeros(len(self.first), np.int64) if self.strata is None else self.strata
+        model = NullModel.of_strata(strata)
+        for covariate in self.covariates:
+            model = model.adding(covariate.columns)
+        return model
+
+    def group_contrasts(self) -> Floats:
+        """If there are several groups: each one's indicator less the null model, of length 1."""
+        indicators = np.arange(len(self.groups) * (self.several is not None))[:, None] == self.codes
+        contrasts = self.null_model.residuals(indicators.astype(float))
+        return contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
+
+    def splits(self) -> Iterator["Design"]:
+        """Into two groups: itself, or each of several against the others."""
+        if self.several is None:
+            yield self
+        for code, group in enumerate(self.groups if self.several is not None else ()):
+            yield replace(self, first=self.codes == code, groups=(group, "the rest"), several=None)
 
     @cached_property
     def members(self) -> list[Ints]:
@@ -70,173 +114,32 @@ class Design:
 
     def summary(self, calls_left_out: str = "") -> "DesignSummary":
         strata, pairs = len(self.members) * self.stratified, len(self.members) * self.paired
-        return DesignSummary(self.groups, self.sizes, strata, pairs, calls_left_out)
+        covariates = tuple(one.name for one in self.covariates)
+        summary = DesignSummary(self.groups, self.sizes, strata, pairs, calls_left_out, covariates)
+        if self.trait:
+            return replace(summary, groups=(), sizes=(len(self.first),), trait=self.trait.name)
+        return summary
 
     def __str__(self) -> str:
-        return str(DesignSummary(self.groups, self.sizes))
+        return str(replace(self.summary(), strata=0, pairs=0))
 
 
 @dataclass(frozen=True)
 class DesignSummary:
     """What a run records of its design."""
 
-    groups: tuple[str, str]
-    sizes: tuple[int, int]
+    groups: tuple[str, ...]  # none, with a trait
+    sizes: tuple[int, ...]
     strata: int = 0  # how many; 0 for pairs, and where labels move freely
     pairs: int = 0
     calls_left_out: str = ""  # on X and Y, as a sentence
+    covariates: tuple[str, ...] = ()
+    trait: str = ""
 
     def __str__(self) -> str:
-        (first, second), (n_first, n_second) = self.groups, self.sizes
+        groups = [f"{name} ({size:,})" for name, size in zip(self.groups, self.sizes, strict=False)]
+        outcome = " against ".join(groups) if len(groups) == 2 else joined(groups)
+        outcome = f"{self.trait} in {sum(self.sizes):,} samples" if self.trait else outcome
         blocks = f", in {self.pairs:,} pairs" if self.pairs else f", in {self.strata:,} strata"
-        groups = f"{first} ({n_first:,}) against {second} ({n_second:,})"
-        return groups + blocks * bool(self.pairs or self.strata)
-
-
-def tidy_labels(labels: Sequence[str], groups: Sequence[str] | None = None) -> list[str]:
-    """Labels that differ in spaces or case take their first spelling; a missing one is ''.
-
-    One of the `groups` that the user names is never missing. A lone 'null' is too few for a group.
-    """
-    absent = _NO_LABEL | ({"null"} if sum(map(labels.count, _NULLS)) < 2 else set())
-    spellings = dict.fromkeys(absent - {_folded(_plain(str(one))) for one in groups or ()}, "")
-    tidy = {}
-    for label in dict.fromkeys(labels):
-        plain = _plain(label)
-        tidy[label] = spellings.setdefault(_folded(plain), plain)
-    return [tidy[label] for label in labels]
-
-
-def levels(labels: Sequence[str], groups: Sequence[str] | None = None) -> Counter[str]:
-    """How many samples carry each label, in order of first appearance."""
-    return Counter(filter(None, tidy_labels(labels, groups)))
-
-
-def make_design(
-    name: str,
-    samples: Sequence[str],
-    labels: Sequence[str],
-    notes: list[str],
-    *,
-    groups: Sequence[str] | None = None,
-    strata: Sequence[str] | None = None,
-    pairs: Sequence[str] | None = None,
-    synonyms: Mapping[str, str] | None = None,
-) -> tuple[Design, Ints]:
-    """The design, and the positions of the samples that it keeps."""
-    if strata is not None and pairs is not None:
-        raise InputError(f"{name}: give strata or pairs, not both. Each pair is its own stratum.")
-    groups = groups.split(",") if isinstance(groups, str) else groups
-    tidy = np.array(tidy_labels(labels, groups), dtype=object)
-    chosen = _two_groups(name, list(levels(labels, groups)), groups, synonyms or {})
-    names = np.array(samples, dtype=object)
-    kept = (tidy == chosen[0]) | (tidy == chosen[1])
-    note_left_out(names[tidy == ""], "with no label", notes)
-    note_left_out(names[~kept & (tidy != "")], "outside the two groups", notes)
-
-    given = strata if pairs is None else pairs
-    blocks = None if given is None else np.array(tidy_labels(given), dtype=object)
-    if blocks is not None:
-        word = "stratum" if pairs is None else "pair"
-        note_left_out(names[kept & (blocks == "")], f"with no {word}", notes)
-        kept &= blocks != ""
-
-    for group in chosen:
-        _check_size(name, group, names[kept & (tidy == group)].tolist())
-    first = tidy[kept] == chosen[0]
-    codes = None
-    if blocks is not None:
-        code_of = {block: code for code, block in enumerate(dict.fromkeys(blocks[kept]))}
-        codes = np.array([code_of[block] for block in blocks[kept]], np.int64)
-        check = _check_strata if pairs is None else _check_pairs
-        check(name, list(code_of), _tally(codes, first), chosen, notes)
-    design = Design(tuple(names[kept]), first, chosen, codes, paired=pairs is not None)
-    return design, np.flatnonzero(kept)
-
-
-def _plain(label: str) -> str:
-    return _WHOLE_NUMBER.sub(r"\1", " ".join(label.split()))
-
-
-def _folded(label: str) -> str:
-    return unicodedata.normalize("NFKC", label).casefold()
-
-
-def _two_groups(
-    name: str, present: list[str], wanted: Sequence[str] | None, synonyms: Mapping[str, str]
-) -> tuple[str, str]:
-    if len(present) < 2:
-        seen = f"every label is {quoted(present[0])}" if present else "no sample has a label"
-        raise InputError(
-            f"{name}: {seen}, and a test needs two groups. Correct the labels, name another "
-            "column with --label-column, or give a group called NA to --groups."
-        )
-    if wanted is None:
-        if len(present) == 2:
-            return present[0], present[1]
-        message = (
-            f"there are {len(present):,} groups: {listed(present)}. Pick two with --groups A,B."
-        )
-        raise ChoiceNeededError(f"{name}: {message}", "groups", present)
-    known = {_folded(label): label for label in present}
-    known = {_folded(word): label for word, label in synonyms.items() if label in present} | known
-    asked = [str(label) for label in wanted]
-    chosen = [known.get(_folded(_plain(label)), "") for label in asked]
-    if "" in chosen:
-        problem = f"no sample has the label {quoted(asked[chosen.index('')])}"
-    elif len(chosen) != 2 or chosen[0] == chosen[1]:
-        problem = "a test compares two different groups"
-    else:
-        return chosen[0], chosen[1]
-    raise ChoiceNeededError(
-        f"{name}: {problem}. Pick two of {listed(present)} with --groups A,B.", "groups", present
-    )
-
-
-def note_left_out(samples: Any, reason: str, notes: list[str]) -> None:
-    if len(samples):
-        notes.append(
-            f"Left out {counted(len(samples), 'sample')} {reason}: {listed(list(samples))}."
-        )
-
-
-def _check_size(name: str, group: str, members: list[str]) -> None:
-    if len(members) < 2:
-        has = f"only one sample, {quoted(members[0])}" if members else "no sample left"
-        raise InputError(
-            f"{name}: the group {quoted(group)} has {has}. Each group needs at least two: "
-            "check the labels."
-        )
-
-
-def _tally(codes: Ints, first: Bools) -> Ints:
-    """For each stratum, its samples in the first group and in the second."""
-    return np.stack(
-        [np.bincount(codes[side], minlength=codes.max() + 1) for side in (first, ~first)], 1
-    )
-
-
-def _check_strata(
-    name: str, strata: list[str], tally: Ints, groups: tuple[str, str], notes: list[str]
-) -> None:
-    fixed = [strata[code] for code in np.flatnonzero(tally.min(axis=1) == 0)]
-    if len(fixed) == len(strata):
-        raise InputError(
-            f"{name}: no stratum holds samples of both {listed(groups)}, so no label can move. "
-            "Name another column with --strata, or leave it out."
-        )
-    notes.append(f"Labels are permuted within each stratum: {listed(strata)}.")
-    if fixed:
-        notes.append(f"Labels never move in strata that hold one group only: {listed(fixed)}.")
-
-
-def _check_pairs(
-    name: str, pairs: list[str], tally: Ints, groups: tuple[str, str], notes: list[str]
-) -> None:
-    for code in np.flatnonzero((tally != 1).any(axis=1))[:1]:
-        raise InputError(
-            f"{name}: the pair {quoted(pairs[code])} has {counted(tally[code, 0], 'sample')} of "
-            f"{quoted(groups[0])} and {tally[code, 1]} of {quoted(groups[1])}, and a pair is one "
-            "of each. Correct or remove it, or use --strata for sets of other sizes."
-        )
-    notes.append(f"Labels are swapped within each of {counted(len(pairs), 'pair')}.")
+        given = f", adjusted for {joined(self.covariates)}" * bool(self.covariates)
+        return outcome + blocks * bool(self.pairs or self.strata) + given

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.data.dataset import Attribute, Dataset
-from pvaldash.data.design import make_design
+from pvaldash.data.dataset import Dataset
+from pvaldash.data.make_design import make_design
+from pvaldash.data.sample_table import SampleTable
 from pvaldash.data.values import as_genotypes, as_measurements, identifiers
 from pvaldash.errors import InputError
-from pvaldash.text import listed, quoted
+from pvaldash.text import quoted
 
 
 def from_arrays(
@@ -19,6 +20,9 @@ def from_arrays(
     *,
     tests: Any = None,
     groups: Sequence[Any] | None = None,
+    label_column: str | None = None,
+    trait: Any = None,
+    covariates: Any = (),
     strata: Any = None,
     pairs: Any = None,
     kind: str = "measurements",
@@ -30,14 +34,21 @@ def from_arrays(
     ----------
     values : array_like or DataFrame, shape (n_tests, n_samples)
         NaN marks a missing value.
-    labels : array_like, shape (n_samples,)
-        Each sample's group. A Series beside a DataFrame is matched to its columns by name;
-        anything else goes by position.
+    labels : array_like, shape (n_samples,), or DataFrame with a row for each sample, or None
+        Each sample's group, or a table of the samples whose columns the keywords name. A Series
+        or DataFrame is matched by name to the columns of a DataFrame of values; anything else
+        goes by position. None goes with a `trait` that is an array.
     tests : sequence of str, optional
         The identifiers. By default a DataFrame's index, or test1, test2, ...
-    groups : pair of labels, optional
-        The two groups to compare, in order. Needed if there are more than two.
-    strata, pairs : array_like, shape (n_samples,), optional
+    groups : sequence of labels, or "all", optional
+        The groups to compare, in order. Needed if there are more than two.
+    label_column : str, optional
+        The column of `labels` that holds the groups, if that is not plain.
+    trait : str or array_like, shape (n_samples,), optional
+        A numeric outcome, in place of groups.
+    covariates : sequence of str, or DataFrame, optional
+        Columns to adjust for. Text and pandas' categories are categorical; so is "C(batch)".
+    strata, pairs : str or array_like, shape (n_samples,), optional
         Labels are permuted only within each stratum, or swapped within each pair. Give one.
     kind : {"measurements", "genotypes"}
         Genotypes are counts of an allele: 0, 1, 2 or NaN.
@@ -52,6 +63,10 @@ def from_arrays(
     --------
     >>> pvaldash.from_arrays([[1, 2, 3, 7, 8, 9]], list("aaabbb"))
     <Dataset arrays: 1 tests of measurements, a (3) against b (3)>
+    >>> import pandas as pd
+    >>> samples = pd.DataFrame({"dose": [0, 1, 2, 3, 4, 5], "sex": list("fmfmfm")})
+    >>> pvaldash.from_arrays([[1, 2, 3, 7, 8, 9]], samples, trait="dose", covariates=["sex"])
+    <Dataset arrays: 1 tests of measurements, dose in 6 samples, adjusted for sex>
     """
     if kind not in ("measurements", "genotypes"):
         raise InputError(f"{name}: kind is 'measurements' or 'genotypes', not {kind!r}.")
@@ -66,14 +81,17 @@ def from_arrays(
         )
     samples = [str(c) for c in values.columns] if is_frame else _numbered("sample", cells.shape[1])
 
-    given = {"labels": labels, "strata": strata, "pairs": pairs}
-    columns: dict[str, Any] = {
-        what: _per_sample(f"{name}: {what}", entries, samples, by_name=is_frame)
-        for what, entries in given.items()
-        if entries is not None or what == "labels"
+    table = SampleTable(name, samples, labels, by_name=is_frame)
+    given = {"strata": strata, "pairs": pairs}
+    blocks: dict[str, Any] = {
+        what: table.column(what, one).texts for what, one in given.items() if one is not None
     }
     notes: list[str] = []
-    design, kept = make_design(name, samples, notes=notes, groups=groups, **columns)
+    adjusted_for = table.covariates(covariates)
+    outcome = table.outcome(label_column, trait, groups)
+    design, kept = make_design(
+        name, samples, outcome, notes, groups=groups, covariates=adjusted_for, **blocks
+    )
 
     def place(test: int, sample: int) -> str:
         return f"{name}, row {quoted(names[test])}, column {quoted(design.samples[sample])}"
@@ -86,7 +104,7 @@ def from_arrays(
         for (test, sample), cell in np.ndenumerate(cells):
             numbers[test, sample] = _number(cell, place(test, sample))
     data = as_genotypes(numbers, place) if kind == "genotypes" else as_measurements(numbers, place)
-    attributes = tuple(Attribute(what, columns[what], what).select(kept) for what in columns)
+    attributes = tuple(one.select(kept) for one in table.attributes())
     tests = identifiers(names, notes)
     return Dataset(name, tests, design, data, tuple(notes), sample_columns=attributes)
 
@@ -119,25 +137,3 @@ def _number(cell: Any, place: str) -> float:
         raise InputError(
             f"{place}: {quoted(str(cell))} is not a number. Use NaN for a missing value."
         ) from None
-
-
-def _per_sample(what: str, entries: Any, samples: list[str], *, by_name: bool) -> list[str]:
-    if np.asarray(entries, dtype=object).ndim != 1:
-        raise InputError(f"{what} must be a list, an array or a Series with one entry a sample.")
-    texts = ["" if entry is None else str(entry) for entry in entries]
-    if by_name and hasattr(entries, "iloc") and (index := list(map(str, entries.index))) != samples:
-        named = dict(zip(index, texts, strict=True))
-        absent = [sample for sample in samples if sample not in named]
-        if absent or len(named) < len(texts):
-            problem = f"lacks {listed(absent)}" if absent else "repeats a name"
-            raise InputError(
-                f"{what} is matched to the columns by name, and its index {problem}. Index it by "
-                "sample, or pass a list to match by position."
-            )
-        return [named[sample] for sample in samples]
-    if len(texts) != len(samples):
-        raise InputError(
-            f"{what} has {len(texts):,} entries for {len(samples):,} samples (columns). Give one "
-            "a sample, and transpose the values if the samples are in rows."
-        )
-    return texts

@@ -83,6 +83,12 @@ def is_id_title(title: str) -> bool:
     return is_plain_id(title) or is_test_id(title) or is_sample_id(title)
 
 
+def covariate_name(entry: str) -> tuple[str, bool]:
+    """The column that an entry of --covariates names, and whether it is written C(name)."""
+    match = re.fullmatch(r"C\((.+)\)", entry.strip())
+    return (match[1] if match else entry).strip(), bool(match)
+
+
 def name_words(name: str) -> list[str]:
     """Those of a column's name, in lower case: rnaBatch2 has rna, batch and 2."""
     return [word.casefold() for word in _WORD.findall(name[:200])]

@@ -98,7 +98,11 @@ def parse_plan(content: bytes, name: str) -> Plan:
             f"{name}: it has no valid version. Begin a plan with the line: version = {VERSION}"
         ) from None
     data: Any = fields.get("data")
-    for entry in ("files", "missing", "ignore", "keep") if isinstance(data, dict) else ():
+    for entry in (
+        ("files", "missing", "ignore", "keep", "covariates", "groups")
+        if isinstance(data, dict)
+        else ()
+    ):
         if entry in data and (entry == "missing" or isinstance(data[entry], str)):
             data[entry] = as_names(data[entry])
     try:

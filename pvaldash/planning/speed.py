@@ -125,9 +125,8 @@ def measure_speed(dataset: Dataset, recipe: Recipe, reading: float | None = None
     result = Uniform(permutations=16).run(source, Threshold())
 
     def prepare_and_write() -> None:
-        recipe(part)
         assert replace(part).digest
-        to_csv(result_table(result, part.tests, statistic.observed, source.rows))
+        to_csv(result_table(result, recipe(part)))
 
     p, all_tests = result.p_value, np.arange(source.size)
     request = _best(lambda: Tally(source).draw(all_tests[:1], 1))

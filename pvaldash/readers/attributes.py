@@ -1,16 +1,22 @@
-"""Which of the things known of the samples are their labels, strata, pairs and subjects."""
+"""Which columns of the samples' table are their outcome, covariates, strata, pairs and subjects."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pvaldash.arrays import Ints
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import SAMPLE_NAMES, SUBJECTS_IN_NAMES, Attribute
-from pvaldash.data.design import Design, levels, make_design
+from pvaldash.data.design import Design
+from pvaldash.data.labels import levels
+from pvaldash.data.make_design import make_design
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.options import as_flags, flag
 from pvaldash.readers.labels import divides_samples, names_of, plain_label
+from pvaldash.readers.model_columns import model_column, offer_model_columns
 from pvaldash.readers.options import Reading
+from pvaldash.readers.roles import sample_roles
 from pvaldash.readers.sample_names import subjects_in_names
 from pvaldash.readers.study import Study
 from pvaldash.readers.subjects import by_subject
@@ -26,7 +32,7 @@ class ChosenDesign:
     merged_into: Ints | None  # for each of those, its place in the design
     attributes: tuple[Attribute, ...]  # of the design's samples
     sheets_used: frozenset[str]
-    origin: str  # of the labels
+    origin: str  # "the groups come from …"
 
 
 def from_sample_names(names: list[str], titles: list[str]) -> list[Attribute]:
@@ -80,43 +86,57 @@ def choose_design(study: Study, attributes: list[Attribute], reading: Reading) -
         known.setdefault(attribute.name.casefold(), attribute)
     offered = [one for one in known.values() if divides_samples(one, reading)]
 
-    def find(option: str) -> Attribute | None:
-        name = getattr(reading, option)
+    offer_model_columns(known.values(), reading)
+
+    def find(option: str, name: str | None = None) -> Attribute | None:
+        name = name or getattr(reading, option)
         if not name or name.strip().casefold() in known:
             return known[name.strip().casefold()] if name else None
         problem = f"{study.name}: there is no {quoted(name)} for {flag(option)}."
-        if not (names := names_of(offered)):
+        if not (names := reading.choices.get(option) or names_of(offered)):
             raise InputError(f"{problem} Give a sample sheet that has it with --labels.")
         raise ChoiceNeededError(f"{problem} Choose from {listed(names, 20)}.", option, names)
 
     for option in _BLOCKS:
         if (getattr(reading, option) or "").strip().casefold() != SUBJECTS_IN_NAMES:
             find(option)
-    label = find("label_column") or plain_label(study.name, list(known.values()), reading)
+    covariates: dict[Attribute, bool] = {}  # whether each is said to be categorical
+    for entry in filter(str.strip, reading.covariates):
+        name, categorical = (
+            (entry, False) if entry.casefold() in known else vocabulary.covariate_name(entry)
+        )
+        if covariate := find("covariates", name):
+            covariates[covariate] = categorical or covariates.get(covariate, False)
+    label = find("trait") or find("label_column")
+    label = label or plain_label(study.name, list(known.values()), reading)
     reading.choices["label_column"] = names_of(
-        [label] + [one for one in offered if one is not label]
+        [] if reading.trait else [label, *(one for one in offered if one is not label)]
     )
-    reading.attribute_roles[label.name] = "labels"
     labels = list(label.values)
     for sample in reading.named_by("ignore", study.samples):
         labels[sample] = ""
-    subjects, is_plain = subjects_in_names(study.samples, labels)
+    subjects, is_plain = ([], False) if reading.trait else subjects_in_names(study.samples, labels)
     if subjects and SUBJECTS_IN_NAMES not in known:
         spelled = Attribute(SUBJECTS_IN_NAMES, subjects, "the sample names", is_subject=is_plain)
         known[SUBJECTS_IN_NAMES] = spelled
         offered.append(spelled)
         attributes = [*attributes, spelled] if is_plain else attributes
     blocks = {option: one for option in _BLOCKS if (one := find(option))}
+    reading.attribute_roles.update({one.name: "covariate" for one in covariates})
     reading.attribute_roles.update({one.name: "design" for one in blocks.values()})
+    reading.attribute_roles[label.name] = "labels"
 
     at = len(reading.notes)
-    chosen = _design(study, replace(label, values=labels), blocks, attributes, reading)
-    reading.notes.insert(at, f"The groups come from {label.origin}: {chosen.design}.")
-    _warn_of_na(label, chosen.design, reading)
+    chosen = _design(study, replace(label, values=labels), blocks, covariates, attributes, reading)
+    reading.notes.insert(at, f"T{chosen.origin[1:]}: {replace(chosen.design, covariates=())}.")
+    if not reading.trait:
+        _warn_of_na(label, chosen.design, reading)
     others = [one for one in offered if one is not label and not one.is_label]
     others += [one for one in known.values() if one not in (label, *others) and _repeats(one)]
+    itself = label.name, f"C({label.name})"
     reading.choices.update(
-        groups=tuple(levels(label.values, reading.groups)),
+        groups=() if reading.trait else tuple(levels(label.values, reading.groups)),
+        covariates=tuple(name for name in reading.choices["covariates"] if name not in itself),
         strata=names_of(others),
         pairs=names_of([one for one in others if _could_pair(one, chosen, blocks)]),
         subjects=names_of([one for one in others if len(levels(one.values)) > 1]),
@@ -128,34 +148,43 @@ def _design(
     study: Study,
     label: Attribute,
     blocks: dict[str, Attribute],
+    covariates: dict[Attribute, bool],
     attributes: list[Attribute],
     reading: Reading,
 ) -> ChosenDesign:
-    def design_of(samples: list[str], labels: list[str], **more: list[str]) -> tuple[Design, Ints]:
+    def design_of(samples: list[str], outcome: Attribute, **more: Any) -> tuple[Design, Ints]:
+        column = model_column(outcome, reading) if reading.trait else outcome.values
         notes, groups, synonyms = reading.notes, reading.groups, label.synonyms
         return make_design(
-            study.name, samples, labels, notes, groups=groups, synonyms=synonyms, **more
+            study.name, samples, column, notes, groups=groups, synonyms=synonyms, **more
         )
 
-    used = frozenset(
-        name for one in (label, *blocks.values()) for name in (one.sheet, *one.also_in)
-    )
-    within = {option: one for option, one in blocks.items() if option != "subjects"}
+    def adjustments(entries: Callable[[Attribute, str], Attribute]) -> dict[str, Any]:
+        within = {one: entries(blocks[one], one).values for one in blocks if one != "subjects"}
+        columns = [
+            model_column(entries(one, "covariates"), reading, categorical)
+            for one, categorical in covariates.items()
+        ]
+        return within | {"covariates": columns}
+
+    serving = (label, *blocks.values(), *covariates)
+    used = frozenset(name for one in serving for name in (one.sheet, *one.also_in))
     if "subjects" in blocks:
-        design, kept = design_of(study.samples, label.values)
+        design, kept = design_of(study.samples, label)
         subjects = by_subject(study.name, design, kept, blocks["subjects"], reading.notes)
-        values = {option: subjects.agreed(one, option).values for option, one in within.items()}
-        design, merged = design_of(subjects.names, subjects.labels, **values)
+        outcome = replace(label, values=subjects.labels)
+        outcome = subjects.agreed(label, "trait") if reading.trait else outcome
+        design, merged = design_of(subjects.names, outcome, **adjustments(subjects.agreed))
         kept, merged_into = subjects.samples_of(merged)
         attributes = [subjects.shared(one).select(merged) for one in attributes]
     else:
-        values = {option: one.values for option, one in within.items()}
-        (design, kept), merged_into = design_of(study.samples, label.values, **values), None
-        attributes = [one.select(kept) for one in attributes]
-    first = design.first if merged_into is None else design.first[merged_into]
-    roles = ("first" if is_first else "second" for is_first in first)
+        design, kept = design_of(study.samples, label, **adjustments(lambda one, _: one))
+        attributes, merged_into = [one.select(kept) for one in attributes], None
+    roles = sample_roles(design)
+    roles = roles if merged_into is None else [roles[place] for place in merged_into]
     reading.sample_roles.update(zip(kept.tolist(), roles, strict=True))
-    return ChosenDesign(design, kept, merged_into, tuple(attributes), used, label.origin)
+    origin = f"the {'trait comes' if reading.trait else 'groups come'} from {label.origin}"
+    return ChosenDesign(design, kept, merged_into, tuple(attributes), used, origin)
 
 
 def _warn_of_na(label: Attribute, design: Design, reading: Reading) -> None:

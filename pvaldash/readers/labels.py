@@ -4,7 +4,7 @@ import re
 
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
-from pvaldash.data.design import levels, tidy_labels
+from pvaldash.data.labels import levels, tidy_labels
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.readers.options import Reading
 from pvaldash.text import listed, quoted
@@ -59,7 +59,8 @@ def _warn_of_rivals(label: Attribute, possible: list[Attribute], reading: Readin
 def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Attribute:
     """The attribute that is plainly the label. Where several are as likely, the user chooses."""
     serving = {one.sheet for one in attributes if one.name.casefold() in reading.design_columns}
-    attributes = [one for one in attributes if one.name.casefold() not in reading.design_columns]
+    everything = attributes
+    attributes = [one for one in everything if one.name.casefold() not in reading.design_columns]
     wanted = {group.strip().casefold() for group in reading.groups or ()}
     holding = [
         one
@@ -99,6 +100,19 @@ def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Att
     if len(set(map(_partition, likeliest))) == 1:
         _warn_of_rivals(likeliest[0], possible, reading)
         return likeliest[0]
+    named = [one.name for one in everything if one.name.casefold() in reading.model_columns]
+    if not likeliest and not dividing and named:
+        raise InputError(
+            f"{name}: no group labels were found beside {listed(named)}, which --covariates names. "
+            "The outcome cannot be its own covariate: take it out of that list, or name it with "
+            "--label-column or --trait."
+        )
+    if not likeliest and not dividing and (traits := reading.choices.get("trait")):
+        raise ChoiceNeededError(
+            f"{name}: no group labels were found. To test against a measured trait, give --trait "
+            f"{listed(traits, 20, 'or')}; for groups, give a sample sheet with --labels.",
+            "trait", traits,
+        )  # fmt: skip
     if not likeliest and not dividing:
         raise InputError(
             f"{name}: no group labels were found. Give a sample sheet with --labels, add a row or "
@@ -106,9 +120,10 @@ def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Att
         )
     choices = [one for one in dividing if not _is_measured(one)] or dividing or likeliest
     names = names_of(sorted(choices, key=lambda one: len(levels(one.values))))
+    has_traits = bool(reading.choices.get("trait"))
     raise ChoiceNeededError(
         f"{name}: the groups could come from {listed(names, 20, 'or')}. "
-        "Name one with --label-column.",
+        f"Name one with --label-column{', or a measured trait with --trait' * has_traits}.",
         "label_column",
         names,
     )

@@ -15,7 +15,7 @@ from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
-from pvaldash.options import as_names
+from pvaldash.options import as_names, split_names
 from pvaldash.readers.attributes import choose_design, joined_sheets
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.formats.plink import suffixes_of
@@ -54,6 +54,8 @@ def load(*paths: str | Path, **options: Any) -> Dataset | PValueList:
     >>> pvaldash.load("sample_data/expression.csv", groups=["treated", "control"])
     <Dataset expression.csv: 2,000 tests of measurements, treated (8) against control (8)>
     """
+    if isinstance(options.get("covariates"), str):
+        options["covariates"] = split_names(options["covariates"])
     if (groups := options.get("groups")) is not None:
         options["groups"] = as_names(groups.split(",") if isinstance(groups, str) else groups)
     for name, declared in ReadOptions.declared().items():
@@ -180,9 +182,7 @@ def _read(files: StudyFiles) -> Dataset | PValueList:
     findings, dataset = findings_of(examined), without_haploid_calls(dataset)
     # Its only notes so far are on X and Y, and then the sexes were needed.
     sexes = {one.sheet for one in attributes if vocabulary.is_sex(one.name) and dataset.notes}
-    warn_of_unused_sheets(
-        files, chosen.sheets_used | sexes, f"the groups come from {chosen.origin}"
-    )
+    warn_of_unused_sheets(files, chosen.sheets_used | sexes, chosen.origin)
     warn_of_unused_options(study.name, reading)
     dataset = replace(dataset, notes=(*reading.notes, *dataset.notes))
     return with_findings(dataset, [*reading.findings, *findings])

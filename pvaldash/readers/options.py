@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any, Self
 
 from pvaldash.data.findings import Finding
-from pvaldash.errors import ChoiceNeededError, InputError
+from pvaldash.data.vocabulary import covariate_name
+from pvaldash.errors import ChoiceNeededError, InputError, RemedyNeededError
 from pvaldash.options import Options, as_names, flag_words, option
 from pvaldash.text import listed, quoted
 
@@ -30,8 +31,16 @@ class ReadOptions(Options):
         None, "NAME", "The column, row or characteristic that holds the groups.", "Labels from"
     )
     groups: tuple[str, ...] | None = option(
-        None, "A,B", "The two groups to compare. 'greater' refers to the first.", "Groups"
+        None, "A,B", "The groups to compare: two, more, or 'all'. 'greater' refers to the first.",
+        "Groups",
+    )  # fmt: skip
+    trait: str | None = option(
+        None, "NAME", "A column of numbers to test against, in place of groups.", "Trait"
     )
+    covariates: tuple[str, ...] = option(
+        (), "A,B", "Columns to adjust for. Text is categorical, and C(batch) makes numbers so.",
+        "Covariates", other_choices=True, repeats=True,
+    )  # fmt: skip
     strata: str | None = option(
         None, "NAME", "Labels are permuted only within the levels of this column.", "Strata"
     )
@@ -93,6 +102,12 @@ class ReadOptions(Options):
         offset = self.offset
         if offset is not None and not (isinstance(offset, Real) and math.isfinite(offset)):
             raise InputError(f"--offset cannot be {offset!r}: give a number, such as 1.")
+        if self.trait and (self.groups or self.label_column):
+            raise RemedyNeededError(
+                "--trait takes the place of groups, so neither --groups nor --label-column can go "
+                "with it. Leave out one; to adjust for the groups, give their column to "
+                "--covariates.", {"groups": None, "label_column": None}, {"trait": None},
+            )  # fmt: skip
 
     @property
     def sheets(self) -> tuple[str, ...]:
@@ -115,10 +130,16 @@ class ReadOptions(Options):
         return [spelling for spelling in self.missing if spelling not in self.missing_numbers]
 
     @property
-    def design_columns(self) -> set[str]:
-        """The columns named as labels, strata, pairs or subjects, in lower case."""
-        named = (self.label_column, self.strata, self.pairs, self.subjects)
+    def model_columns(self) -> set[str]:
+        """The columns named as the trait or as covariates, in lower case."""
+        named = (self.trait, *self.covariates, *(covariate_name(one)[0] for one in self.covariates))
         return {name.strip().casefold() for name in named if name}
+
+    @property
+    def design_columns(self) -> set[str]:
+        """Those, and the columns named as labels, strata, pairs or subjects."""
+        named = (self.label_column, self.strata, self.pairs, self.subjects)
+        return {name.strip().casefold() for name in named if name} | self.model_columns
 
     def arguments(self) -> list[str]:
         """As words of a command line."""
@@ -152,7 +173,7 @@ class Reading(ReadOptions):
     findings: list[Finding] = field(default_factory=list)  # the warnings that have a remedy
     used: set[str | tuple[str, str]] = field(default_factory=set)  # options, and lists' entries
     roles: dict[str, Any] = field(default_factory=dict)  # the `Roles` of each table, by its name
-    sample_roles: dict[int, str] = field(default_factory=dict)  # 'first' or 'second', by place
+    sample_roles: dict[int, str] = field(default_factory=dict)  # by place; see `Picture`
     attribute_roles: dict[str, str] = field(default_factory=dict)  # 'labels' or 'design', by name
 
     @property

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pvaldash.data.dataset import Dataset
+from pvaldash.data.design import Design
 from pvaldash.data.haplotypes import Haplotypes
 
 if TYPE_CHECKING:
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 Cell = tuple[str, str]  # its text and its role
 CELL_LETTERS = 16  # of a text, that a picture shows
+GROUP_ROLES = ("first", "second", "third", "fourth", "fifth")
 _MOST_ACROSS, _MOST_DOWN, _LETTERS_ACROSS = 12, 7, 120
 
 
@@ -33,11 +35,16 @@ class Roles:
 
 @dataclass(frozen=True)
 class Picture:
-    """A cell's role is 'identifier', 'labels', 'design', 'aside', 'unread' or 'gap'; or else the
-    sample's, 'first', 'second' or 'sample', followed by ' name' in the row that names it."""
+    """A cell's role is 'identifier', 'labels', 'design', 'covariate', 'aside', 'unread' or 'gap';
+    or else the sample's, one of `GROUP_ROLES` or 'sample', with ' name' where it is named."""
 
     name: str
     rows: list[list[Cell]]
+
+
+def sample_roles(design: Design) -> list[str]:
+    roles = dict(enumerate(() if design.trait else GROUP_ROLES))
+    return [roles.get(code, "sample") for code in design.codes.tolist()]
 
 
 def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str, str]) -> Picture:
@@ -64,7 +71,7 @@ def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str,
     def role(row: str, column: str) -> str:
         if "aside" in (row, column):
             return "aside"
-        if row in ("labels", "design", "unread"):
+        if row in ("labels", "design", "covariate", "unread"):
             return row
         return f"{column} name" if row == "name" and column != "identifier" else column
 
@@ -88,11 +95,13 @@ def picture_of_table(roles: Roles, groups: Mapping[int, str], uses: Mapping[str,
 def picture_of_dataset(dataset: Dataset) -> Picture:
     """For a format that is no table."""
     design, tests = dataset.design, np.arange(min(5, len(dataset.tests)))
-    groups = ["first" if first else "second" for first in design.first]
+    groups, trait = sample_roles(design), design.trait
     shown = _some_of_each(range(len(groups)), groups.__getitem__, 8)
+    codes = design.codes
+    outcomes = [f"{trait.values[s]:.4g}" if trait else design.groups[codes[s]] for s in shown]
     rows = [
         [("", "identifier"), *((design.samples[s], f"{groups[s]} name") for s in shown)],
-        [("group", "labels"), *((design.groups[not design.first[s]], "labels") for s in shown)],
+        [(text, "labels") for text in (trait.name if trait else "group", *outcomes)],
     ]
     if not isinstance(dataset.data, Haplotypes):
         for name, values in zip(dataset.tests, dataset.data.dense(tests), strict=False):

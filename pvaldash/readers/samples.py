@@ -1,6 +1,7 @@
 """The studies that come with pvaldash."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pvaldash.checks.registry import checked
 from pvaldash.data.dataset import Dataset
@@ -24,10 +25,10 @@ class Sample:
         return replace(dataset, notes=("These data are simulated.", *dataset.notes))
 
 
-def _files(pattern: str, *groups: str, pairs: str | None = None) -> ReadOptions:
+def _files(pattern: str, *groups: str, **options: Any) -> ReadOptions:
     files = sorted((app_folder() / "sample_data").glob(pattern))
     names = tuple(file.relative_to(app_folder()).as_posix() for file in files)
-    return ReadOptions(names, groups=groups, pairs=pairs)
+    return ReadOptions(names, groups=groups, **options)
 
 
 def _breast_cancer() -> Dataset:
@@ -48,6 +49,10 @@ def _breast_cancer() -> Dataset:
     return checked(replace(dataset, notes=(credit, *dataset.notes)))
 
 
+_BATCHES = (
+    "2,000 simulated genes in 20 treated and 20 control samples, most of the treated ones in one "
+    "batch; the first 60 genes truly differ."
+)
 SAMPLES = {
     "expression": Sample(
         "Gene expression (simulated)",
@@ -69,6 +74,16 @@ SAMPLES = {
         "Before and after (simulated)",
         "500 simulated proteins in 14 patients, before and after treatment; 30 of them change.",
         _files("paired*.csv", "after", "before", pairs="patient"),
+    ),
+    "batches": Sample(
+        "Two batches, adjusted (simulated)",
+        f"{_BATCHES} The batch is a covariate.",
+        _files("batches*.csv", "treated", "control", covariates=("batch",)),
+    ),
+    "batches-ignored": Sample(
+        "Two batches, ignored (simulated)",
+        f"{_BATCHES} The batch is ignored, and makes false hits.",
+        _files("batches*.csv", "treated", "control"),
     ),
     "breast-cancer": Sample(
         "Wisconsin breast cancer (real)",

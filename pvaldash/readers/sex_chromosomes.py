@@ -44,11 +44,12 @@ def without_haploid_calls(dataset: Dataset) -> Dataset:
                 f"heterozygous male will be taken to lie on X: {names}. "
                 "Others on X cannot be recognised: name the chromosome X in a .bim file."
             )
-    mixed = _mixes_sexes(dataset.design, sexes)
+    moves, adjusted = _mixes_sexes(dataset.design, sexes), _adjusts_for_sex(dataset.design, male)
+    mixed = moves and not adjusted
     if on_x.any() and male.any() and not mixed:
         notes.append(
-            "Labels never move between the sexes, so males' calls are kept for the "
-            f"{counted(on_x.sum(), 'SNP')} on X."
+            f"{'Sex is a covariate' if moves else 'Labels never move between the sexes'}, so "
+            f"males' calls are kept for the {counted(on_x.sum(), 'SNP')} on X."
         )
     rules = (on_x, male & mixed, "male", "X"), (on_y, female, "female", "Y")
     for snps, samples, sex, name in rules:
@@ -74,16 +75,18 @@ def without_haploid_calls(dataset: Dataset) -> Dataset:
 def _advice_on_strata(male: Bools, design: Design) -> str:
     """Labels still move among all samples. So where the groups differ in sex, relabellings split
     the remaining calls otherwise than the study does, which matters for a rare allele."""
-    first, second = male[design.first].mean(), male[~design.first].mean()
-    error = np.sqrt(male.var() * (1 / design.sizes[0] + 1 / design.sizes[1]))
-    remedy = "--strata sex permutes within each sex, which is exact, and keeps males' calls on X."
-    if abs(first - second) <= _SEX_DIFFERENCE * error:
-        return remedy
-    return (
-        f"Warning: {first:.0%} of {quoted(design.groups[0])} are male and {second:.0%} of "
-        f"{quoted(design.groups[1])}, so the p-values of rare alleles on X and Y can still be too "
-        f"small. {remedy}"
-    )
+    how = "permutes within each sex, which is exact" if design.plain else "compares within each sex"
+    remedy = f"--strata sex {how}, and keeps males' calls on X."
+    for split in design.splits():
+        first, second = male[split.first].mean(), male[~split.first].mean()
+        error = np.sqrt(male.var() * (1 / split.sizes[0] + 1 / split.sizes[1]))
+        if abs(first - second) > _SEX_DIFFERENCE * error:
+            return (
+                f"Warning: {first:.0%} of {quoted(split.groups[0])} are male and {second:.0%} of "
+                f"{quoted(split.groups[1])}, so the p-values of rare alleles on X and Y can still "
+                f"be too small. {remedy}"
+            )
+    return remedy
 
 
 def _placed(chromosomes: Sequence[str]) -> tuple[Bools, Bools, bool]:
@@ -117,6 +120,12 @@ def _sexes(dataset: Dataset) -> Texts:
 
 def _mixes_sexes(design: Design, sexes: Texts) -> bool:
     return any(len(set(sexes[members])) > 1 for members in design.members)
+
+
+def _adjusts_for_sex(design: Design, male: Bools) -> bool:
+    """Whatever the covariate is called, and even if two files disagree on a few samples."""
+    left = design.null_model.residuals(male.astype(float))
+    return bool(design.covariates) and left @ left <= 0.02 * male.var() * len(male)
 
 
 def _looks_x_linked(genotypes: Genotypes, male: Bools, female: Bools, design: Design) -> Bools:

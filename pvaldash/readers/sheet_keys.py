@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from pvaldash.data import vocabulary
-from pvaldash.data.design import tidy_labels
+from pvaldash.data.labels import tidy_labels
 from pvaldash.readers.sample_names import short_names, without_common_words
 from pvaldash.readers.tables.grid import Grid
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
-from pvaldash.data.design import levels
+from pvaldash.data.labels import levels
 from pvaldash.errors import InputError
 from pvaldash.options import as_flags
 from pvaldash.readers.files import File
-from pvaldash.readers.formats.plink import case_control, columns, pedigree
+from pvaldash.readers.formats.plink import case_control, columns, pedigree, without_plink_missing
 from pvaldash.readers.options import Reading
 from pvaldash.readers.roles import Roles
 from pvaldash.readers.sheet_keys import SheetKey, find_key
@@ -115,10 +115,13 @@ def _attributes(
             continue
         entries = texts.to_pylist()
         values = [entries[row_of[key]] if key in row_of else "" for key in match.names]
-        title = names[column] = title or f"column {column + 1}"
+        unnamed = f"PC{column - 1}" if ".eigenvec" in sheet.name else f"column {column + 1}"
+        title = names[column] = title or unnamed
         origin = f"the column {quoted(title)} of {sheet.name}"
         plain = Attribute(title, ["" if value == no_entry else value for value in values], origin)
-        if of_plink and not vocabulary.is_covariate(title) and not vocabulary.is_batch(title):
+        if title.casefold() in reading.model_columns:  # 0, 1 and 2 are numbers, and −9 may be one
+            plain = replace(plain, values=without_plink_missing(values) if of_plink else values)
+        elif of_plink and not vocabulary.is_covariate(title) and not vocabulary.is_batch(title):
             binary = replace(plain, is_label=set(levels(plain.values)) == {"0", "1"})
             plain = case_control(title, values, origin) or binary
         attributes.append(replace(plain, sheet=sheet.name))

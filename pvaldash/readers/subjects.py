@@ -8,8 +8,10 @@ import numpy as np
 
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.dataset import Attribute
-from pvaldash.data.design import Design, note_left_out, tidy_labels
+from pvaldash.data.design import Design
 from pvaldash.data.genotypes import Genotypes, pack_calls
+from pvaldash.data.labels import tidy_labels
+from pvaldash.data.make_design import note_left_out
 from pvaldash.errors import InputError
 from pvaldash.parallel import spans
 from pvaldash.text import counted, listed, quoted
@@ -52,12 +54,13 @@ def by_subject(
 ) -> Subjects:
     values = tidy_labels(subjects.values)
     members: dict[tuple[str, str], list[int]] = {}
-    for sample, first in zip(kept.tolist(), design.first, strict=True):
+    for sample, code in zip(kept.tolist(), design.codes, strict=True):
         if values[sample]:
-            members.setdefault((values[sample], design.groups[not first]), []).append(sample)
+            group = "" if design.trait else design.groups[code]
+            members.setdefault((values[sample], group), []).append(sample)
     unknown = [name for name, at in zip(design.samples, kept, strict=True) if not values[at]]
     note_left_out(unknown, "with no subject", notes)
-    for group in design.groups:
+    for group in () if design.trait else design.groups:
         if len(own := [subject for subject, label in members if label == group]) < 2:
             has = f"one subject, {quoted(own[0])}" if own else "no subject"
             raise InputError(
@@ -67,7 +70,8 @@ def by_subject(
     times = Counter(subject for subject, _ in members)
     names = [one if times[one] == 1 else f"{one} ({group})" for one, group in members]
     merged = counted(sum(map(len, members.values())), "sample")
-    notes.append(f"{merged} become {len(names):,}, one for each {quoted(subjects.name)} and group.")
+    each = quoted(subjects.name) + " and group" * (not design.trait)
+    notes.append(f"{merged} become {len(names):,}, one for each {each}.")
     return Subjects(study, names, [group for _, group in members], list(members.values()))
 
 

@@ -9,7 +9,8 @@ from pvaldash.text import listed
 
 # Every study follows these, or refuses them. The others are for some formats, which say so.
 _ALWAYS_APPLIED = frozenset(
-    {"label_column", "groups", "strata", "pairs", "subjects", "normalize", "offset", "log2", "kind"}
+    {"label_column", "groups", "trait", "covariates", "strata", "pairs", "subjects"}
+    | {"normalize", "offset", "log2", "kind"}
 )
 
 
@@ -33,5 +34,6 @@ def warn_of_unused_sheets(files: StudyFiles, used: Set[str], instead: str) -> No
     if unused := [file.name for file in files.sheets if file.name not in used]:
         files.reading.warn(
             f"nothing of {listed(unused)} enters the test: {instead}. Name a column with "
-            "--label-column, --strata, --pairs or --subjects, or leave the file out."
+            "--label-column, --trait, --covariates, --strata, --pairs or --subjects, or leave the "
+            "file out."
         )

@@ -8,6 +8,7 @@ from pvaldash.readers.options import ReadOptions
 from pvaldash.report.pins import Pin, equation
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run
+from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import joined
 
 _STEP_UP = Citation(
@@ -15,6 +16,11 @@ _STEP_UP = Citation(
     "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
     "powerful approach to multiple testing. Journal of the Royal Statistical Society B 57, "
     "289–300.",
+)
+_RESIDUALS = Citation(
+    "Winkler et al. 2014",
+    "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for "
+    "the general linear model. NeuroImage 92, 381–397.",
 )
 
 
@@ -51,7 +57,11 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
 
 
 def references(paragraph: str) -> list[str]:
-    works = {_STEP_UP, *(method.citation for method in METHODS.values() if method.citation)}
+    works = {
+        _STEP_UP,
+        _RESIDUALS,
+        *(method.citation for method in METHODS.values() if method.citation),
+    }
     return [work.reference for work in sorted(works) if work.key in paragraph]
 
 
@@ -70,15 +80,23 @@ def _on_data(run: Run) -> str:
     sentence = f"On {run.data}{f', {design},' if design else ''} the statistic was "
     sentence += f"{run.statistic_title}{side}{within}."
     remarks = [_preparation(inputs) if inputs else "", design.calls_left_out if design else ""]
-    return " ".join(filter(None, [sentence, *remarks]))
+    return " ".join(filter(None, [sentence, _approximation(run), *remarks]))
+
+
+def _approximation(run: Run) -> str:
+    entry = STATISTICS.get(run.statistic)
+    if not (entry and run.design and (run.design.covariates or entry.adjusts == "cases")):
+        return ""
+    return f"For its null distribution {entry.resampling}, so the test is approximate, not exact."
 
 
 def _preparation(inputs: ReadOptions) -> str:
     scalings = {"total": "to a total of a million", "median-ratio": "by their median ratios"}
     plus = f" after adding {inputs.offset:g}" if inputs.offset else ""
+    by_group = "" if inputs.trait else " and group"
     steps = [
         inputs.missing and f"{joined(inputs.missing)} counted as missing",
-        inputs.subjects and f"the samples of each {inputs.subjects} and group were merged",
+        inputs.subjects and f"the samples of each {inputs.subjects}{by_group} were merged",
         inputs.normalize and f"samples were scaled {scalings.get(inputs.normalize)}",
         inputs.log2 and f"logarithms to base 2 were taken{plus}",
     ]

@@ -16,7 +16,7 @@ from pvaldash.report.charts import agreement_chart, p_values_chart, told_apart
 from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.runs.record import Run, positive_p
-from pvaldash.text import counted, duration, probability
+from pvaldash.text import counted, duration, joined, probability
 from pvaldash.threshold import Threshold
 
 _SMALLEST_SHOWN = 15
@@ -85,6 +85,10 @@ def describe(run: Run) -> str:
     details = [run.statistic_title.removeprefix("the ")]
     details += [] if run.alternative == "two-sided" else [run.alternative]
     details += [f"given {', '.join(run.condition)}"] if run.condition else []
+    if run.design and run.design.trait:
+        details.append(f"against {run.design.trait}")
+    if run.design and run.design.covariates:
+        details.append(f"adjusted for {joined(run.design.covariates)}")
     tests = counted(len(run.table), "chosen test" if run.only else "test")
     return f"{run.data}: {tests} ({', '.join(details)}, digest {run.digest[:8]})"
 
@@ -191,6 +195,10 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
     return cautions
 
 
+def _signed(value: float) -> str:
+    return f"{value:.3g}".replace("-", "−")
+
+
 def _smallest(basis: Run, runs: Mapping[str, Run]) -> Table:
     tied = basis.table.dropna(subset="p_value").nsmallest(_SMALLEST_SHOWN, "p_value", keep="all")
     order = np.lexsort((-tied["statistic"].abs(), tied["p_value"]))
@@ -198,8 +206,11 @@ def _smallest(basis: Run, runs: Mapping[str, Run]) -> Table:
     figures = {"Test": basis.table["test"][rows], "Statistic": basis.table["statistic"][rows]}
     columns = {
         "Test": Column("The identifier, as in the file.", str),
-        "Statistic": Column("The observed value.", lambda value: f"{value:.3g}".replace("-", "−")),
+        "Statistic": Column("The observed value.", _signed),
     }
+    if "effect" in basis.table and basis.table["effect"].notna().any():
+        figures["Effect"] = basis.table["effect"][rows]
+        columns["Effect"] = Column("A difference of means, a slope or a log odds ratio.", _signed)
     for name, run in runs.items():
         table, header = run.table.loc[rows], f"p by {name}"
         marks = np.where(table["significant"], " *", "")

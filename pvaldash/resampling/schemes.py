@@ -33,6 +33,8 @@ class Scheme(ABC):
 
     def __init__(self, design: Design) -> None:
         self.design = design
+        self.cells = len(design.first)  # the numbers in one draw
+        self.nanoseconds = self.cells / 10  # the rough cost of one
 
     def stream(self, seed: int) -> Stream:
         return Stream(self.design, seed)
@@ -41,8 +43,12 @@ class Scheme(ABC):
         """How many states `enumeration` runs through; None where that cannot be done."""
         return None
 
-    def enumeration(self) -> Enumeration:
+    def enumeration(self) -> Enumeration | Stream:
         raise NotImplementedError
+
+    def undefined(self, start: int, count: int) -> int:
+        """How many of these states of the enumeration leave every row undefined."""
+        return 0
 
     def smallest_p(self, mirrored: bool) -> float:
         """No p-value lies below this. With `mirrored`, each state has a twin as extreme."""
@@ -102,7 +108,7 @@ class Orders(Scheme):
 
 def group_labelling(design: Design, swap_fraction: float) -> Labelling:
     """The first group fills the first slots, and exchanges are between the groups."""
-    strata = _strata(design)
+    strata = design.null_model.strata
     sizes = np.bincount(strata)
     seconds = np.bincount(strata[~design.first], minlength=len(sizes))
     frozen = ((seconds == 0) | (seconds == sizes))[strata]  # a stratum of one group cannot change
@@ -118,7 +124,7 @@ def group_labelling(design: Design, swap_fraction: float) -> Labelling:
 
 def order_labelling(design: Design, swap_fraction: float) -> Labelling:
     """A slot for each sample, and exchanges between any two of a stratum."""
-    strata = _strata(design)
+    strata = design.null_model.strata
     sizes = np.bincount(strata)
     slots = np.argsort(strata, kind="stable")
     stratum_of = strata[slots]
@@ -128,14 +134,10 @@ def order_labelling(design: Design, swap_fraction: float) -> Labelling:
     )
 
 
-def _strata(design: Design) -> Ints:
-    return np.zeros(len(design.first), np.int64) if design.strata is None else design.strata
-
-
 def _labelling(
     design: Design, slots: Ints, partner_start: Ints, partner_count: Ints, exchanges: float
 ) -> Labelling:
-    strata = _strata(design)[slots]
+    strata = design.null_model.strata[slots]
     by_stratum = np.argsort(strata, kind="stable")
     in_order = strata[by_stratum]
     return Labelling(

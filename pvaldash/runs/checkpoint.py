@@ -29,7 +29,7 @@ _MANIFEST = "checkpoint.json"
 # Entries that are digests, whose values would tell a reader nothing.
 _DIGESTS = {
     "groups": "other groups, samples, strata or pairs",
-    "digest": "other data (a value or an identifier differs)",
+    "digest": "other data (a value, an identifier, the trait or a covariate differs)",
     "function": "another function as its statistic",
 }
 

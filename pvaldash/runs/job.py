@@ -67,12 +67,14 @@ class Job:
             dataset = dataset.select(find_tests(dataset, self.spec.only, "--only"))
         return PermutationSource(recipe(dataset), self.spec.seed, self.threads)
 
-    @property
+    @cached_property
     def findings(self) -> list[Finding]:
-        """The study's, but for those of its scale where only ranks count."""
+        """The study's, but for those of its scale where only ranks count; then the statistic's."""
         entry = None if self.function else STATISTICS.get(self.statistic_name)
-        by_ranks = bool(entry and entry.by_ranks) and not self.dataset.design.paired
-        return [one for one in self.dataset.findings or () if not (by_ranks and one.of_scale)]
+        of_differences = self.dataset.design.paired and not (entry and entry.adjusts)
+        by_ranks = bool(entry and entry.by_ranks) and not of_differences
+        own = [one for one in self.dataset.findings or () if not (by_ranks and one.of_scale)]
+        return [*own, *self.source.statistic.findings()]
 
     @property
     def study_notes(self) -> list[str]:
@@ -92,7 +94,6 @@ class Job:
     def _cautions(self, method: Method, threshold: Threshold) -> list[str]:
         source = self.source
         notes = method.cautions(threshold, max(source.size, 1), source.smallest_p)
-        notes += source.statistic.warnings
         if untestable := len(source.statistic.observed) - source.size:
             notes.append(
                 f"Untestable (constant, or too few values): {counted(untestable, 'test')}."
@@ -115,6 +116,7 @@ class Job:
         """Another run on the same statistic, which is not prepared again."""
         other = replace(self, spec=self.spec.using(method, threshold).overruled(seed=seed))
         vars(other)["source"] = PermutationSource(self.source.statistic, seed, self.threads)
+        vars(other)["findings"] = self.findings
         return other
 
     def execute(self, watch: Watcher | None = None) -> Run:
@@ -150,7 +152,8 @@ class Job:
     def _identity(self) -> dict[str, Any]:
         """All that decides the result, by the names that checkpoints store."""
         design, spec = self.dataset.design, self.spec
-        grouping = np.concatenate([design.first, *design.members, [*map(len, design.members)]])
+        labels = design.first if design.several is None else design.several
+        grouping = np.concatenate([labels, *design.members, [*map(len, design.members)]])
         identity = {
             "digest": self.dataset.digest,
             "groups": hashlib.sha256(grouping.astype("<i8").data).hexdigest(),
@@ -163,6 +166,9 @@ class Job:
             f"--{spec.threshold.keyword}": spec.threshold.value,
             "seed": spec.seed,
         }
+        if not design.plain:
+            identity["--trait"] = design.trait and design.trait.name
+            identity["--covariates"] = [one.name for one in design.covariates]
         if self.function:  # known only by what it returns
             identity["function"] = hashlib.sha256(self.source.statistic.observed.data).hexdigest()
         return identity | {f"--set {name}": value for name, value in spec.allocator}
@@ -172,9 +178,10 @@ class Job:
         notes = [*map(str, self.findings), *self._cautions(result.method, result.threshold)]
         # A method with no budget shows what it costs only now.
         notes += self._exact_is_cheaper(result.permutations + result.training)
+        notes += [statistic.approximation] * bool(statistic.approximation)
         spec = vars(self.spec.using(result.method, result.threshold))
         return Run(
-            result_table(result, statistic.dataset.tests, statistic.observed, self.source.rows),
+            result_table(result, statistic),
             **{name: spec[name] for name in spec.keys() - {"p0", "fdr", "statistic"}},
             threshold=result.threshold, statistic=self.statistic_name,
             data=dataset.name, digest=dataset.digest, inputs=self.inputs, files=dataset.files,

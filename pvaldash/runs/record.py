@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, Field, create_model
 
 from pvaldash.allocators.result import Result
-from pvaldash.arrays import Floats, Ints, Texts
+from pvaldash.arrays import Floats
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.readers.options import ReadOptions
@@ -20,6 +20,9 @@ from pvaldash.runs.tables import to_csv
 from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import amount, counted
 from pvaldash.threshold import Threshold, q_values
+
+if TYPE_CHECKING:
+    from pvaldash.statistics.base import Statistic
 
 SUFFIX, RUN_FORMAT, VERSION, TABLE_MEMBER = ".pvaldash", "pvaldash run", 1, "results.csv"
 Count = Annotated[int, Field(ge=0, lt=2**63)]  # a saved run is checked against `Run`'s types
@@ -158,8 +161,9 @@ def positive_p(run: Run) -> Floats:
     return np.where(unresolved, np.fmax(p, 1 / (np.maximum(n, 0) + 1)), p)
 
 
-def result_table(result: Result, tests: Texts, observed: Floats, rows: Ints) -> pd.DataFrame:
-    """`rows` are the testable tests, which are all that the method saw."""
+def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
+    """The method saw only the testable rows."""
+    tests, rows = statistic.dataset.tests, np.flatnonzero(statistic.testable)
     low, high = result.interval()
     columns = {
         "exceedances": pd.array(result.x, "Int64"),
@@ -171,10 +175,11 @@ def result_table(result: Result, tests: Texts, observed: Floats, rows: Ints) -> 
         "significant": result.significant,
         "status": result.status(low, high),
         **result.estimates.columns,
+        "effect": statistic.effects[rows],
     }
     table = pd.DataFrame(columns, index=rows).reindex(np.arange(len(tests)))
     table["significant"] = np.isin(np.arange(len(tests)), rows[result.significant])
     table["status"] = table["status"].astype("str").fillna("untestable")
     table.insert(0, "test", pd.array(tests, "str"))
-    table.insert(1, "statistic", observed)
+    table.insert(1, "statistic", statistic.observed)
     return table.reset_index(drop=True)

@@ -26,7 +26,9 @@ class RunSpec(Options):
     p0: float | None = option(None, "X", "Call p ≤ X significant.  [default: 0.001]", parse=float)
     fdr: float | None = option(None, "Q", "Call by Benjamini–Hochberg at this FDR.", parse=float)
     seed: int = option(1, "N", "The same seed gives the same result.", parse=int)
-    statistic: str | None = option(None, "NAME", f"The first is the default: {_STATISTICS}.")
+    statistic: str | None = option(
+        None, "NAME", f"The first that suits the design is the default: {_STATISTICS}."
+    )
     alternative: str = option(
         "two-sided", "NAME", "'greater' means that the first group has the larger values.",
         choices=ALTERNATIVES,

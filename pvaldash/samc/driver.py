@@ -18,7 +18,7 @@ from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
 from pvaldash.samc.stage import Baseline, Stage
 from pvaldash.samc.tails import NEGLIGIBLE, add_tails, as_p_value, split_tails
 from pvaldash.samc.walkers import make_walker
-from pvaldash.statistics.chains import Chain, PermutationChain
+from pvaldash.statistics.chains import Chain, FunctionChain, PermutationChain, SumChain
 
 _NULL_DRAWS = 64
 _PILOT_ROUNDS = 8  # at their longest, these are the paper's 200,000 first steps
@@ -189,5 +189,5 @@ def _stages(chain: Chain, settings: ChainSettings, seed: tuple[int, ...]) -> Ite
 
 
 def _smallest_p(chain: Chain) -> float:
-    finite = isinstance(chain, PermutationChain) and chain.scheme_type(chain.design)
+    finite = isinstance(chain, SumChain | FunctionChain) and chain.scheme_type(chain.design)
     return max(finite.state_probability() if finite else 0, sys.float_info.min)

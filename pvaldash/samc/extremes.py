@@ -11,7 +11,14 @@ import numpy as np
 from pvaldash.arrays import Bools, Floats
 from pvaldash.data.design import Design
 from pvaldash.samc import kernels
-from pvaldash.statistics.chains import FunctionChain, PermutationChain, ShuffleChain, compiled_score
+from pvaldash.statistics.chains import (
+    CoinChain,
+    FunctionChain,
+    PermutationChain,
+    ShuffleChain,
+    SumChain,
+    compiled_score,
+)
 
 _MOST_CENTRES = 120
 _MOST_GROUP_SIZES = 12
@@ -19,7 +26,9 @@ _MOST_GROUP_SIZES = 12
 
 def holds_observed(chain: PermutationChain) -> bool:
     """Whether the observed labelling lies in this chain's tail."""
-    if isinstance(chain, ShuffleChain):
+    if isinstance(chain, CoinChain):
+        scores = np.array([chain.observed])
+    elif isinstance(chain, ShuffleChain):
         scores = _score_sums(chain, (chain.features * chain.loadings).sum(axis=0)[None])
     else:
         scores = _score_labellings(chain, chain.design.first[None])
@@ -32,6 +41,9 @@ def _any_in_tail(chain: PermutationChain, scores: Floats) -> bool:
 
 def tail_is_inhabited(chain: PermutationChain) -> bool:
     """False is no proof: the search is thinned, and a user's function may be anything."""
+    if isinstance(chain, CoinChain):
+        ends = np.array([chain.loadings > 0, chain.loadings < 0])
+        return _any_in_tail(chain, (ends - chain.chances) @ chain.loadings)
     if isinstance(chain, ShuffleChain):
         batches: Iterator[Floats] = iter([_score_sums(chain, _aligned_sums(chain))])
     elif chain.values is not None:
@@ -79,14 +91,13 @@ def _aligned_sums(chain: ShuffleChain) -> Floats:
     return np.array(sums)
 
 
-def _score_labellings(chain: PermutationChain, labellings: Bools) -> Floats:
+def _score_labellings(chain: SumChain | FunctionChain, labellings: Bools) -> Floats:
     if isinstance(chain, FunctionChain):
         return np.array([chain.score(first) for first in labellings])
     return _score_sums(chain, labellings @ chain.features)
 
 
-def _score_sums(chain: PermutationChain, sums: Floats) -> Floats:
-    assert not isinstance(chain, FunctionChain)
+def _score_sums(chain: SumChain, sums: Floats) -> Floats:
     scores, constants = np.empty(len(sums)), np.array(chain.constants, np.float64)
     kernels.score_rows(scores, np.ascontiguousarray(sums), compiled_score(chain.score), constants)
     return scores

@@ -284,6 +284,51 @@ def walk_bootstrap(
 
 
 @kernel
+def toss_coins(
+    scores: Floats, stream: Words, chances: Floats, loadings: Floats, coins: Floats, sign: int
+) -> None:
+    for draw in range(len(scores)):
+        total = 0.0
+        for i in range(len(coins)):
+            coins[i] = (random_word(stream) >> np.uint64(11)) * 2.0**-53 < chances[i]
+            total += loadings[i] * (coins[i] - chances[i])
+        scores[draw] = turned(total, sign)
+
+
+@kernel
+def walk_coins(
+    state: ChainState,
+    stream: Words,
+    steps: int,
+    chances: Floats,
+    loadings: Floats,
+    coins: Floats,
+    sign: int,
+    total: Floats,
+    moves: Indices,
+) -> None:
+    """A step tosses some coins again, or now and then just one; `moves` keeps which, and how they
+    lay. The tosses come from the null model, so the densities cancel in (2.2)."""
+    for _ in range(steps):
+        if state.status[0].steps % RESUM_EVERY == 0:
+            total[0] = 0.0
+            for i in range(len(coins)):
+                total[0] += loadings[i] * (coins[i] - chances[i])
+        count, trial = moves.shape[1] if random_word(stream) & np.uint64(7) else 1, total[0]
+        for move in range(count):
+            word = random_word(stream)
+            i = _below(word, len(coins))
+            fresh = 1.0 * ((word >> np.uint64(32)) * 2.0**-32 < chances[i])
+            trial += loadings[i] * (fresh - coins[i])
+            moves[0, move], moves[1, move], coins[i] = i, coins[i], fresh
+        if settle(state, stream, turned(trial, sign)):
+            total[0] = trial
+        else:
+            for move in range(count - 1, -1, -1):
+                coins[moves[0, move]] = moves[1, move]
+
+
+@kernel
 def score_rows(scores: Floats, sums: Floats, score: Any, constants: Floats) -> None:
     for row in range(len(scores)):
         scores[row] = score(sums[row].ctypes, constants.ctypes)

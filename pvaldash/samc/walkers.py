@@ -12,6 +12,7 @@ from pvaldash.samc.kernels import ChainState
 from pvaldash.statistics.chains import (
     BootstrapChain,
     Chain,
+    CoinChain,
     FunctionChain,
     NormalChain,
     ShuffleChain,
@@ -45,6 +46,8 @@ def make_walker(chain: Chain, swap_fraction: float, rng: np.random.Generator) ->
         return _FunctionWalker(chain, swap_fraction, rng)
     if isinstance(chain, BootstrapChain):
         return _BootstrapWalker(chain, swap_fraction, rng)
+    if isinstance(chain, CoinChain):
+        return _CoinWalker(chain, swap_fraction, rng)
     return _SumWalker(chain, swap_fraction, rng)
 
 
@@ -100,6 +103,22 @@ class _FunctionWalker(Walker):
             count = kernels.exchange(self.labelling, self.stream)
             if not kernels.settle(state, self.stream, self._score()):
                 kernels.undo(self.labelling, count)
+
+
+class _CoinWalker(Walker):
+    def __init__(self, chain: CoinChain, swap_fraction: float, rng: np.random.Generator) -> None:
+        super().__init__(rng)
+        coins, tossed = np.zeros(len(chain.chances)), round(swap_fraction * len(chain.chances))
+        self.position = _doubles(chain.chances), _doubles(chain.loadings), coins, chain.sign
+        self.total, self.moves = np.zeros(1), np.zeros((2, max(1, tossed)), np.uint32)
+
+    def draw(self, count: int) -> Floats:
+        scores = np.empty(count)
+        kernels.toss_coins(scores, self.stream, *self.position)
+        return scores
+
+    def walk(self, state: ChainState, steps: int) -> None:
+        kernels.walk_coins(state, self.stream, steps, *self.position, self.total, self.moves)
 
 
 class _NormalWalker(Walker):

@@ -26,7 +26,7 @@ class PermutationSource(Source):
         self, statistic: Statistic, seed: int, threads: int | None = None, block: int = 1024
     ) -> None:
         self.statistic, self.seed = statistic, seed
-        self.block = min(block, max(_BLOCK_CELLS // len(statistic.design.first) // 64, 1) * 64)
+        self.block = min(block, max(_BLOCK_CELLS // statistic.scheme.cells // 64, 1) * 64)
         self.threads: int = (threads or all_cores()) if statistic.threaded else 1
         self.rows = np.flatnonzero(statistic.testable)
         self.size = len(self.rows)
@@ -49,6 +49,7 @@ class PermutationSource(Source):
         stretch = start * sure, count * sure
         hits[~doubtful] = self._share_out(labellings, rows[~doubtful], *stretch).hits
         rows = rows[doubtful]
+        undefined += statistic.scheme.undefined(start, count)
 
         def count_block(span: slice) -> Ints:
             block = labellings.block(start + span.start, span.stop - span.start)
@@ -80,7 +81,7 @@ class PermutationSource(Source):
         end = start + count
         first, last = (int(start.min()), int(end.max())) if len(rows) else (0, 0)
         scoring = count.sum() * self.statistic.nanoseconds
-        drawing = min(last - first, count.sum()) * len(self.statistic.design.first) / 10
+        drawing = min(last - first, count.sum()) * self.statistic.scheme.nanoseconds
         parts = int(np.clip((scoring + drawing) / _WORTH_A_THREAD, 1, self.threads))
         stretches = spans(
             last - first, max((last - first) // (12 * parts * self.block), 1) * self.block

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -11,12 +11,14 @@ import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.parallel import spans, thread_map
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.schemes import Scheme, Subsets
 from pvaldash.resampling.stream import Block, RandomBlock, observed_block, redraw_key
 from pvaldash.statistics.chains import PermutationChain
+from pvaldash.statistics.effects import two_group_effects
 from pvaldash.statistics.rows import shape_of
 
 _REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance, to be safe
@@ -47,7 +49,7 @@ class Statistic(ABC):
     symmetric = True  # swapping the groups changes at most its sign
     only_gaps_undefine = True  # False where it can be NaN for reasons that `gaps` does not know
     tables_replace_only_chains = False  # True where they are a last resort, and seldom cheap
-    warnings: tuple[str, ...] = ()
+    approximation: str = ""  # a sentence, where its null distribution is not exact
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         self.dataset = dataset
@@ -83,6 +85,15 @@ class Statistic(ABC):
         """For BUaP: tests × features that describe the null distribution and ignore the labels."""
         assert isinstance(self.dataset.data, Measurements)
         return shape_of(self.dataset.data.values[tests], self.design)
+
+    def findings(self) -> Iterator[Finding]:
+        """Where it does not suit the study."""
+        return iter(())
+
+    @cached_property
+    def effects(self) -> Floats:
+        """For each row, the size of what is tested: docs/results.md says which."""
+        return two_group_effects(self.dataset)
 
     def gaps(self, tests: Ints) -> Gaps:
         """Override it, and set `missing`, where samples can be left out of a row."""
@@ -215,9 +226,12 @@ class GenotypeStatistic(Statistic):
         return Gaps(self.design, self._genotypes.calls(tests) >= 0)
 
     def predictors(self, tests: Ints) -> Floats:
-        """The genotype totals in order of size, then the heterozygotes and the missing calls."""
-        totals = self._totals[tests]
-        return np.column_stack([-np.sort(-totals[:, :3]), totals[:, [1, 3]]]).astype(float)
+        return genotype_predictors(self._totals[tests])
+
+
+def genotype_predictors(totals: Ints) -> Floats:
+    """The genotype totals in order of size, then the heterozygotes and the missing calls."""
+    return np.column_stack([-np.sort(-totals[:, :3]), totals[:, [1, 3]]]).astype(float)
 
 
 def without_rounding(p: Floats) -> Floats:

@@ -67,6 +67,16 @@ class FunctionChain(_Permuting):
     threshold: float
 
 
+@dataclass(frozen=True, eq=False)
+class CoinChain(_Permuting):
+    """The state is an independent 0 or 1 a sample, and the score is Σ loading·(y − chance)."""
+
+    chances: Floats
+    loadings: Floats
+    observed: float  # the study's own score, with its sign
+    threshold: float
+
+
 @dataclass(frozen=True)
 class NormalChain:
     """A simulated test: the large-sample limit of the exchange chain for a one-sided t.
@@ -92,5 +102,5 @@ class BootstrapChain:
     threshold: float
 
 
-PermutationChain = SumChain | FunctionChain
+PermutationChain = SumChain | FunctionChain | CoinChain  # those of a row of data
 Chain = PermutationChain | NormalChain | BootstrapChain

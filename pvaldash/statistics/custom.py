@@ -1,12 +1,13 @@
 """A user-defined statistic: a Python function of the two groups' values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.errors import InputError
 from pvaldash.resampling.gaps import Gaps
@@ -38,12 +39,6 @@ class Custom(Statistic):
             broken = np.isnan(self._values).reshape(len(tests), -1, 2).any(axis=2)
             self._values[np.repeat(broken, 2, axis=1)] = np.nan
         self.missing = np.isnan(self._values).sum(axis=1)
-        if self.design.stratified and self.two_sided:
-            self.warnings = (
-                "Warning: a Python function is not centred within strata, so a two-sided test can "
-                "miss even a perfect separation. Subtract each stratum's mean from the values "
-                "first, or give alternative='greater' or 'less'.",
-            )
         rows = standardise(self._values)
         self.observed = np.full(len(tests), np.nan)
         self.threshold = self.observed.copy()
@@ -54,6 +49,14 @@ class Custom(Statistic):
         scores = self.as_score(self.observed[usable])
         scale = np.nan_to_num(np.abs(np.column_stack([scores, others])), posinf=0).max(axis=1)
         self.threshold[usable] = scores - 8 * scale * rows.tolerance[usable]
+
+    def findings(self) -> Iterator[Finding]:
+        if self.design.stratified and self.two_sided:
+            yield Finding(
+                "a Python function is not centred within strata, so a two-sided test can miss even "
+                "a perfect separation. Subtract each stratum's mean from the values first, or give "
+                "alternative='greater' or 'less'."
+            )
 
     def _value(self, test: int, first: Bools) -> float:
         row, first = self._values[test], first[self._order]

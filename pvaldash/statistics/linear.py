@@ -7,9 +7,9 @@ product gives r for a block of labellings; calls too close for float32 are settl
 from typing import Any
 
 import numpy as np
-from numba import njit, uint64
+from numba import njit
 
-from pvaldash.arrays import Bools, Floats, Ints, Singles
+from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.design import Design
@@ -17,6 +17,7 @@ from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.close_calls import exact_sums, sure_calls
 from pvaldash.statistics.rows import (
     EPSILON,
     Standardised,
@@ -27,7 +28,6 @@ from pvaldash.statistics.rows import (
 )
 
 _SINGLE_ROUNDING = 2.0**-24
-_STRETCH = 128  # labellings that are looked through again if one of them is a close call
 
 
 class Linear(Statistic):
@@ -106,10 +106,17 @@ class Linear(Statistic):
 
     def exceeds(self, tests: Ints, block: Block) -> Bools:
         r = self._correlations(tests, self._singles, block.singles)
-        return _settle(
-            r, tests, self._least, self._slack, self.two_sided,
-            self._weights, self._present, self._gaps, block.singles,
-        )  # fmt: skip
+        flags, unsure = sure_calls(r, self._least[tests], self._slack[tests], self.two_sided)
+        if len(unsure):
+            rows, draws = np.divmod(unsure, block.size)
+            own = tests[rows]
+            exact, gaps = exact_sums(self._weights, own, block.singles, draws), self._gaps[own]
+            if gaps.any():
+                count = self._count[own[gaps]]
+                in_first = exact_sums(self._present, own[gaps], block.singles, draws[gaps])
+                exact[gaps] *= np.sqrt(count / (in_first * (count - in_first)))
+            flags[rows, draws] = (np.abs(exact) if self.two_sided else exact) >= self._least[own]
+        return flags
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._counted[tests], fewest=0 if self.design.paired else 1)
@@ -155,43 +162,6 @@ def _rescale(r: Any, rows: Ints, in_first: Any, count: Any) -> None:
         sums, present, total = r[row], in_first[i], count[i]
         for p in range(len(sums)):
             sums[p] *= _scale(present[p], total)
-
-
-@kernel(fastmath={"reassoc"})
-def _dot(row: Any, labels: Singles) -> float:
-    total = 0.0
-    for j in range(len(row)):
-        total += np.float64(row[j]) * np.float64(labels[j])
-    return total
-
-
-@kernel(error_model="numpy")
-def _settle(
-    r: Singles, tests: Ints, least: Floats, slack: Floats, two_sided: bool,
-    weights: Floats, present: Bools, gaps: Bools, labels: Singles,
-) -> Bools:  # fmt: skip
-    exceeds = np.empty(r.shape, np.bool_)
-    floor = np.float32(-np.inf)
-    for i, test in enumerate(tests):
-        low, high = np.float32(least[test] - slack[test]), np.float32(least[test] + slack[test])
-        far_low, far_high = (-low, -high) if two_sided else (floor, floor)
-        for start in range(0, r.shape[1], _STRETCH):
-            first, last = uint64(start), uint64(min(start + _STRETCH, r.shape[1]))
-            close = np.int32(0)
-            for p in range(first, last):
-                surely = (r[i, p] >= high) | (r[i, p] <= far_high)
-                exceeds[i, p] = surely
-                close = np.int32(close + (surely ^ ((r[i, p] >= low) | (r[i, p] <= far_low))))
-            if not close:
-                continue
-            for p in range(first, last):
-                value = abs(r[i, p]) if two_sided else r[i, p]
-                if (value >= low) & (value < high):
-                    exact = _dot(weights[test], labels[p])
-                    if gaps[test]:
-                        exact *= _scale(_dot(present[test], labels[p]), float(present[test].sum()))
-                    exceeds[i, p] = (abs(exact) if two_sided else exact) >= least[test]
-    return exceeds
 
 
 def _chain_score(sums: Any, constants: Any) -> float:

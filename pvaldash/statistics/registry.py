@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from pvaldash.errors import InputError
 from pvaldash.registry import resolve
 
 if TYPE_CHECKING:
     from pvaldash.data.dataset import Dataset
+    from pvaldash.data.design import Design
     from pvaldash.statistics.base import Recipe, Statistic
 
 ALTERNATIVES = ("two-sided", "greater", "less")
@@ -26,13 +27,28 @@ class Form:
 
 @dataclass(frozen=True)
 class StatisticEntry:
-    kind: str  # of data; the first entry for a kind is its default
+    kind: str  # of data; the first entry that suits a study is its default
     plain: Form
     stratified: Form | None = None  # without these, `plain` serves
     paired: Form | None = None
     signed: bool = False  # it can be one-sided
     conditional: bool = False  # it needs --condition
     by_ranks: bool = False  # so a logarithm changes nothing, unless there are pairs
+    other_kind: str = ""  # that it serves too
+    # The designs that it takes besides two plain groups: none; "cases" and controls with
+    # covariates, unpaired; or "all".
+    adjusts: Literal["", "cases", "all"] = ""
+    resampling: str = ""  # how its null is drawn under covariates, for a report
+
+    def misfit(self, design: "Design") -> str:
+        """What it cannot take of a design, if anything."""
+        if self.adjusts == "all":
+            return ""
+        if not design.two_groups:
+            return "a trait" if design.trait else "more than two groups"
+        if self.adjusts:
+            return "pairs, since it draws each sample apart" * design.paired
+        return "covariates" * bool(design.covariates)
 
     def form(self, *, paired: bool, stratified: bool) -> Form:
         return (self.paired if paired else self.stratified if stratified else None) or self.plain
@@ -40,6 +56,15 @@ class StatisticEntry:
 
 def _linear(title: str, ranked: bool = False) -> Form:
     return Form(title, "statistics.linear:Linear", {"ranked": ranked})
+
+
+def _regression(title: str, ranked: bool) -> StatisticEntry:
+    return StatisticEntry(
+        "measurements", Form(title, "statistics.regression:Regression", {"ranked": ranked}),
+        signed=True, by_ranks=ranked, other_kind="genotypes", adjusts="all",
+        resampling="the outcome's residuals on the covariates were permuted, and the covariates "
+        "removed from them again (Winkler et al. 2014)",
+    )  # fmt: skip
 
 
 def _chi_square(model: str, title: str, stratified_title: str) -> StatisticEntry:
@@ -71,19 +96,39 @@ STATISTICS = {
     "tukey": StatisticEntry(
         "genotypes", Form("Tukey score test", "statistics.tukey:Tukey"), conditional=True
     ),
+    "score": StatisticEntry(
+        "genotypes", Form("Logistic score test", "statistics.score:LogisticScore"), signed=True,
+        adjusts="cases", resampling="outcomes were drawn from the logistic model that was fitted "
+        "without the SNP, as a parametric bootstrap (Yu et al. 2011)",
+    ),
+    "linear": _regression("Linear model's t or F", ranked=False),
+    "rank": _regression("Linear model on ranks", ranked=True),
     "haplotype-pair": StatisticEntry(
         "haplotypes", Form("Haplotype-pair χ²", "statistics.haplotype_pair:HaplotypePair")
     ),
 }  # fmt: skip
 
 
-def statistic_titles(kind: str) -> dict[str, str]:
-    """The statistics for a kind of data, the default first."""
-    return {name: entry.plain.title for name, entry in STATISTICS.items() if entry.kind == kind}
+def statistic_titles(kind: str, design: "Design | None" = None) -> dict[str, str]:
+    """The statistics for a kind of data, and perhaps for a design; the default first."""
+    return {
+        name: entry.plain.title
+        for name, entry in STATISTICS.items()
+        if kind in (entry.kind, entry.other_kind) and not (design and entry.misfit(design))
+    }
+
+
+def suitable_statistics(dataset: "Dataset") -> dict[str, str]:
+    if not (titles := statistic_titles(dataset.kind, dataset.design)):
+        raise InputError(
+            f"{dataset.name}: {dataset.kind} are tested between two groups, with no covariates. "
+            "Leave out --trait and --covariates, and give --groups two; --strata can adjust."
+        )
+    return titles
 
 
 def default_statistic(dataset: "Dataset") -> str:
-    return next(iter(statistic_titles(dataset.kind)))
+    return next(iter(suitable_statistics(dataset)))
 
 
 def statistic_recipe(
@@ -95,6 +140,11 @@ def statistic_recipe(
     """Check the choice, and return what binds it to the dataset or to any part of its tests."""
     name, design = name or default_statistic(dataset), dataset.design
     entry = _entry(dataset, name)
+    if misfit := entry.misfit(design):
+        raise InputError(
+            f"--statistic: '{getattr(name, '__name__', name)}' cannot take {misfit}. "
+            f"Choose {', '.join(suitable_statistics(dataset))}."
+        )
     if alternative not in ALTERNATIVES:
         raise InputError(
             f"--alternative: '{alternative}' is unknown. Choose {', '.join(ALTERNATIVES)}."
@@ -102,6 +152,11 @@ def statistic_recipe(
     if alternative != "two-sided" and not entry.signed:
         raise InputError(
             f"--alternative: '{name}' is a chi-square, which has no direction. Use two-sided."
+        )
+    if alternative != "two-sided" and design.several is not None:
+        raise InputError(
+            "--alternative: the F of more than two groups has no direction. Use two-sided, or "
+            "pick two with --groups A,B."
         )
     if entry.conditional and not condition:
         raise InputError(

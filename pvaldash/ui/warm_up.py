@@ -19,7 +19,7 @@ def start() -> None:
 
 def _compile_then_load() -> None:
     with suppress(OSError, subprocess.SubprocessError):  # a page then compiles what it needs
-        for step in (_chain, _permutations):
+        for step in _STEPS:
             command = [sys.executable, "-m", __name__, step.__name__]
             subprocess.run(command, capture_output=True, check=True, timeout=300)
             step()  # now only a read from numba's cache
@@ -42,7 +42,16 @@ def _permutations() -> None:
         pvaldash.run(dataset, method)
 
 
+def _regression() -> None:
+    import pvaldash
+
+    dataset = pvaldash.from_arrays([[1, 2, 3, 5, 8, 13]], list("aaabbb"))
+    pvaldash.run(dataset, "besag", statistic="linear")
+
+
+_STEPS = _chain, _permutations, _regression
+
 if __name__ == "__main__":
     if hasattr(os, "nice"):
         os.nice(10)
-    {"_chain": _chain, "_permutations": _permutations}[sys.argv[1]]()
+    {step.__name__: step for step in _STEPS}[sys.argv[1]]()

@@ -22,7 +22,7 @@ from pvaldash.sources.registry import SCENARIOS
 from pvaldash.sources.representatives import represent_replay, represent_scenario
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Truth
-from pvaldash.statistics.registry import STATISTICS, statistic_titles
+from pvaldash.statistics.registry import STATISTICS, suitable_statistics
 from pvaldash.text import amount, counted, for_markdown, probability
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, display, state, widgets
@@ -176,9 +176,10 @@ class Workload:
 
 
 def _statistic_control(dataset: Dataset) -> str:
-    titles = statistic_titles(dataset.kind)
+    titles = suitable_statistics(dataset)
     titles = {name: title for name, title in titles.items() if not STATISTICS[name].conditional}
-    return widgets.choice("Statistic", f"{dataset.kind}.statistic", next(iter(titles)), titles)
+    key = f"{dataset.kind if dataset.design.plain else 'model'}.statistic"
+    return widgets.choice("Statistic", key, next(iter(titles)), titles)
 
 
 def load_sample(key: str) -> Loaded:

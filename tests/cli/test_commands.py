@@ -34,11 +34,11 @@ def test_run_writes_the_agreed_columns_and_keeps_identifiers(command, tmp_path):
     )
     code, out, err = command("run", data, "--method", "exact", "--p0", "0.1")
     rows = pd.read_csv(io.StringIO(out), dtype=str, keep_default_na=False)
-    assert code == 0 and out.startswith(COLUMNS + "\n") and "a (3) against b (3)" in err
+    assert code == 0 and out.startswith(COLUMNS + ",effect\n") and "a (3) against b (3)" in err
     assert rows.test.tolist() == ["007", "NA", '=1,"x"']
     assert rows.p_value.tolist() == ["0.6", "NA", "0.1"]
     assert rows.significant.tolist() == ["false", "false", "true"]
-    assert out.splitlines()[2] == "NA,NA,NA,NA,NA,NA,NA,NA,false,untestable"
+    assert out.splitlines()[2] == "NA,NA,NA,NA,NA,NA,NA,NA,false,untestable,NA"
 
 
 def test_a_download_keeps_formulas_as_text():

@@ -29,7 +29,7 @@ def test_the_plan_gives_the_saved_run(command, tmp_path):
     now, then = (
         pvaldash.load_run(path) for path in (tmp_path / "a.pvaldash", FIXTURES / "run.pvaldash")
     )
-    assert_frame_equal(now.table, then.table)
+    assert_frame_equal(now.table.drop(columns="effect"), then.table)
 
 
 def test_the_interrupted_checkpoint_resumes_without_repeating_its_work(

@@ -1,5 +1,6 @@
 """PLINK's .bed, .bim and .fam files."""
 
+import re
 import tempfile
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -12,7 +13,7 @@ from pvaldash.arrays import Ints, Words
 from pvaldash.data.dataset import Attribute
 from pvaldash.data.genotypes import Genotypes, word_count
 from pvaldash.data.values import identifiers
-from pvaldash.errors import InputError
+from pvaldash.errors import InputError, RemedyNeededError
 from pvaldash.parallel import spans
 from pvaldash.readers import limits
 from pvaldash.readers.files import StudyFiles
@@ -23,6 +24,7 @@ from pvaldash.text import joined, listed
 
 BED, PED = (".bed", ".bim", ".fam"), (".ped", ".map")
 _ANNOTATIONS = ("chromosome", "centimorgans", "position", "counted_allele", "other_allele")
+_MINUS_NINE = re.compile(r"-9(\.0*)?")
 _SNP_MAJOR = b"\x6c\x1b\x01"
 _PIECE_BYTES = 2**18  # a piece and its temporaries stay in the cache
 
@@ -97,8 +99,18 @@ def pedigree(
     name: str, sexes: list[str], phenotypes: list[str], reading: Reading
 ) -> list[Attribute]:
     sex = [{"1": "male", "2": "female"}.get(code, "") for code in sexes]
-    phenotype = case_control("phenotype", phenotypes, f"the phenotypes in {name}")
-    if phenotype is None:
+    origin = f"the phenotypes in {name}"
+    phenotype = case_control("phenotype", phenotypes, origin)
+    if phenotype is None and len(set(phenotypes) - {"0", "-9", "NA"}) > 2:  # a quantitative one
+        phenotype = Attribute("phenotype", without_plink_missing(phenotypes), origin)
+        if not (reading.label_column or reading.trait or reading.has_sheet):
+            raise RemedyNeededError(
+                f"{name}, column 6: the phenotypes hold other values than 2 (case), 1 (control) "
+                "and 0 or -9 (missing). Give --trait phenotype if they are a measured trait. If "
+                "not, recode them, or give the groups in a sample sheet with --labels.",
+                {"trait": "phenotype"},
+            )
+    elif phenotype is None and not reading.trait:
         reading.notes.append(f"{name} has no phenotypes coded 2 (case) and 1 (control).")
         if reading.label_column is None and not reading.has_sheet:
             raise InputError(
@@ -107,6 +119,10 @@ def pedigree(
                 "groups in a sample sheet with --labels."
             )
     return [*filter(None, [phenotype]), Attribute("sex", sex, f"the sexes in {name}")]
+
+
+def without_plink_missing(entries: list[str]) -> list[str]:
+    return ["" if _MINUS_NINE.fullmatch(entry) else entry for entry in entries]
 
 
 def case_control(name: str, codes: list[str], origin: str) -> Attribute | None:

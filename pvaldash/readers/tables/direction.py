@@ -5,7 +5,7 @@ from collections.abc import Set
 import numpy as np
 
 from pvaldash.data import vocabulary
-from pvaldash.data.design import levels
+from pvaldash.data.labels import levels
 from pvaldash.errors import ChoiceNeededError
 from pvaldash.readers.options import Reading
 from pvaldash.readers.sample_names import short_names

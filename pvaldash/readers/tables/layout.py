@@ -11,7 +11,7 @@ import numpy as np
 from pvaldash.arrays import Bools
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import SAMPLE_NAMES, SUBJECTS_IN_NAMES, PValueList
-from pvaldash.data.design import levels
+from pvaldash.data.labels import levels
 from pvaldash.data.values import NO_CALL_CODES, is_allele_count
 from pvaldash.errors import InputError
 from pvaldash.readers.files import StudyFiles

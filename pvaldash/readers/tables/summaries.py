@@ -8,7 +8,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data import vocabulary
-from pvaldash.data.design import tidy_labels
+from pvaldash.data.labels import tidy_labels
 
 ROWS_SEEN = 200
 _FIRST = re.compile(r"(.{1,100}?)(?<![\d.])[ _-]?(rep)?0?1", re.IGNORECASE)

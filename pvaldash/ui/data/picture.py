@@ -4,12 +4,14 @@ from html import escape
 
 import streamlit as st
 
-from pvaldash.readers.roles import CELL_LETTERS, Picture
+from pvaldash.data.design import Design
+from pvaldash.readers.roles import CELL_LETTERS, GROUP_ROLES, Picture
 
 _ROLES = {
     "identifier": "Identifiers",
     "labels": "Labels",
     "design": "Strata, pairs or subjects",
+    "covariate": "Covariates",
     "sample": "Samples",
     "aside": "Set aside",
 }
@@ -22,11 +24,11 @@ def _cell(text: str, role: str) -> str:
     return f'<td class="{role}" title="{escape(text)}">{escape(short)}</td>'
 
 
-def show_picture(picture: Picture, groups: tuple[str, str] | None) -> None:
+def show_picture(picture: Picture, design: Design | None) -> None:
     present = {role.split()[0] for row in picture.rows for _, role in row}
-    titles = (
-        dict(zip(("first", "second"), groups or ("One group", "The other"), strict=True)) | _ROLES
-    )
+    groups = design.groups if design else ("One group", "The other")
+    titles = dict(zip(GROUP_ROLES, groups, strict=False)) | _ROLES
+    titles |= {"labels": "Trait"} if design and design.trait else {}
     key = "".join(
         f'<li><i class="{role}"></i>{escape(title)}</li>'
         for role, title in titles.items()

@@ -28,7 +28,7 @@ def facts(job: "Job") -> None:
     study, source = job.dataset, job.source
     figures = {
         "Tests": f"{len(study.tests):,}",
-        "Groups": str(study.design.summary()),
+        "Trait" if study.design.trait else "Groups": str(study.design.summary()),
         "Missing values": amount(study.data.missing()),
         "Untestable": amount(len(study.tests) - source.size),
         "Smallest attainable p-value": probability(source.smallest_p)
@@ -43,4 +43,4 @@ def dataset(job: "Job") -> None:
     facts(job)
     notes(job.study_notes)
     with st.expander("The first rows, as they are tested", type="compact"):
-        show_picture(picture_of_dataset(job.dataset), job.dataset.design.groups)
+        show_picture(picture_of_dataset(job.dataset), job.dataset.design)

@@ -5,6 +5,8 @@ from typing import Any
 
 import streamlit as st
 
+from pvaldash.data.make_design import ALL_GROUPS
+from pvaldash.data.vocabulary import covariate_name
 from pvaldash.errors import ChoiceNeededError, InputError
 from pvaldash.options import Option
 from pvaldash.readers.options import ReadOptions
@@ -14,6 +16,7 @@ from pvaldash.ui.data.draft import Draft
 _INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
 _FIRST_IS_INFERRED = ("label_column", "layer")
 _OF_VALUES = ("missing", "normalize", "offset", "log2")
+_OUTCOMES = {"trait": "label_column", "label_column": "trait"}  # each replaces the other
 _RARE = ("tests_in", "kind", "decimal", "encoding", "strict")
 
 
@@ -60,12 +63,24 @@ def _key(draft: Draft, name: str) -> str:
 
 def _set(draft: Draft, name: str, value: Any) -> None:
     draft.options[name] = tuple(value) if isinstance(value, list) else value
-    if not value or (name == "groups" and len(value) != 2):
+    if (
+        name == "groups"
+        and ALL_GROUPS[0] in (value or ())
+        and ALL_GROUPS[0] not in draft.offered.get(name, ())
+    ):
+        draft.options[name], st.session_state[_key(draft, name)] = ALL_GROUPS, [*ALL_GROUPS]
+    elif not value or (name == "groups" and len(value) < 2):
         del draft.options[name]
-    if name in ("label_column", "sheet"):  # other labels make other groups
-        draft.options.pop("groups", None)
+    if name in ("label_column", "sheet", "trait"):  # another outcome has other groups
         draft.offered.pop("groups", None)
-        st.session_state[_key(draft, "groups")] = []
+        _clear(draft, "groups")
+    if value and name in _OUTCOMES:
+        _clear(draft, _OUTCOMES[name])
+
+
+def _clear(draft: Draft, name: str) -> None:
+    draft.options.pop(name, None)
+    st.session_state[_key(draft, name)] = [] if ReadOptions.declared()[name].is_list else None
 
 
 def control(draft: Draft, name: str, declared: Option) -> None:
@@ -83,8 +98,9 @@ def control(draft: Draft, name: str, declared: Option) -> None:
     elif declared.parse is float:
         st.number_input(title, value=None, step=1.0, format="%g", placeholder="None", **look)
     elif name == "groups":
-        blank = "Pick two" if is_needed else "As in the file"
-        st.multiselect(title, choices, max_selections=2, placeholder=blank, **look)
+        blank = "Pick two or more" if is_needed else "As in the file"
+        choices = [*dict.fromkeys([*choices, *ALL_GROUPS * (len(choices) > 2)])]
+        st.multiselect(title, choices, placeholder=blank, select_all=False, **look)
     elif declared.is_list:
         blank = (
             "Pick or type" if choices else "Type a value" if name == "missing" else "Type a name"
@@ -102,7 +118,9 @@ def remedy_buttons(draft: Draft, remedies: Iterable[Mapping[str, Any]], key: str
             declared = ReadOptions.declared()[name]
             if declared.is_list:
                 earlier = draft.options.get(name, ()) if declared.repeats else ()
-                value = list(dict.fromkeys([*earlier, *(value or ())]))
+                # C(batch) takes the place of batch.
+                by_name = {covariate_name(one)[0]: one for one in (*earlier, *(value or ()))}
+                value = list(by_name.values())
             elif declared.parse is float and value is not None:
                 value = float(value)
             _set(draft, name, value)

@@ -24,6 +24,7 @@ _COLUMNS = {
     "p_adjusted": "max(T) p-value",
     "significant": "Significant",
     "status": "Status",
+    "effect": "Effect",
     "statistic": "Statistic",
     "exceedances": "Exceedances",
     "permutations": "Permutations",

@@ -21,7 +21,7 @@ from pvaldash.options import split_names
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.record import Run, positive_p
 from pvaldash.runs.spec import RunSpec
-from pvaldash.statistics.registry import STATISTICS, statistic_titles
+from pvaldash.statistics.registry import STATISTICS, suitable_statistics
 from pvaldash.text import counted, duration, for_markdown
 from pvaldash.ui import display
 from pvaldash.ui.data import preview, reading_controls
@@ -134,13 +134,13 @@ def _show(
         reading_controls.rare_controls(draft)
     with right:
         facts = st.container()
-        groups = content.design.groups if isinstance(content, Dataset) else None
+        design = content.design if isinstance(content, Dataset) else None
         for picture in draft.pictures[:1]:
-            show_picture(picture, groups)
+            show_picture(picture, design)
         if seen := draft.overview:
             display.side_by_side(totals_chart(seen), components_chart(seen))
         for picture in draft.pictures[1:]:
-            show_picture(picture, groups)
+            show_picture(picture, design)
     if isinstance(content, InputError):
         raise content
     if isinstance(content, PValueList):
@@ -212,10 +212,12 @@ def _job(draft: Draft, dataset: Dataset) -> "Job":
     def kept(name: str) -> dict[str, Any]:
         return {"key": f"draft {draft.number} {dataset.kind} {name}", "persist_state": "session"}
 
-    titles, side = statistic_titles(dataset.kind), RunSpec.declared()["alternative"]
-    name = st.selectbox("Statistic", titles, format_func=titles.__getitem__, **kept("statistic"))
+    titles, side = suitable_statistics(dataset), RunSpec.declared()["alternative"]
+    # Another design has other statistics, and starts from its own default.
+    look = kept("statistic" if dataset.design.plain else f"statistic of {len(titles)}")
+    name = st.selectbox("Statistic", titles, format_func=titles.__getitem__, **look)
     spec = RunSpec(statistic=name)
-    if STATISTICS[name].signed:
+    if STATISTICS[name].signed and dataset.design.several is None:
         chosen = st.selectbox("Alternative", side.choices, help=side.help, **kept("side"))
         spec = replace(spec, alternative=chosen)
     if STATISTICS[name].conditional:

@@ -1,0 +1,133 @@
+"""Traits and covariates: from the texts of a sample sheet to numbers or categories."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.labels import tidy_labels
+from pvaldash.errors import InputError, RemedyNeededError
+from pvaldash.options import as_flags
+from pvaldash.text import quoted
+
+_NUMBER = re.compile(r"[-+]?(\d[\d,]*\.?\d*|[.,]\d+)([eE][-+]?\d{1,3})?", re.ASCII)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_NO_NUMBER = frozenset({"-", "none", "null", "nat"})  # among numbers; they could be categories
+_MOST_CODES = 8  # more distinct numbers than these, beside a word, are a measurement with a slip
+PLINK_MISSING = -9.0
+
+
+class SampleColumn(NamedTuple):
+    """A trait or a covariate as it is written, with an entry a sample."""
+
+    name: str
+    texts: Sequence[str]
+    categorical: bool = False  # the user says so
+    decimal: str | None = None  # its mark, if the user says
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    name: str
+    values: Floats  # NaN is missing
+    categorical: bool = False  # then the values are codes
+    declared: bool = False  # as C(name)
+
+    def select(self, samples: Ints | Bools) -> "Variable":
+        return replace(self, values=self.values[samples])
+
+    @property
+    def columns(self) -> Floats:
+        """Terms × samples: itself, or an indicator for each level but the first."""
+        if not self.categorical:
+            return self.values[None]
+        return (np.unique(self.values)[1:, None] == self.values).astype(float)
+
+
+def numbers_in(texts: Sequence[str], decimal: str | None = None) -> tuple[Floats, Bools]:
+    """NaN where an entry is missing or is a word; and which are words."""
+    plain = [text.strip().replace("−", "-") for text in texts]
+    numeric = [text for text in plain if _NUMBER.fullmatch(text)]
+    commas = [text for text in numeric if "," in text]
+    if decimal is None and commas:  # 1,250 could be either, and then stays a word
+        has_points = any("." in text for text in numeric)
+        decimal = "," if not all(map(_THOUSANDS.fullmatch, commas)) else "." if has_points else None
+
+    def number(text: str) -> float:
+        if "," in text and decimal == "." and _THOUSANDS.fullmatch(text):
+            text = text.replace(",", "")
+        elif decimal == "," and text.count(",") == 1 and "." not in text:
+            text = text.replace(",", ".")
+        return float(text) if _NUMBER.fullmatch(text) and "," not in text else np.nan
+
+    values = np.array(list(map(number, plain)))
+    values[np.isinf(values)] = np.nan
+    blank = [not label or label.casefold() in _NO_NUMBER for label in tidy_labels(plain)]
+    return values, np.isnan(values) & ~np.array(blank)
+
+
+def stands_apart(values: Floats, code: float) -> bool:
+    """Whether a number occurs so far from all the others that it must mark a missing value."""
+    others = values[(values != code) & ~np.isnan(values)]
+    if not len(others) or code not in values:
+        return False
+    low, high = others.min(), others.max()
+    if code == PLINK_MISSING:  # unless the values run down to it, as changes may
+        return bool(low > code / 2)
+    return bool(max(low - code, code - high) > 3 * max(high - low, 1) or code < 0 < 2 < low)
+
+
+def _without_plink_code(values: Floats) -> Floats:
+    is_code = (values == PLINK_MISSING) & stands_apart(values, PLINK_MISSING)
+    return np.where(is_code, np.nan, values)
+
+
+def _not_a_number(
+    study: str, column: SampleColumn, samples: Sequence[str], words: Bools, otherwise: str
+) -> InputError:
+    at = int(words.argmax())
+    word = column.texts[at].strip()
+    problem = f"{study}: {quoted(column.name)} is {quoted(word)} for {quoted(samples[at])}"
+    if _THOUSANDS.fullmatch(word):
+        return RemedyNeededError(
+            f"{problem}, and its comma could mark decimals or thousands. Give the decimal mark "
+            "with --decimal.", {"decimal": ","}, {"decimal": "."},
+        )  # fmt: skip
+    return RemedyNeededError(
+        f"{problem}, which is not a number. Correct it, or give {as_flags(missing=(word,))} if "
+        f"it marks a missing value. {otherwise}", {"missing": (word,)},
+    )  # fmt: skip
+
+
+def as_trait(study: str, column: SampleColumn, samples: Sequence[str]) -> Variable:
+    values, words = numbers_in(column.texts, column.decimal)
+    as_labels = f"If it holds groups, give {as_flags(label_column=column.name)} and no --trait."
+    if words.any() and np.isnan(values).all() and not any("," in text for text in column.texts):
+        raise RemedyNeededError(
+            f"{study}: the trait {quoted(column.name)} holds text, such as "
+            f"{quoted(column.texts[int(words.argmax())])}, and a trait is a number. {as_labels}",
+            {"trait": None, "label_column": column.name},
+        )
+    if words.any():
+        raise _not_a_number(study, column, samples, words, as_labels)
+    return Variable(column.name, _without_plink_code(values))
+
+
+def as_covariate(study: str, column: SampleColumn, samples: Sequence[str]) -> Variable:
+    values, words = numbers_in(column.texts, column.decimal)
+    numbers = np.unique(values[~np.isnan(values)])
+    # Beside no numbers but 0 or 1, as beside none at all, 'none' is a category.
+    if not column.categorical and not words.any() and len(numbers) > 1:
+        return Variable(column.name, _without_plink_code(values))
+    measured = len(numbers) > _MOST_CODES or (numbers % 1 != 0).any()
+    has_commas = any(_THOUSANDS.fullmatch(text.strip()) for text in column.texts)
+    if not column.categorical and words.any() and (has_commas or (measured and words.mean() < 0.5)):
+        otherwise = f"If its values are categories, write {quoted(f'C({column.name})')}."
+        raise _not_a_number(study, column, samples, words, otherwise)
+    labels = np.where(values == PLINK_MISSING, "", np.array(tidy_labels(column.texts), object))
+    code_of = {label: code for code, label in enumerate(dict.fromkeys(labels))} | {"": np.nan}
+    codes = np.array([code_of[label] for label in labels], float)
+    return Variable(column.name, codes, categorical=True, declared=column.categorical)

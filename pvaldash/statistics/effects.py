@@ -1,0 +1,87 @@
+"""The size of each test's effect: a difference of means, a slope or a log odds ratio."""
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.design import Design
+from pvaldash.data.genotypes import Genotypes, pack_bits
+from pvaldash.data.haplotypes import Haplotypes
+from pvaldash.parallel import spans, thread_map
+from pvaldash.statistics.fitting import fit_rows
+
+_CELLS = 2**17
+
+
+def two_group_effects(dataset: Dataset) -> Floats:
+    """The first group against the second, within any strata or pairs."""
+    data, design, tests = dataset.data, dataset.design, np.arange(len(dataset.tests))
+    if isinstance(data, Haplotypes):
+        return np.full(len(tests), np.nan)
+    if isinstance(data, Measurements):
+        pieces = spans(len(tests), _CELLS // len(design.first))
+        return np.concatenate([_mean_differences(data.values[span], design) for span in pieces])
+    pieces = spans(len(tests), 2**14)
+    effects = np.concatenate([_log_odds_ratios(data, tests[span], design) for span in pieces])
+    empty = tests[~np.isfinite(effects)]  # Haldane's half, shared among the strata
+    effects[empty] = _log_odds_ratios(data, empty, design, 0.5 / len(design.members))
+    return effects
+
+
+def _shifted(values: Floats) -> Floats:
+    """Less a value of their own, so that a large mean costs no digits."""
+    return values - np.fmax.reduce(values, axis=1, keepdims=True)
+
+
+def _mean_differences(values: Floats, design: Design) -> Floats:
+    """Each stratum's, weighted by n₁n₂/n."""
+    present, total = ~np.isnan(values), design.null_model.stratum_sums
+    values = np.where(present, _shifted(values), 0)
+    count, in_first = total(present * 1.0), total(present * (design.first * 1.0))
+    share = in_first / np.maximum(count, 1)
+    excess = (total(values * design.first) - share * total(values)).sum(axis=1)
+    weight = (in_first * (1 - share)).sum(axis=1)
+    return excess / np.where(weight > 0, weight, np.nan)
+
+
+def _log_odds_ratios(genotypes: Genotypes, tests: Ints, design: Design, added: float = 0) -> Floats:
+    """Of the counted allele, by Mantel and Haenszel's estimate."""
+    planes, (above, below) = genotypes.planes[tests], np.zeros((2, len(tests)))
+
+    def alleles(samples: Bools) -> tuple[Floats, Floats]:
+        mask = pack_bits(samples)
+        words = np.flatnonzero(mask)
+        carrier, other = (planes[:, plane, words] & mask[words] for plane in range(2))
+        carriers, doubles, others = (
+            np.bitwise_count(bits).sum(axis=1, dtype=float)
+            for bits in (carrier, carrier & other, other)
+        )
+        called = np.count_nonzero(samples) - others + doubles
+        return carriers + doubles + added, 2 * called - carriers - doubles + added
+
+    for stratum in range(len(design.members)):
+        own = design.null_model.strata == stratum
+        (a, b), (c, d) = alleles(own & design.cases), alleles(own & ~design.cases)
+        total = np.maximum(a + b + c + d, 1e-300)
+        above, below = above + a * d / total, below + b * c / total
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log(above / below)
+
+
+def adjusted_differences(dataset: Dataset, outcome: Floats) -> Floats:
+    """Each row's coefficient for the outcome, by least squares on its present samples. For several
+    groups, the highest adjusted mean less the lowest."""
+    data, null_model = dataset.data, dataset.design.null_model
+    assert not isinstance(data, Haplotypes)
+    model, first = null_model.adding(outcome), len(null_model.basis)
+    in_units = np.linalg.inv(model.basis[first:] @ null_model.residuals(outcome).T)
+
+    def fit(span: slice) -> Floats:
+        rows = _shifted(data.dense(np.arange(span.start, span.stop)))
+        _, coefficients, skipped = fit_rows(rows, model)
+        means = np.einsum("ij,kj->ik", coefficients[:, first:], in_units)
+        means[skipped >= first] = np.nan
+        last = np.zeros(len(means))
+        return means[:, 0] if len(outcome) == 1 else np.ptp(np.column_stack([means, last]), axis=1)
+
+    return np.concatenate(thread_map(fit, spans(len(dataset.tests), _CELLS // outcome.shape[1])))

@@ -1,0 +1,135 @@
+"""`linear` and `rank`: t or F for a trait or for groups, given covariates (Winkler et al. 2014).
+
+With e a row's unit residual and V an orthonormal basis of the outcome's, a = ‖Vᵀe‖² and
+F = (a/s)/((1 − a)/ν), for s terms and ν residual degrees of freedom. One term gives t = ±√F.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.data.adjustment import outcome_terms
+from pvaldash.data.dataset import Dataset
+from pvaldash.data.findings import Finding
+from pvaldash.errors import InputError
+from pvaldash.resampling.contrasts import VANISHED
+from pvaldash.resampling.model_schemes import ResidualOrders
+from pvaldash.statistics.chains import ShuffleChain
+from pvaldash.statistics.effects import adjusted_differences
+from pvaldash.statistics.projection import Projection
+from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
+from pvaldash.statistics.rows import midranks
+from pvaldash.statistics.size import regression_findings
+
+_PERFECT = 1e-14  # what rounding leaves of 1 − a where the outcome explains the whole row
+_APPROXIMATE = (
+    "With covariates it is residuals that are permuted, so the test is approximate, even where a "
+    "p-value has no Monte Carlo error."
+)
+_HEAD = 5  # constants of a chain before its scratch space
+
+
+class Regression(Projection):
+    scheme: ResidualOrders
+
+    def __init__(self, dataset: Dataset, alternative: str, *, ranked: bool) -> None:
+        super().__init__(dataset, alternative)
+        design, model = self.design, self.design.null_model
+        self._given = design.outcome(of_cases=dataset.kind == "genotypes")
+        self._ranked, outcome = ranked, self._given
+        if ranked and design.trait:
+            outcome = midranks(outcome)
+        self._outcome = outcome_terms(dataset.name, design, model, outcome)
+        self._df = len(design.first) - model.rank - len(outcome)
+        if self._df < 1:
+            raise InputError(f"{dataset.name}: it has too few samples for this test. Add some.")
+        self.scheme = ResidualOrders(design, self._outcome)
+        self.approximation = _APPROXIMATE * bool(design.covariates)
+        self._project(model, self._outcome, ranked)
+        perfect = 1 - self._reach(self._residuals.observed) ** 2 < _PERFECT
+        self.observed[perfect] *= np.inf
+
+    @property
+    def mirrored(self) -> bool:
+        return self.scheme.symmetric
+
+    def findings(self) -> Iterator[Finding]:
+        rows = self._residuals.residuals(self._some_tests())
+        return regression_findings(self.dataset, rows, self._outcome, self._ranked)
+
+    def _some_tests(self) -> Ints:
+        rows = np.flatnonzero(self.testable)
+        return rows[:: len(rows) // int(np.clip(2**20 // len(self.design.first), 50, 2000)) + 1]
+
+    def _statistic(self, reach: Floats) -> Floats:
+        with np.errstate(divide="ignore"):
+            t = reach * np.sqrt(self._df / np.maximum(1 - reach * reach, 0))
+        return t if self.has_sign else t * np.abs(t) / len(self._outcome)
+
+    @cached_property
+    def effects(self) -> Floats:
+        dataset, model = self.dataset, self.design.null_model
+        if not (self.design.trait and dataset.kind == "genotypes"):
+            return adjusted_differences(dataset, self._given)
+        trait = model.residuals(self._given)
+        fit = residuals_of(dataset, model, trait, False) if self._ranked else self._residuals
+        assert isinstance(fit, GenotypeResiduals)
+        unit = 1 if self._ranked else trait[0] @ self._outcome[0]
+        return fit.observed[:, 0] * unit / fit.scales
+
+    def _defined_share(self, test: int) -> tuple[float, float]:
+        return self.scheme.defined_share
+
+    def signed_chain(self, test: int) -> ShuffleChain:
+        """The sums are the row's products with each group's contrast, if there are several; then
+        those of each term of the outcome with the row and with each covariate."""
+        design, terms = self.design, len(self._outcome)
+        row = self.direction * self._residuals.residuals(np.array([test]))
+        fixed = np.vstack([row, design.null_model.basis])
+        groups = design.group_contrasts()
+        features = np.vstack([row.repeat(len(groups), axis=0), np.tile(fixed, (terms, 1))])
+        loadings = np.vstack([groups, self._outcome.repeat(len(fixed), axis=0)])
+        head = [terms, len(fixed), len(groups), self._df, _HEAD + terms * (terms + 1)]
+        constants = np.array([*head, *np.zeros(terms * (terms + 1)), -1.0])
+        return ShuffleChain(
+            features.T, design, _chain_score, constants, self.threshold[test], loadings.T,
+            sectors=max(len(groups), 1),
+        )  # fmt: skip
+
+
+def _chain_score(sums: Any, constants: Any) -> float:
+    """F has the sign of its largest contrast, and is 0 where that is not the sector's group."""
+    terms, width, groups = int(constants[0]), int(constants[1]), int(constants[2])
+    df, sector, explained = constants[3], constants[int(constants[4])], 0.0
+    # Cholesky's factor of the terms' products, less the covariates' part; the row is its last line.
+    for j in range(terms):
+        own, line, last = groups + j * width, _HEAD + j * terms, _HEAD + terms * terms
+        for k in range(j + 1):
+            left = 1.0 if k == j else 0.0
+            for m in range(1, width):
+                left -= sums[own + m] * sums[groups + k * width + m]
+            for m in range(k):
+                left -= constants[line + m] * constants[_HEAD + k * terms + m]
+            if k == j and left < VANISHED:
+                return np.nan
+            constants[line + k] = (
+                np.sqrt(left) if k == j else left / constants[_HEAD + k * terms + k]
+            )
+        left = sums[own]
+        for m in range(j):
+            left -= constants[line + m] * constants[last + m]
+        constants[last + j] = left / constants[line + j]
+        explained += constants[last + j] ** 2
+    ratio = explained * df / max(1 - explained, 0.0)
+    if not groups:
+        return np.sqrt(ratio) if sums[0] > 0 else -np.sqrt(ratio)
+    best = 0
+    for group in range(1, groups):
+        if abs(sums[group]) > abs(sums[best]) * (1 + 1e-9):  # rounding must not move a tie
+            best = group
+    if sector >= 0 and best != sector:
+        return 0.0
+    return ratio / terms if sums[best] > 0 else -ratio / terms

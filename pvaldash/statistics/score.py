@@ -1,0 +1,115 @@
+"""`score`: the logistic score test of a SNP given covariates, by Yu et al.'s parametric bootstrap.
+
+With g the SNP's weighted residual, z = gᵀ(y − μ)/√(Σ w·g²). A draw replaces y by Bernoulli(μ).
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.data.dataset import Dataset
+from pvaldash.data.findings import Finding
+from pvaldash.data.genotypes import Genotypes
+from pvaldash.errors import InputError
+from pvaldash.parallel import spans, thread_map
+from pvaldash.resampling.model_schemes import Bootstrap
+from pvaldash.statistics.base import SMALLEST_P, without_rounding
+from pvaldash.statistics.chains import CoinChain
+from pvaldash.statistics.logistic import fit_logistic, refitted_log_odds
+from pvaldash.statistics.projection import Projection
+from pvaldash.statistics.residuals import GenotypeResiduals
+from pvaldash.statistics.size import score_findings
+from pvaldash.text import listed
+
+_MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
+_REFITTED = 2  # |z|; nearer to 0, one Newton step is the estimate of the log odds ratio
+
+
+class LogisticScore(Projection):
+    symmetric = False
+    approximation = (
+        "Outcomes are drawn from a fitted model, so the test is approximate, even where a p-value "
+        "has no Monte Carlo error. Each draw counts as a permutation."
+    )
+    _residuals: GenotypeResiduals
+
+    def __init__(self, dataset: Dataset, alternative: str) -> None:
+        super().__init__(dataset, alternative)
+        design = self.design
+        self._chances, self._model = fit_logistic(design, design.cases)
+        self._free = np.flatnonzero(self._model.weights)
+        if len(self._free) <= self._model.rank:
+            names = listed([one.name for one in design.covariates])
+            raise InputError(
+                f"{dataset.name}: the groups are determined by {names}, which tell them apart "
+                "without error, so the logistic model has no fit. Leave the cause out of "
+                "--covariates."
+            )
+        self.scheme = Bootstrap(design, self._chances, self._model)
+        errors, weights = design.cases - self._chances, self._model.weights
+        contrast = weights * self._model.residuals(errors / np.where(weights > 0, weights, 1))
+        self._project(self._model, contrast[None])
+
+    def findings(self) -> Iterator[Finding]:
+        return score_findings(self.design, self._chances, self._model)
+
+    def _statistic(self, reach: Floats) -> Floats:
+        return reach.copy()
+
+    @cached_property
+    def effects(self) -> Floats:
+        genotypes, scales = self.dataset.data, self._residuals.scales
+        assert isinstance(genotypes, Genotypes)
+        effects, large = self.observed / scales, np.flatnonzero(np.abs(self.observed) >= _REFITTED)
+
+        def refit(span: slice) -> None:
+            tests = large[span]
+            rows = self._residuals.residuals(tests) * scales[tests, None]
+            fit = self.design.cases, self._chances, self._model
+            effects[tests] = refitted_log_odds(
+                rows, genotypes.calls(tests) >= 0, effects[tests], *fit
+            )
+
+        thread_map(refit, spans(len(large), 2**16 // genotypes.samples))
+        return effects
+
+    def _loadings(self, tests: Ints) -> Floats:
+        return self.direction * self._residuals.residuals(tests)[:, self._free]
+
+    def signed_chain(self, test: int) -> CoinChain:
+        loadings, observed = self._loadings(np.array([test]))[0], self.observed[test]
+        chances = self._chances[self._free]
+        return CoinChain(chances, loadings, self.direction * observed, self.threshold[test])
+
+    def table_nanoseconds(self, tests: Ints) -> Floats | None:
+        if len(self._free) > _MOST_ENUMERATED:
+            return None
+        return np.full(len(tests), 5e4 + 200 * 2 ** (len(self._free) / 2))
+
+    def table_p(self, tests: Ints) -> Floats:
+        chances, least = self._chances[self._free], self._least[tests]
+        p = np.zeros(len(tests))
+        for at, loadings in enumerate(self._loadings(tests)):
+            for sign in (1, -1)[: 1 + self.two_sided]:
+                p[at] += _upper_tail(sign * loadings, chances, least[at])
+        return np.clip(without_rounding(p), SMALLEST_P, 1)
+
+
+def _all_sums(loadings: Floats, chances: Floats) -> tuple[Floats, Floats]:
+    sums, masses = np.zeros(1), np.ones(1)
+    for loading, chance in zip(loadings, chances, strict=True):
+        sums = np.concatenate([sums - loading * chance, sums + loading * (1 - chance)])
+        masses = np.concatenate([masses * (1 - chance), masses * chance])
+    return sums, masses
+
+
+def _upper_tail(loadings: Floats, chances: Floats, least: float) -> float:
+    """By meeting in the middle."""
+    (sums, masses), (others, other_masses) = (
+        _all_sums(loadings[half::2], chances[half::2]) for half in range(2)
+    )
+    order = np.argsort(others)
+    at_least = np.append(np.cumsum(other_masses[order][::-1])[::-1], 0)
+    return float(masses @ at_least[np.searchsorted(others[order], least - sums)])
