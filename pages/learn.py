@@ -1,4 +1,4 @@
-"""Eight short lessons, one at a time."""
+"""Short lessons, one at a time."""
 
 from pvaldash.ui import shell
 from pvaldash.ui.learn import page

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pvaldash.allocators.result import Result
+from pvaldash.analysis.batch_lesson import BatchHits
 from pvaldash.analysis.lessons import Funnel, Gene, Zones
 from pvaldash.analysis.overlap import thinned
 from pvaldash.arrays import Floats
@@ -91,4 +92,21 @@ def predictions_chart(result: Result, p: Floats, predicted: Floats, cap: int, p0
     ):
         chart.points(across[genes], up[genes], name, ink, size, symbol=shape, opacity=0.8)
     chart.threshold(p0, low=True)
+    return chart
+
+
+def batch_chart(hits: BatchHits, p0: float) -> Chart:
+    reach = 1.05 * np.abs(hits.batch_effects).max()
+    x = axis("The gene's difference between the batches", -reach, reach)
+    y = log_axis("p-value", hits.p.min() / 1.5, 1)
+    y["range"].reverse()  # small p-values at the top
+    chart = Chart("Which genes are called?", x, y)
+    for name, genes, ink, shape, size in (
+        ("No real effect", ~hits.real & ~hits.called, NEUTRAL, "circle", 4),
+        ("False hit", hits.false_hits, WARNING, "x", 8),
+        ("Real effect", hits.real, ACCENT, "diamond", 8),
+    ):
+        across, up = hits.batch_effects[genes], hits.p[genes]
+        chart.points(across, up, name, ink, size, symbol=shape, opacity=0.75)
+    chart.rule("y", p0, f"p₀ = {probability(p0)}")
     return chart

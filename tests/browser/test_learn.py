@@ -12,10 +12,11 @@ STEPS = [
     ("which-genes-does-buap", "Predictor quality"),
     ("is-the-histogram", "Steps so far"),
     ("how-close-is-each", "Budget per gene"),
+    ("which-genes-are-called", None),
 ]
 
 
-def test_a_student_walks_all_eight_lessons(visitor):
+def test_a_student_walks_all_the_lessons(visitor):
     page = visitor.open("learn").page
     for number, (lesson, (chart, slider)) in enumerate(zip(LESSONS, STEPS, strict=True), 1):
         if number > 1:
@@ -30,15 +31,18 @@ def test_a_student_walks_all_eight_lessons(visitor):
             if slider:
                 visitor.nudge(slider)
             else:
-                page.get_by_role("button", name="×100").click()
+                page.get_by_text("×100" if number == 1 else "Adjust for it", exact=True).click()
         visitor.settle()
         assert page.locator(".katex").count() and not page.locator(".katex-error").count()
         assert visitor.is_calm()
 
+    page.get_by_role("button", name="Previous").click()
+    expect(page.locator("h1")).to_have_text(LESSONS[-2].title)
+    visitor.settle()
     page.get_by_text("Answer", exact=True).click()
     expect(page.get_by_text("the limit falls from")).to_be_visible()
     page.get_by_role("link", name="Open this in Compare").click()
     expect(page.get_by_text("Simulated: 30,000 tests. Hard: many p-values")).to_be_visible()
     assert "optimal.budget=200" in page.url
     visitor.go("Lessons")
-    expect(page.locator("h1")).to_have_text(LESSONS[-1].title)
+    expect(page.locator("h1")).to_have_text(LESSONS[-2].title)

@@ -1,7 +1,18 @@
 """The lessons, in order. A lesson's number is its address, which later releases must keep."""
 
-from pvaldash.ui.learn import cost, limit, prediction, risk, shuffling, stopping, tail, waste
+from pvaldash.ui.learn import (
+    batches,
+    cost,
+    limit,
+    prediction,
+    risk,
+    shuffling,
+    stopping,
+    tail,
+    waste,
+)
 
 LESSONS = tuple(
-    module.LESSON for module in (shuffling, cost, waste, stopping, risk, prediction, tail, limit)
+    module.LESSON
+    for module in (shuffling, cost, waste, stopping, risk, prediction, tail, limit, batches)
 )

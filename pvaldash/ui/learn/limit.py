@@ -19,7 +19,7 @@ _ADVICE = """
 | If you need | Choose |
 |---|---|
 | the fewest wrong calls for a budget | Optimal, or Jensen's method |
-| p-values that stay valid after stopping | Besag–Clifford |
+| p-values that stay valid after stopping (with covariates, approximately) | Besag–Clifford |
 | to repeat a PLINK analysis | the PLINK rule |
 | to skip most of a huge study, and can predict well | BUaP |
 | the size of a tiny p-value | SAMC |
