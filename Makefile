@@ -17,6 +17,7 @@ lint: $(VENV)/.development
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.development
+	$(BIN)/python -m pip install --quiet -e ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 $(BIN)/python:

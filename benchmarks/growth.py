@@ -12,6 +12,7 @@ import pandas as pd
 
 from benchmarks.common import PVALDASH, heading, row, write_snps
 
+COVARIATES = [f"PC{number}" for number in range(1, 11)]
 # A child's peak memory starts from its parent's, so a small process has to be the parent.
 _PEAK = """
 import resource, subprocess, sys
@@ -33,6 +34,13 @@ def write_table(path: Path, tests: int) -> Path:
     return path
 
 
+def write_sheet(path: Path, subjects: int = 1000) -> Path:
+    names, columns = [f"s{i}" for i in range(subjects)], ["trait", *COVARIATES]
+    values = np.random.default_rng(2).normal(size=(subjects, len(columns))).round(4)
+    pd.DataFrame(values, names, columns).to_csv(path, sep="\t", index_label="IID")
+    return path
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
@@ -42,6 +50,10 @@ if __name__ == "__main__":
         for method in ("besag", "auto"):
             runs = [measure(["run", bed, "--method", method, *out]) for bed in beds]
             row(f"`run --method {method}`", "50,000 simulated SNPs × 1,000", *runs)
+        sheet = write_sheet(scratch / "subjects.tsv")
+        model = ["--labels", sheet, "--trait", "trait", "--covariates", ",".join(COVARIATES)]
+        runs = [measure(["run", bed, *model, *out]) for bed in beds]
+        row("the same, with a trait and ten covariates", "50,000 simulated SNPs × 1,000", *runs)
         tables = [write_table(scratch / f"genes{size}.csv", size) for size in (5000, 50_000)]
         uniform = ["--method", "uniform", *out]
         runs = [measure(["run", table, *uniform]) for table in tables]

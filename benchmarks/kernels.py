@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -29,6 +30,19 @@ def report(work: str, peer: str, ours: float, theirs: float) -> None:
     row(work, peer, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:.3g}×")
 
 
+def bare_products(values: Floats, permutations: int) -> list[Callable[[], None]]:
+    """The float32 matrix product of that shape and nothing else, in blocks of several widths."""
+    singles = values.astype(np.float32)
+
+    def product(width: int) -> None:
+        labels = np.ones((values.shape[1], width), np.float32)
+        out = np.empty((len(values), width), np.float32)
+        for _ in range(permutations // width):
+            np.matmul(singles, labels, out=out)
+
+    return [partial(product, width) for width in (250, 1000, 4000)]
+
+
 def measurements(permutations: int = 100_000) -> None:
     values = np.random.default_rng(1).normal(size=(5000, 200))
 
@@ -43,14 +57,7 @@ def measurements(permutations: int = 100_000) -> None:
         groups = values[:, :100], values[:, 100:]
         permutation_test(groups, difference, vectorized=True, n_resamples=400, batch=batch, axis=1)
 
-    singles = values.astype(np.float32)
-
-    def product(width: int) -> None:
-        labels, out = np.ones((200, width), np.float32), np.empty((5000, width), np.float32)
-        for _ in range(permutations // width):
-            np.matmul(singles, labels, out=out)
-
-    products = [partial(product, width) for width in (250, 1000, 4000)]
+    products = bare_products(values, permutations)
     one, two, *bare = fastest(partial(ours, 1), partial(ours, 2), *products, repeats=5)
     batches = fastest(*(partial(scipy, batch) for batch in (1, 4, 16, 64)), repeats=2)
     work = "`uniform`, t, 5,000 × 200, 100,000 permutations"

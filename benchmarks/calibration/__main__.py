@@ -2,16 +2,43 @@
 
 import sys
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.cases import CASES, against_exact, null_calls
+from benchmarks.calibration.models import LEVELS, MODEL_CASES
 from benchmarks.common import heading, row
 
 SEED = 1
+MODEL_ROWS = 30_000
 METHODS: dict[str, dict[str, int]] = {"auto": {}, "samc": {"steps": 1_000_000, "hits": 100}}
 
 
-def main() -> None:
+def models() -> None:
+    """Sizes are multiples of the level."""
+    table = pd.DataFrame([vars(case) | case.calls(MODEL_ROWS, SEED) for case in MODEL_CASES])
+    table["data"] += np.where(table["strata"] == 2, ", as strata", "")
+    table["size"] = table[LEVELS[-1]] / table["rows"] / LEVELS[-1]
+    names = "cases", *(f"size at {level}" for level in LEVELS), "highest", "warned"
+    heading("data", *names, "highest unwarned")
+    for data, part in table.groupby("data", sort=False):
+        sizes = (f"{part[level].sum() / part['rows'].sum() / level:.2f}" for level in LEVELS)
+        highest = (f"{some['size'].max():.1f}" for some in (part, part[~part["warned"]]))
+        row(
+            data,
+            len(part),
+            *sizes,
+            next(highest),
+            part["warned"].sum(),
+            next(highest).replace("nan", ""),
+        )
+    print(
+        "\nThe worst unwarned:", table[~table["warned"]].nlargest(8, "size").to_string(), sep="\n"
+    )
+    print("\nThe least warned:", table[table["warned"]].nsmallest(8, "size").to_string(), sep="\n")
+
+
+def two_groups() -> None:
     nulls, signals = [], []
     for number, case in enumerate(CASES, 1):
         print(f"{number} of {len(CASES)}: {case}", file=sys.stderr, flush=True)
@@ -40,4 +67,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    for part in (two_groups, models):
+        if part.__name__ in (sys.argv[1:] or [part.__name__]):
+            part()

@@ -96,7 +96,7 @@ def predictions_chart(result: Result, p: Floats, predicted: Floats, cap: int, p0
 
 
 def batch_chart(hits: BatchHits, p0: float) -> Chart:
-    reach = 1.05 * np.abs(hits.batch_effects).max()
+    reach = 1.2 * np.abs(hits.batch_effects).max()
     x = axis("The gene's difference between the batches", -reach, reach)
     y = log_axis("p-value", hits.p.min() / 1.5, 1)
     y["range"].reverse()  # small p-values at the top

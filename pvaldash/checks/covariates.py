@@ -7,7 +7,8 @@ import numpy as np
 from pvaldash.checks.examined import Examined, possible_codes
 from pvaldash.data import vocabulary
 from pvaldash.data.findings import Finding
-from pvaldash.data.variables import stands_apart
+from pvaldash.data.labels import levels
+from pvaldash.data.variables import PLINK_MISSING, stands_apart
 from pvaldash.options import as_flags
 from pvaldash.text import counted, listed, quoted
 
@@ -31,15 +32,33 @@ def numbered_categories(study: Examined) -> Iterator[Finding]:
 def codes_in_model(study: Examined) -> Iterator[Finding]:
     for one in filter(None, (study.design.trait, *study.design.covariates)):
         for code in () if one.categorical else possible_codes(one.values):
-            if stands_apart(one.values, code):
-                others, spelling = one.values[one.values != code], f"{code:.10g}"
+            others, remedy = one.values[one.values != code], (f"{one.name}={code:.10g}",)
+            count = len(one.values) - len(others)
+            # A −9 among values that run down to it has been kept, but may be PLINK's code.
+            is_odd = np.mean(others % 1 != 0) > 0.5 or (count > 1 and others.min() > code + 1)
+            if stands_apart(one.values, code) or (code == PLINK_MISSING and count and is_odd):
                 yield Finding(
-                    f"{quoted(one.name)} is {spelling} in "
-                    f"{counted(len(one.values) - len(others), 'sample')}, and runs from "
-                    f"{others.min():.3g} to {others.max():.3g} in the others. If that marks a "
-                    f"missing value, give {as_flags(missing=(spelling,))}.",
-                    ({"missing": (spelling,)},),
+                    f"{quoted(one.name)} is {code:.10g} in {counted(count, 'sample')}, and runs "
+                    f"from {others.min():.3g} to {others.max():.3g} in the others. If that marks "
+                    f"a missing value, give {as_flags(missing=remedy)}.",
+                    ({"missing": remedy},),
                 )
+
+
+def miscoded_sex(study: Examined) -> Iterator[Finding]:
+    for covariate in study.design.covariates:
+        name, count = covariate.name, len(np.unique(covariate.values))
+        if vocabulary.is_sex(name) and count > 2 and not covariate.declared:
+            written = next(one.values for one in study.dataset.sample_columns if one.name == name)
+            sizes = levels(written)
+            rarest = min(sizes, key=sizes.__getitem__)
+            yield Finding(
+                f"the covariate {quoted(name)} has {count} values: {listed(list(sizes))}. Spell "
+                f"each sex one way, give a code for unknown as in "
+                f"{as_flags(missing=(f'{name}={rarest}',))}, or write {quoted(f'C({name})')} if "
+                "all are meant.",
+                ({"covariates": (f"C({name})",)},),
+            )
 
 
 def outcome_explained(study: Examined) -> Iterator[Finding]:

@@ -33,6 +33,7 @@ CHECKS: list[Check] = [
     samples.confounders,
     covariates.numbered_categories,
     covariates.codes_in_model,
+    covariates.miscoded_sex,
     covariates.outcome_explained,
     duplicates.duplicate_samples,
     gaps.zeros_for_missing,

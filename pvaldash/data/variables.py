@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints
-from pvaldash.data.labels import tidy_labels
+from pvaldash.data.labels import levels, tidy_labels
 from pvaldash.errors import InputError, RemedyNeededError
 from pvaldash.options import as_flags
 from pvaldash.text import quoted
@@ -86,7 +86,7 @@ def _without_plink_code(values: Floats) -> Floats:
 
 
 def _not_a_number(
-    study: str, column: SampleColumn, samples: Sequence[str], words: Bools, otherwise: str
+    study: str, column: SampleColumn, samples: Sequence[str], words: Bools, *, may_be_text: bool
 ) -> InputError:
     at = int(words.argmax())
     word = column.texts[at].strip()
@@ -96,23 +96,28 @@ def _not_a_number(
             f"{problem}, and its comma could mark decimals or thousands. Give the decimal mark "
             "with --decimal.", {"decimal": ","}, {"decimal": "."},
         )  # fmt: skip
-    return RemedyNeededError(
-        f"{problem}, which is not a number. Correct it, or give {as_flags(missing=(word,))} if "
-        f"it marks a missing value. {otherwise}", {"missing": (word,)},
-    )  # fmt: skip
+    problem += ", which is not a number. Write the column as bare numbers, with no units"
+    remedies: list[dict[str, Any]] = []
+    if words.mean() < 0.5:
+        remedies.append({"missing": (f"{column.name}={word}",)})
+        problem += f", or give {as_flags(**remedies[0])} if that marks a missing value"
+    if may_be_text:
+        remedies.append({"covariates": (f"C({column.name})",)})
+        problem += f". If its values are categories, write {quoted(f'C({column.name})')}"
+    return RemedyNeededError(f"{problem}.", *remedies)
 
 
 def as_trait(study: str, column: SampleColumn, samples: Sequence[str]) -> Variable:
     values, words = numbers_in(column.texts, column.decimal)
     as_labels = f"If it holds groups, give {as_flags(label_column=column.name)} and no --trait."
-    if words.any() and np.isnan(values).all() and not any("," in text for text in column.texts):
+    if words.any() and np.isnan(values).all() and 2 * len(levels(column.texts)) <= len(samples):
         raise RemedyNeededError(
             f"{study}: the trait {quoted(column.name)} holds text, such as "
             f"{quoted(column.texts[int(words.argmax())])}, and a trait is a number. {as_labels}",
             {"trait": None, "label_column": column.name},
         )
     if words.any():
-        raise _not_a_number(study, column, samples, words, as_labels)
+        raise _not_a_number(study, column, samples, words, may_be_text=False)
     return Variable(column.name, _without_plink_code(values))
 
 
@@ -122,11 +127,12 @@ def as_covariate(study: str, column: SampleColumn, samples: Sequence[str]) -> Va
     # Beside no numbers but 0 or 1, as beside none at all, 'none' is a category.
     if not column.categorical and not words.any() and len(numbers) > 1:
         return Variable(column.name, _without_plink_code(values))
-    measured = len(numbers) > _MOST_CODES or (numbers % 1 != 0).any()
+    # Batches may be 1, 2, 3 and 3b, where 'unknown' is no kind of dose.
+    is_slip = not any(map(str.isdigit, "".join(np.array(column.texts, object)[words])))
+    measured = len(numbers) > (2 if is_slip else _MOST_CODES) or (numbers % 1 != 0).any()
     has_commas = any(_THOUSANDS.fullmatch(text.strip()) for text in column.texts)
     if not column.categorical and words.any() and (has_commas or (measured and words.mean() < 0.5)):
-        otherwise = f"If its values are categories, write {quoted(f'C({column.name})')}."
-        raise _not_a_number(study, column, samples, words, otherwise)
+        raise _not_a_number(study, column, samples, words, may_be_text=True)
     labels = np.where(values == PLINK_MISSING, "", np.array(tidy_labels(column.texts), object))
     code_of = {label: code for code, label in enumerate(dict.fromkeys(labels))} | {"": np.nan}
     codes = np.array([code_of[label] for label in labels], float)

@@ -1,7 +1,7 @@
 """Which columns of the samples' table are their outcome, covariates, strata, pairs and subjects."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -92,10 +92,8 @@ def choose_design(study: Study, attributes: list[Attribute], reading: Reading) -
         name = name or getattr(reading, option)
         if not name or name.strip().casefold() in known:
             return known[name.strip().casefold()] if name else None
-        problem = f"{study.name}: there is no {quoted(name)} for {flag(option)}."
-        if not (names := reading.choices.get(option) or names_of(offered)):
-            raise InputError(f"{problem} Give a sample sheet that has it with --labels.")
-        raise ChoiceNeededError(f"{problem} Choose from {listed(names, 20)}.", option, names)
+        choices = reading.choices.get(option) or names_of(offered)
+        raise _no_such_column(study.name, option, name, attributes, choices)
 
     for option in _BLOCKS:
         if (getattr(reading, option) or "").strip().casefold() != SUBJECTS_IN_NAMES:
@@ -144,6 +142,26 @@ def choose_design(study: Study, attributes: list[Attribute], reading: Reading) -
     return chosen
 
 
+def _no_such_column(
+    study: str, option: str, name: str, attributes: list[Attribute], choices: Sequence[str]
+) -> InputError:
+    names, wanted = names_of(attributes), name.strip().casefold()
+    problem = f"{study}: there is no {quoted(name)} for {flag(option)}."
+    if wanted in map(str.casefold, names):
+        return InputError(
+            f"{study}: {quoted(name)} is given to both {flag(option)} and --ignore. Leave out one."
+        )
+    if len(rivals := [one for one in names if one.casefold().startswith(f"{wanted} (")]) > 1:
+        problem, choices = f"{study}: the columns called {quoted(name)} disagree.", rivals
+    if not choices:
+        return InputError(f"{problem} Give a sample sheet that has it with --labels.")
+    has_commas = option == "covariates" and any("," in one for one in choices)
+    quoting = " In the list, a name that holds a comma goes in double quotes." * has_commas
+    return ChoiceNeededError(
+        f"{problem} Choose from {listed(choices, 20)}.{quoting}", option, choices
+    )
+
+
 def _design(
     study: Study,
     label: Attribute,
@@ -168,6 +186,11 @@ def _design(
         return within | {"covariates": columns}
 
     serving = (label, *blocks.values(), *covariates)
+    within_data = [
+        one.name for one in (*[label] * bool(reading.trait), *covariates) if not one.sheet
+    ]
+    if within_data and (reading.log2 or reading.normalize):
+        reading.notes.append(f"Neither scaled nor logged, unlike the tests: {listed(within_data)}.")
     used = frozenset(name for one in serving for name in (one.sheet, *one.also_in))
     if "subjects" in blocks:
         design, kept = design_of(study.samples, label)

@@ -104,8 +104,8 @@ def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Att
     if not likeliest and not dividing and named:
         raise InputError(
             f"{name}: no group labels were found beside {listed(named)}, which --covariates names. "
-            "The outcome cannot be its own covariate: take it out of that list, or name it with "
-            "--label-column or --trait."
+            "Give the groups in a sample sheet with --labels, or name a trait with --trait. The "
+            "outcome cannot be its own covariate."
         )
     if not likeliest and not dividing and (traits := reading.choices.get("trait")):
         raise ChoiceNeededError(

@@ -1,5 +1,6 @@
 """The columns of the samples' table that serve as the trait or as covariates, or that could."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,29 +8,37 @@ import numpy as np
 from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
 from pvaldash.data.variables import SampleColumn, numbers_in, stands_apart
+from pvaldash.options import as_flags
 from pvaldash.readers.labels import divides_samples
 from pvaldash.readers.options import Reading
+from pvaldash.text import quoted
 
+_NINES = re.compile(r"-9+|99+")
 _ENTRIES_SEEN = 300
 _MOST_CODES = 30  # whole numbers with so few values may be categories
 
 
 def model_column(attribute: Attribute, reading: Reading, categorical: bool = False) -> SampleColumn:
-    """A number given to --missing counts only where it stands apart: the 0 that is no intensity
-    is a real value of a covariate."""
+    """With the entries of --missing made blank. One written NAME=VALUE is for that column alone."""
     texts = np.array([text.strip() for text in attribute.values], object)
-    numbers = numbers_in(attribute.values, reading.decimal)[0]
-    for spelling in reading.missing:
-        if (code := reading.missing_numbers.get(spelling)) is None:
-            found = np.array([text.casefold() == spelling.strip().casefold() for text in texts])
-        else:
-            found = (numbers == code) & stands_apart(numbers, code)
-        if found.any():
-            reading.use_entry("missing", spelling)
+    numbers, name = numbers_in(attribute.values, reading.decimal)[0], attribute.name
+    for entry in reading.missing:
+        is_own = entry.casefold().startswith(f"{name.casefold()}=")
+        spelling = (entry[len(name) + 1 :] if is_own else entry).strip()
+        code = numbers_in([spelling], reading.decimal)[0][0]
+        found = (numbers == code) | [text.casefold() == spelling.casefold() for text in texts]
+        if not found.any():
+            continue
+        reading.use_entry("missing", entry)
+        # The 0 that is no intensity is a real dose, and the 3 that is no call is a real batch.
+        if is_own or np.isnan(code) or _NINES.fullmatch(f"{code:g}") or stands_apart(numbers, code):
             texts[found] = ""
-    if vocabulary.is_sex(attribute.name) and {*numbers[~np.isnan(numbers)]} == {0, 1, 2}:
-        texts[numbers == 0] = ""  # PLINK's unknown sex
-    return SampleColumn(attribute.name, texts.tolist(), categorical, reading.decimal)
+        else:
+            reading.notes.append(
+                f"{spelling} stays a value in {quoted(name)}. If it is missing there too, give "
+                f"{as_flags(missing=(f'{name}={spelling}',))}."
+            )
+    return SampleColumn(name, texts.tolist(), categorical, reading.decimal)
 
 
 def offer_model_columns(attributes: Iterable[Attribute], reading: Reading) -> None:

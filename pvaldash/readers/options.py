@@ -55,7 +55,8 @@ class ReadOptions(Options):
         None, "NAME", "Which values to read, of a file that holds several kinds.", "Values"
     )
     missing: tuple[str, ...] = option(
-        (), "A,B", "More spellings of a missing value, such as 0.", "Also missing",
+        (), "A,B", "More spellings of a missing value, such as 0; or age=999, for one column.",
+        "Also missing",
         other_choices=True, repeats=True,
     )  # fmt: skip
     normalize: str | None = option(

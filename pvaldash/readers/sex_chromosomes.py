@@ -77,14 +77,15 @@ def _advice_on_strata(male: Bools, design: Design) -> str:
     the remaining calls otherwise than the study does, which matters for a rare allele."""
     how = "permutes within each sex, which is exact" if design.plain else "compares within each sex"
     remedy = f"--strata sex {how}, and keeps males' calls on X."
+    harm = "the p-values of rare alleles on X and Y can still be too small"
+    harm = harm if design.plain else "p-values on X and Y can be far too small or too large"
     for split in design.splits():
         first, second = male[split.first].mean(), male[~split.first].mean()
         error = np.sqrt(male.var() * (1 / split.sizes[0] + 1 / split.sizes[1]))
         if abs(first - second) > _SEX_DIFFERENCE * error:
             return (
                 f"Warning: {first:.0%} of {quoted(split.groups[0])} are male and {second:.0%} of "
-                f"{quoted(split.groups[1])}, so the p-values of rare alleles on X and Y can still "
-                f"be too small. {remedy}"
+                f"{quoted(split.groups[1])}, so {harm}. {remedy}"
             )
     return remedy
 

@@ -120,7 +120,7 @@ def _attributes(
         origin = f"the column {quoted(title)} of {sheet.name}"
         plain = Attribute(title, ["" if value == no_entry else value for value in values], origin)
         if title.casefold() in reading.model_columns:  # 0, 1 and 2 are numbers, and −9 may be one
-            plain = replace(plain, values=without_plink_missing(values) if of_plink else values)
+            plain = replace(plain, values=_of_plink(title, values, reading) if of_plink else values)
         elif of_plink and not vocabulary.is_covariate(title) and not vocabulary.is_batch(title):
             binary = replace(plain, is_label=set(levels(plain.values)) == {"0", "1"})
             plain = case_control(title, values, origin) or binary
@@ -134,6 +134,25 @@ def _attributes(
     if not attributes:
         raise InputError(f"{sheet.name}: it only names the samples. Add a column of their groups.")
     return attributes
+
+
+def _of_plink(title: str, entries: list[str], reading: Reading) -> list[str]:
+    """A trait or a covariate, without PLINK's codes for a missing value."""
+    reading.use_entry("missing", "-9")
+    entries, zero = without_plink_missing(entries), f"{title}=0"
+    if set(levels(entries)) != {"0", "1", "2"}:
+        return entries
+    if vocabulary.is_sex(title):
+        return ["" if entry == "0" else entry for entry in entries]
+    is_said = zero.casefold() in map(str.casefold, reading.missing)
+    if title.casefold() == (reading.trait or "").casefold() and not is_said:
+        reading.warn(
+            f"the trait {quoted(title)} is 0, 1 or 2, and 0 is taken as a value. If these are "
+            f"PLINK's codes for missing, control and case, give {as_flags(label_column=title)} "
+            "and no --trait.",
+            {"trait": None, "label_column": title},
+        )
+    return entries
 
 
 def _report_unmatched(

@@ -48,6 +48,9 @@ def as_p_value(tail: TailEstimate, chain: Chain) -> TailEstimate:
     if not isinstance(chain, PermutationChain):
         return tail
     doubt = math.exp(chain.defined_margin)
+    if chain.widening != 1 and tail.converged:
+        low, high = (tail.p * (end / tail.p) ** chain.widening for end in (tail.low, tail.high))
+        tail = replace(tail, low=low, high=high)
     p, low, high = (
         min(max(value / chain.defined, chain.smallest_p), 1.0)
         for value in (tail.p, tail.low / doubt, tail.high * doubt)

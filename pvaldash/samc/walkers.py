@@ -59,7 +59,8 @@ def _doubles(array: Floats) -> Floats:
 class _SumWalker(Walker):
     def __init__(self, chain: SumChain, swap_fraction: float, rng: np.random.Generator) -> None:
         super().__init__(rng)
-        labelling = chain.scheme_type(chain.design).moves(swap_fraction)
+        stride = chain.stride if isinstance(chain, ShuffleChain) else 1
+        labelling = chain.scheme_type(chain.design).moves(swap_fraction * stride)
         values, by_slot = _doubles(chain.features), None
         if isinstance(chain, ShuffleChain):
             values, by_slot = _doubles(chain.loadings), _doubles(chain.features[labelling.slots])

@@ -37,6 +37,7 @@ class _Permuting:
     defined: float = 1.0  # the share of states with a score: the p-value is conditional on those
     defined_margin: float = 0.0  # half of a 95% interval for its log, where it is an estimate
     smallest_p: float = 0.0
+    widening: float = 1.0  # of the interval's log, where the chain's own is known to be too narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,7 @@ class ShuffleChain(SumChain):
 
     scheme_type = Orders
     loadings: Floats  # samples × sums
+    stride: int = 1  # times the exchanges of a step; 2 for groups, where half change nothing
 
 
 @dataclass(frozen=True, eq=False)

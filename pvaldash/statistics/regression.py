@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pvaldash.arrays import Floats, Ints
+from pvaldash.arrays import Floats
 from pvaldash.data.adjustment import outcome_terms
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.findings import Finding
@@ -22,14 +22,17 @@ from pvaldash.statistics.effects import adjusted_differences
 from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
-from pvaldash.statistics.size import regression_findings
+from pvaldash.statistics.size import regression_findings, sample_of
 
 _PERFECT = 1e-14  # what rounding leaves of 1 − a where the outcome explains the whole row
 _APPROXIMATE = (
     "With covariates it is residuals that are permuted, so the test is approximate, even where a "
     "p-value has no Monte Carlo error."
 )
-_HEAD = 5  # constants of a chain before its scratch space
+_HEAD = 3  # constants of a chain before its scratch space
+# F's tail has a part for each way in which the groups can differ. A chain's batches understate the
+# error that comes from visiting one of them seldom, but a chain for each part is five times slower.
+_F_WIDENING = 1.6
 
 
 class Regression(Projection):
@@ -57,12 +60,8 @@ class Regression(Projection):
         return self.scheme.symmetric
 
     def findings(self) -> Iterator[Finding]:
-        rows = self._residuals.residuals(self._some_tests())
+        rows = self._residuals.residuals(sample_of(np.flatnonzero(self.testable), self.design))
         return regression_findings(self.dataset, rows, self._outcome, self._ranked)
-
-    def _some_tests(self) -> Ints:
-        rows = np.flatnonzero(self.testable)
-        return rows[:: len(rows) // int(np.clip(2**20 // len(self.design.first), 50, 2000)) + 1]
 
     def _statistic(self, reach: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -84,52 +83,36 @@ class Regression(Projection):
         return self.scheme.defined_share
 
     def signed_chain(self, test: int) -> ShuffleChain:
-        """The sums are the row's products with each group's contrast, if there are several; then
-        those of each term of the outcome with the row and with each covariate."""
+        """The sums are each term's products with the row and with each covariate."""
         design, terms = self.design, len(self._outcome)
         row = self.direction * self._residuals.residuals(np.array([test]))
         fixed = np.vstack([row, design.null_model.basis])
-        groups = design.group_contrasts()
-        features = np.vstack([row.repeat(len(groups), axis=0), np.tile(fixed, (terms, 1))])
-        loadings = np.vstack([groups, self._outcome.repeat(len(fixed), axis=0)])
-        head = [terms, len(fixed), len(groups), self._df, _HEAD + terms * (terms + 1)]
-        constants = np.array([*head, *np.zeros(terms * (terms + 1)), -1.0])
+        features, loadings = np.tile(fixed, (terms, 1)), self._outcome.repeat(len(fixed), axis=0)
+        constants = np.array([terms, len(fixed), self._df, *np.zeros(terms * (terms + 1))])
         return ShuffleChain(
             features.T, design, _chain_score, constants, self.threshold[test], loadings.T,
-            sectors=max(len(groups), 1),
+            stride=1 if design.trait else 2, widening=1 if terms == 1 else _F_WIDENING,
         )  # fmt: skip
 
 
 def _chain_score(sums: Any, constants: Any) -> float:
-    """F has the sign of its largest contrast, and is 0 where that is not the sector's group."""
-    terms, width, groups = int(constants[0]), int(constants[1]), int(constants[2])
-    df, sector, explained = constants[3], constants[int(constants[4])], 0.0
+    terms, width, df, explained = int(constants[0]), int(constants[1]), constants[2], 0.0
     # Cholesky's factor of the terms' products, less the covariates' part; the row is its last line.
     for j in range(terms):
-        own, line, last = groups + j * width, _HEAD + j * terms, _HEAD + terms * terms
+        line, last = _HEAD + j * terms, _HEAD + terms * terms
         for k in range(j + 1):
-            left = 1.0 if k == j else 0.0
+            left, above = 1.0 if k == j else 0.0, _HEAD + k * terms
             for m in range(1, width):
-                left -= sums[own + m] * sums[groups + k * width + m]
+                left -= sums[j * width + m] * sums[k * width + m]
             for m in range(k):
-                left -= constants[line + m] * constants[_HEAD + k * terms + m]
+                left -= constants[line + m] * constants[above + m]
             if k == j and left < VANISHED:
                 return np.nan
-            constants[line + k] = (
-                np.sqrt(left) if k == j else left / constants[_HEAD + k * terms + k]
-            )
-        left = sums[own]
+            constants[line + k] = np.sqrt(left) if k == j else left / constants[above + k]
+        left = sums[j * width]
         for m in range(j):
             left -= constants[line + m] * constants[last + m]
         constants[last + j] = left / constants[line + j]
         explained += constants[last + j] ** 2
-    ratio = explained * df / max(1 - explained, 0.0)
-    if not groups:
-        return np.sqrt(ratio) if sums[0] > 0 else -np.sqrt(ratio)
-    best = 0
-    for group in range(1, groups):
-        if abs(sums[group]) > abs(sums[best]) * (1 + 1e-9):  # rounding must not move a tie
-            best = group
-    if sector >= 0 and best != sector:
-        return 0.0
-    return ratio / terms if sums[best] > 0 else -ratio / terms
+    f = explained * df / max(1 - explained, 0.0) / terms
+    return f if terms > 1 else np.sqrt(f) if sums[0] > 0 else -np.sqrt(f)

@@ -24,7 +24,7 @@ from pvaldash.statistics.size import score_findings
 from pvaldash.text import listed
 
 _MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
-_REFITTED = 2  # |z|; nearer to 0, one Newton step is the estimate of the log odds ratio
+_REFITTED = 0.25  # a smaller log odds ratio is taken from one Newton step, which is within 0.03
 
 
 class LogisticScore(Projection):
@@ -53,7 +53,7 @@ class LogisticScore(Projection):
         self._project(self._model, contrast[None])
 
     def findings(self) -> Iterator[Finding]:
-        return score_findings(self.design, self._chances, self._model)
+        return score_findings(self.dataset, self._chances, self._model)
 
     def _statistic(self, reach: Floats) -> Floats:
         return reach.copy()
@@ -62,7 +62,8 @@ class LogisticScore(Projection):
     def effects(self) -> Floats:
         genotypes, scales = self.dataset.data, self._residuals.scales
         assert isinstance(genotypes, Genotypes)
-        effects, large = self.observed / scales, np.flatnonzero(np.abs(self.observed) >= _REFITTED)
+        effects = self.observed / scales
+        large = np.flatnonzero(np.abs(effects) >= _REFITTED)
 
         def refit(span: slice) -> None:
             tests = large[span]

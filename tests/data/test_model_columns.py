@@ -76,7 +76,7 @@ def test_numbers_are_read_as_they_are_meant(read):
     smokers = SHEET.assign(smoker=np.arange(24) // 3 % 2)
     assert len(read(smokers, covariates="smoker", missing="0").design.samples) == 24
     coded = read(changed(age=[999]), covariates="age")
-    assert coded.findings[0].remedies == ({"missing": ("999",)},)
+    assert coded.findings[0].remedies == ({"missing": ("age=999",)},)
     assert len(read(changed(age=[999]), covariates="age", missing="999").design.samples) == 23
 
 
@@ -90,6 +90,8 @@ def test_numbers_are_read_as_they_are_meant(read):
         (SHEET, {"trait": "ldl"}, "no 'ldl' for --trait. Choose from 'age' and 'hdl'"),
         (SHEET, {"trait": "hdl", "groups": "a,b"}, "takes the place of groups"),
         (changed(age=["45y"]), {"covariates": "age"}, "'age' is '45y' for 's0'"),
+        (changed(batch=["#VALUE!"]), {"covariates": "batch"}, r"not a number.*C\(batch\)"),
+        (SHEET.assign(hdl=SHEET.hdl.astype(str) + "%"), {"trait": "hdl"}, "with no units.$"),
         (SHEET.assign(age=""), {"covariates": "age"}, "no sample of the study has a value"),
         (SHEET.assign(drug=SHEET.group + "x"), {"covariates": "age,drug"}, "'drug' determines"),
         (SHEET, {"trait": "hdl", "covariates": "hdl"}, "'hdl' determines the trait"),
@@ -120,6 +122,20 @@ def test_refusals_name_the_cause(read, sheet, options, words):
         read(sheet, **options)
 
 
+def test_a_missing_code_can_be_given_for_one_column(read):
+    sheet = changed(age=[0, 0], hdl=[-9, -9, -6.5])
+    kept = read(sheet, trait="hdl", covariates="age", missing="0")
+    assert len(kept.design.samples) == 24 and "--missing age=0" in " ".join(kept.notes)
+    assert kept.findings[0].remedies == ({"missing": ("hdl=-9",)},)
+    for missing in ("age=0", "HDL=-9", "-9"):
+        study = read(sheet, trait="hdl", covariates="age", missing=missing)
+        assert study.design.samples == tuple(NAMES[2:]) and not study.findings
+
+
+def test_a_gene_with_the_name_of_a_sheets_column_is_still_tested(read):
+    assert len(read(SHEET.rename(columns={"hdl": "G3"}), trait="G3").tests) == 30
+
+
 def test_a_redundant_covariate_is_dropped_with_a_note(read):
     sheet = SHEET.assign(born=2020 - SHEET.age, kit="one", room=SHEET.batch == 2)
     study = read(sheet, covariates="age,born,kit,room", strata="batch")
@@ -131,6 +147,8 @@ def test_doubtful_covariates_are_warned_of(read):
     assert read(covariates="batch").findings[0].remedies == ({"covariates": ("C(batch)",)},)
     sheet = SHEET.assign(tube=np.arange(24) % 15, mmol=(SHEET.hdl / 38.67).round(2))
     assert "nearly a level for each" in read(sheet, covariates="C(tube)").findings[0].text
+    sexes = SHEET.assign(sex=np.resize(["M", "F", "male", "F", "F"], 24))
+    assert "has 3 values" in read(sexes, covariates="sex").findings[0].text
     assert "little is left" in read(sheet, trait="hdl", covariates="mmol").findings[0].text
 
 

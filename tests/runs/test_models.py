@@ -1,4 +1,4 @@
-"""A trait, covariates and several groups in checkpoints, clusters, plans, saved runs and reports."""
+"""Traits, covariates and several groups in checkpoints, clusters, plans and reports."""
 
 import shlex
 

@@ -230,12 +230,12 @@ def three_group_tail(row, sizes):
     return stats.multivariate_hypergeom.pmf(extreme, sizes, ones).sum()
 
 
-@pytest.mark.parametrize("ones", [(9, 3, 2), (0, 24, 5), (1, 2, 40)])
+@pytest.mark.parametrize("ones", [(9, 3, 2), (1, 27, 48), (0, 24, 5), (9, 28, 10)])
 def test_samc_finds_every_tail_of_an_f(ones):
     sizes = np.array([10, 30, 50])
     row = np.concatenate([np.arange(size) < count for size, count in zip(sizes, ones, strict=True)])
     study = pvaldash.from_arrays([row * 1.0], np.repeat([*"abc"], sizes), groups="all")
-    settings = {"steps": 400_000, "screen": 0}
+    settings = {"steps": 1_500_000, "screen": 0}
     assert_within_errors(
         pvaldash.run(study, "samc", settings=settings), three_group_tail(row, sizes)
     )

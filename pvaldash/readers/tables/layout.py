@@ -127,15 +127,21 @@ def _like_the_rest(titles: list[str], data: Bools) -> Bools:
     return np.array([stem in shared for stem in stems])
 
 
+def _design_columns(reading: Reading, sheets: list[Grid]) -> set[str]:
+    """Those to look for in the table. Beside a sheet's trait CRP, the gene CRP is still a test."""
+    titles = {title.strip().casefold() for sheet in sheets for title in sheet.row(0)}
+    return reading.design_columns - (reading.model_columns & titles)
+
+
 def _tests_in_rows(
     grid: Grid, reading: Reading, sheets: list[Grid], sheet_words: Set[str]
 ) -> Layout:
     id_column = 0 if _has_identifiers(grid, reading, sheet_words) else None
     titles, height = grid.row(0), grid.shape[0]
     named = []
-    if reading.design_columns and id_column == 0:
+    if (wanted := _design_columns(reading, sheets)) and id_column == 0:
         folded = map(str.casefold, grid.column(0))
-        named = [row for row, name in enumerate(folded) if row and name in reading.design_columns]
+        named = [row for row, name in enumerate(folded) if row and name in wanted]
 
     def name_of(row: int) -> str:
         return "" if id_column is None else grid.text(row, 0)
@@ -195,7 +201,7 @@ def _tests_in_columns(
     titles, turned = grid.row(0), grid.transposed()
     body = turned.part(columns=slice(1, None))
     id_column = _sample_column(grid, reading, sheet_words)
-    design_columns = reading.design_columns
+    design_columns = _design_columns(reading, sheets)
     described = np.array(
         [
             title.casefold() in design_columns
