@@ -23,7 +23,7 @@ def test_hedenfalk_from_upload_to_five_methods(visitor, shared):
     visitor.upload(shared / "hedenfalk" / "ratios.csv")
     page.get_by_role("button", name="Take log₂").first.click()  # the remedy
     expect(page.get_by_role("cell", name="BRCA1 (7) against BRCA2 (8)")).to_be_visible()
-    expect(page.get_by_text("log2").first).to_be_visible()
+    expect(page.get_by_text("The values are tested as log2")).to_be_visible()
     visitor.adopt()
     with page.expect_download() as download:
         page.get_by_role("button", name="Download results").click()
