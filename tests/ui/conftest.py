@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from streamlit.components.v2 import manifest_scanner
-from streamlit.testing.v1 import AppTest
+from streamlit.testing.v1 import AppTest, local_script_runner
 
 APP = Path(__file__).resolve().parents[2] / "app.py"
 
@@ -27,11 +27,21 @@ def calm(app):
     return app
 
 
+def wait_for_script(runner, timeout):
+    """In place of AppTest's wait, which takes the GIL from the page every millisecond."""
+    runner._script_thread.join(timeout)
+    if not runner.script_stopped():
+        runner.request_stop()
+        runner.join()
+        pytest.fail(f"the page took more than {timeout} seconds")
+
+
 @pytest.fixture
 def open_page(monkeypatch):
     """Runs a page without a browser: open_page("compare", {"p0": "0.01"}). `.again()` reruns it."""
     # Each AppTest would read the metadata of every installed package, and we use none of theirs.
     monkeypatch.setattr(manifest_scanner, "scan_component_manifests", list)
+    monkeypatch.setattr(local_script_runner, "require_widgets_deltas", wait_for_script)
 
     def run(name, settings=None, session=None):
         app = AppTest.from_file(str(APP), default_timeout=180)
