@@ -1,11 +1,21 @@
 import json
+from collections import OrderedDict
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import pytest
 from streamlit.components.v2 import manifest_scanner
 from streamlit.testing.v1 import AppTest, local_script_runner
 
+from pvaldash.analysis import frontier
+from pvaldash.analysis.papers.kustra import StudySize
+from pvaldash.sources import chain_errors
+from pvaldash.ui import cache
+from pvaldash.ui.papers import jensen, kustra, yu
+
 APP = Path(__file__).resolve().parents[2] / "app.py"
+ROUGH_RESULTS = OrderedDict()
 
 
 def sentences(app):
@@ -56,3 +66,34 @@ def open_page(monkeypatch):
         return calm(app)
 
     return run
+
+
+@pytest.fixture
+def rough_cache(monkeypatch):
+    """Keeps results from stand-ins apart, so that no other test takes them for real ones."""
+    monkeypatch.setattr(cache, "_entries", ROUGH_RESULTS)
+    monkeypatch.setattr(cache, "_bytes", sum(size for _, size in ROUGH_RESULTS.values()))
+
+
+@pytest.fixture
+def rough_compare(rough_cache, monkeypatch):
+    """For tests that read no figures: two points a curve, and 8 chains for SAMC, not 128."""
+    monkeypatch.setattr(frontier, "_MOST_STEPS", 1)
+    monkeypatch.setattr(chain_errors, "_TAILS", chain_errors._TAILS[::18])
+    monkeypatch.setattr(chain_errors, "_NEIGHBOURS", 3)
+    chains = lru_cache(chain_errors._real_chains.__wrapped__)
+    monkeypatch.setattr(chain_errors, "_real_chains", chains)
+
+
+@pytest.fixture
+def tiny_figures(monkeypatch):
+    """The sizes on the Papers page."""
+    for sizes, name, scale in (
+        (kustra.SIZES, "small", StudySize(300, 100, 1, 200)),
+        (jensen.SIZES, "small", (1000, 1)),
+        (jensen.SIZES, "paper", (1100, 1)),
+        (yu.TABLE_SIZES, "small", ((20_000,), (11,), 2)),
+        (yu.CLIMB_SIZES, "small", 200),
+        (yu.SPREAD_SIZES, "small", (10_000, 3)),
+    ):
+        monkeypatch.setitem(sizes, name, replace(sizes[name], scale=scale))

@@ -1,6 +1,7 @@
 """Every control to its ends, every kind of source, and mangled addresses: never an exception."""
 
 import tomllib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from pvaldash.charts.theme import Chart
 from pvaldash.data.dataset import PValueList
 from pvaldash.readers.limits import UPLOAD_MEGABYTES
 from pvaldash.readers.samples import SAMPLES
+from pvaldash.samc import examples
 from pvaldash.sources.registry import SCENARIOS
 from pvaldash.ui import cache, controls
 from pvaldash.ui.presets import PRESETS
@@ -66,7 +68,7 @@ def keys_of(app, owner):
 
 
 @pytest.mark.parametrize("method", controls.LIVE_METHODS)
-def test_a_methods_controls_at_their_ends(open_page, method):
+def test_a_methods_controls_at_their_ends(open_page, rough_compare, method):
     settings = QUICK | {"methods": method, "p0": "0.01", "equal_budget": "100"}
     app = open_page("compare", settings, {f"more {method}": True})
     keys = keys_of(app, method)
@@ -75,7 +77,7 @@ def test_a_methods_controls_at_their_ends(open_page, method):
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
-def test_a_scenarios_controls_at_their_ends(open_page, scenario):
+def test_a_scenarios_controls_at_their_ends(open_page, rough_compare, scenario):
     app = open_page("compare", QUICK | {"scenario": scenario}, {"fold study": True})
     drive_to_ends(app, keys_of(app, scenario))
 
@@ -89,9 +91,14 @@ def test_allocation_and_posteriors_at_the_thresholds_ends(open_page, method):
                 assert has_result(open_page(page, QUICK | settings))
 
 
-def test_samcs_controls_at_their_ends(open_page):
+def test_samcs_controls_at_their_ends(open_page, rough_cache, monkeypatch):
     app = open_page("samc", QUICK | {"tail": "0.01"})
-    drive_to_ends(app, keys_of(app, "chain"))
+    keys = keys_of(app, "chain")
+    keys.remove("chain.steps")
+    drive_to_ends(app, keys)
+    with monkeypatch.context() as patch:  # 50 million steps, so each swaps one value and not fifty
+        patch.setattr(examples, "two_sample_example", partial(examples.two_sample_example, n=20))
+        drive_to_ends(app, ["chain.steps"])
     for example in ("t", "bootstrap"):
         deep = open_page("samc", QUICK | {"tail": "1e-20", "example": example, "chain.t0": "10"})
         assert "Not converged" in deep.sentences()[0] and "To mend it" in deep.sentences()[0]
@@ -132,7 +139,8 @@ def test_every_page_works_with_every_kind_of_source(open_page, data, monkeypatch
 def test_a_mangled_address_falls_back_on_defaults(open_page, page, junk):
     keys = "p0 fdr rule scenario seed data method test row example run lesson paper tail unknown"
     keys += " jensen.burn_in jensen.estimate mixture.share chain.t0 chain.bins equal_budget view"
-    app = open_page(page, QUICK | dict.fromkeys(keys.split(), junk))
+    small_plan = {"plan.tests": "5000", "sweep.jensen.y": "none", "sweep.replicates": "2"}
+    app = open_page(page, QUICK | small_plan | dict.fromkeys(keys.split(), junk))
     assert app.title and not app.error
 
 

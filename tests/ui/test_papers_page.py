@@ -1,9 +1,6 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from pvaldash.analysis.papers.kustra import StudySize
 from pvaldash.data.dataset import PValueList
 from pvaldash.ui.papers import jensen, kustra, yu
 from pvaldash.ui.workload import Loaded
@@ -14,17 +11,8 @@ ON_DATA = [("jensen", "figure-2"), ("jensen", "figure-3"), ("yu", "figure-2")]
 
 
 @pytest.fixture
-def open_figure(open_page, monkeypatch):
+def open_figure(open_page, tiny_figures):
     """The page, with each size made tiny."""
-    for sizes, name, scale in (
-        (kustra.SIZES, "small", StudySize(300, 100, 1, 200)),
-        (jensen.SIZES, "small", (1000, 1)),
-        (jensen.SIZES, "paper", (1100, 1)),
-        (yu.TABLE_SIZES, "small", ((20_000,), (11,), 2)),
-        (yu.CLIMB_SIZES, "small", 200),
-        (yu.SPREAD_SIZES, "small", (10_000, 3)),
-    ):
-        monkeypatch.setitem(sizes, name, replace(sizes[name], scale=scale))
 
     def run(paper, figure, settings=None, session=None):
         address = {"paper": paper, f"papers.{paper}": figure, "methods": ""}
