@@ -77,15 +77,22 @@ def browser(chromium):
 @pytest.fixture(scope="session")
 def window(chromium, tmp_path_factory):
     """Its tabs are separate sessions, but Streamlit's and Plotly's scripts are compiled once."""
-    (launcher, options), size = chromium, {"width": 1280, "height": 720}
+    launcher, options = chromium
+    options = options | {
+        "args": [*QUIET, "--process-per-site"],
+        "viewport": {"width": 1280, "height": 720},
+        "reduced_motion": "reduce",  # without a GPU, every frame of a spinner takes the CPU
+    }
     profile = tmp_path_factory.mktemp("profile")
-    with launcher.launch_persistent_context(profile, viewport=size, **options) as context:
+    with launcher.launch_persistent_context(profile, **options) as context:
         yield context
 
 
 @pytest.fixture(scope="session")
-def server(chromium, tmp_path_factory):
+def server(window, tmp_path_factory):
     with running_server(tmp_path_factory.mktemp("server") / "log") as url:
+        # A tab that stays open keeps the site's process alive, with its compiled scripts.
+        window.new_page().goto(f"{url}/_stcore/health")
         yield url
 
 
