@@ -8,7 +8,7 @@ run: $(VENV)/.runtime
 	$(BIN)/pvaldash $(ARGS)
 
 test: $(VENV)/.development
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -10,6 +10,22 @@ from pvaldash.cli import main
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
+LONGEST = ["browser", "ui", "test_calibration.py", "test_docs.py"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The longest parts start first, so that the workers end together. Each stays with one worker,
+    whose server or cache it shares; the rest are handed out by file."""
+
+    def part(item):
+        path = item.path.relative_to(Path(__file__).parent)
+        return path.parts[0] if path.parts[0] in LONGEST else path.as_posix()
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(part(item)))
+    items.sort(key=lambda item: [*LONGEST, part(item)].index(part(item)))
+
 
 @pytest.fixture(autouse=True)
 def own_main_module(monkeypatch):
