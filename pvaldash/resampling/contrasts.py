@@ -6,16 +6,16 @@ covariates. Checkpoints rely on these functions: a change to one changes every c
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit, uint64
 
 from pvaldash.arrays import Floats, Ints
 from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_products import LANES
 from pvaldash.data.design import Design
 from pvaldash.data.null_model import NullModel
-from pvaldash.parallel import spans
 from pvaldash.resampling.stream import GOLDEN, RandomBlock, Stream, mix, state_of
 
 VANISHED = 1e-10  # of a contrast's squared length: the covariates explain it, so F is undefined
@@ -23,52 +23,27 @@ _REDRAWS = 1000
 _SUMS = {"reassoc", "contract"}
 
 
-class Drawn(NamedTuple):
-    contrasts: Any  # terms × draws × samples
-    longest: float  # of their lengths
-    undefined: int  # the draws that were met on the way
-
-
 class ContrastStream(Stream):
-    """`fill(key, positions, out)` writes the contrasts, and returns the rest of `Drawn`."""
+    """`fill(key, positions, out)` writes the contrasts, and counts the undefined draws it met."""
 
-    def __init__(self, design: Design, seed: int, terms: int, fill: Callable[..., Any]) -> None:
+    def __init__(self, design: Design, seed: int, terms: int, fill: Callable[..., int]) -> None:
         super().__init__(design, seed)
         self._terms, self._fill = terms, fill
 
     def block(self, start: int, size: int) -> "ContrastBlock":
         return ContrastBlock(self, start, size)
 
-    def contrasts(self, positions: Ints, dtype: type) -> Drawn:
-        """Made in float64, a few at a time so that they stay in the cache."""
-        terms, samples = self._terms, len(self.members)
-        contrasts: Any = np.empty((terms, len(positions), samples), dtype)
-        longest, undefined = 0.0, 0
-        for span in spans(len(positions), 2**15 // (terms * samples)):
-            some = np.empty((terms, span.stop - span.start, samples))
-            length, count = self._fill(self.key, positions[span], some)
-            contrasts[:, span], longest, undefined = some, max(longest, length), undefined + count
-        return Drawn(contrasts, longest, undefined)
+    def draw(self, start: int, size: int) -> tuple[Floats, int]:
+        contrasts = np.empty((self._terms, size, len(self.members)))
+        return contrasts, self._fill(self.key, np.arange(start, start + size), contrasts)
 
 
 class ContrastBlock(RandomBlock):
-    stream: ContrastStream
-
     def __init__(self, stream: ContrastStream, start: int, size: int) -> None:
         super().__init__(stream, start, size)
-        self._drawn: dict[type, Drawn] = {}
-
-    def drawn(self, dtype: type) -> Drawn:
-        if dtype not in self._drawn:
-            self._drawn[dtype] = self.stream.contrasts(self.start + np.arange(self.size), dtype)
-        return self._drawn[dtype]
-
-    def doubles_of(self, draws: Ints) -> tuple[Floats, Ints]:
-        """Contrasts in float64 that hold these draws, and their places. A few are drawn again."""
-        if np.float64 in self._drawn or 16 * len(draws) > self.size:
-            return self.drawn(np.float64).contrasts, draws
-        again = self.stream.contrasts(self.start + draws, np.float64)
-        return again.contrasts, np.arange(len(draws))
+        # Terms × draws × samples. Spare draws fill the last group of lanes.
+        self.contrasts = stream.draw(start, size + -size % LANES)[0]
+        self.rounded: Any = None  # a statistic's copy, made when it is first wanted
 
 
 @kernel(fastmath=_SUMS, forceinline=True)
@@ -124,7 +99,7 @@ def shuffled(
     key: Any,
     positions: Ints,
     out: Floats,
-) -> tuple[float, int]:
+) -> int:
     """Fisher–Yates in each stratum. An undefined order is drawn again, for all rows alike."""
     samples, undefined = len(members), 0
     order, dealt = np.empty(samples, np.uint32), np.empty(samples, np.uint32)
@@ -145,14 +120,14 @@ def shuffled(
             if _write_ordered(order, outcome, basis, out, draw):
                 break
             undefined += 1
-    return 1.0, undefined
+    return undefined
 
 
 @kernel()
 def arranged(
     members: Ints, ends: Ints, copies: Ints, totals: Ints, outcome: Floats, basis: Floats,
     _key: Any, positions: Ints, out: Floats,
-) -> tuple[float, int]:  # fmt: skip
+) -> int:  # fmt: skip
     """A position is a mixed-radix number: one of `totals` arrangements for each stratum. The first
     of a stratum's equal samples has the number of their `copies`. An undefined draw is NaN."""
     undefined = 0
@@ -174,16 +149,16 @@ def arranged(
         if not _write_ordered(order, outcome, basis, out, draw):
             out[:, draw] = np.nan
             undefined += 1
-    return 1.0, undefined
+    return undefined
 
 
 @kernel(error_model="numpy")
 def tossed(
     chances: Floats, model: NullModel, weighted: Floats, key: Any, positions: Ints, out: Floats
-) -> tuple[float, int]:
+) -> int:
     """Bernoulli outcomes less their means, and less what refitting the model would take.
     `weighted` is the model's basis times its weights."""
-    samples, longest, weights = len(chances), 0.0, model.weights
+    samples, weights = len(chances), model.weights
     halves = np.empty(samples + samples % 2, np.uint32)
     totals, sums, ones = (
         model.stratum_weights,
@@ -205,5 +180,4 @@ def tossed(
                 contrast[i] -= weights[i] * sums[stratum] / max(totals[stratum], 1e-300)
         for k in range(len(weighted)):
             _remove(contrast, weighted[k], _dot(contrast, model.basis[k]))
-        longest = max(longest, _dot(contrast, contrast))
-    return np.sqrt(longest), 0
+    return 0

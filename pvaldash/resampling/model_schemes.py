@@ -70,8 +70,7 @@ class ResidualOrders(Orders):
 
     def _count_undefined(self, stream: ContrastStream, start: int, count: int) -> int:
         parts = spans(count if len(self._basis) else 0, 2**18 // self.cells)
-        positions = (np.arange(start + part.start, start + part.stop) for part in parts)
-        return sum(stream.contrasts(some, np.float32).undefined for some in positions)
+        return sum(stream.draw(start + part.start, part.stop - part.start)[1] for part in parts)
 
     @cached_property
     def defined_share(self) -> tuple[float, float]:

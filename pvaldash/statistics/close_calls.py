@@ -1,40 +1,48 @@
-"""float32 never decides a close call: these are the sums that float64 must repeat."""
+"""A rough product never decides a close call: these are the sums that float64 must repeat."""
 
 from typing import Any
 
 import numpy as np
-from numba import uint64
 
-from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints, Singles, Words
 from pvaldash.compat.numba_cache import kernel
 
-_STRETCH = 128  # sums that are looked through again if one of them is a close call
+_CLOSE = np.uint64(0x0202020202020202)  # in any of eight verdicts
+
+
+def sure_calls(sums: Singles, least: Floats, slack: Floats, two_sided: bool) -> tuple[Bools, Ints]:
+    """Which sums (rows × draws) surely reach their row's `least`, given that rounding moved none
+    by more than `slack`; and the flat places of those that may."""
+    words, unsure = np.empty(sums.size // 8 + 1, np.uint64), np.empty(sums.size + 1, np.int64)
+    words[-1], verdicts = 0, words.view(np.uint8)
+    found = _judge(sums, least - slack, least + slack, two_sided, verdicts, words, unsure)
+    return verdicts[: sums.size].view(bool).reshape(sums.shape), unsure[:found]
 
 
 @kernel()
-def sure_calls(sums: Any, least: Floats, slack: Floats, two_sided: bool) -> tuple[Bools, Ints]:
-    """Which sums (rows × draws) surely reach their row's `least`, given that rounding moved none
-    by more than `slack`; and the flat places of those that may."""
-    exceeds, unsure, found = np.empty(sums.shape, np.bool_), np.empty(sums.size, np.int64), 0
-    like, floor = sums.dtype.type, -np.inf
+def _judge(
+    sums: Singles, lows: Floats, highs: Floats, two_sided: bool,
+    verdicts: Any, words: Words, unsure: Ints,
+) -> int:  # fmt: skip
+    """A verdict is 1 for sure, 2 for close and else 0. `words` holds them, eight at a time."""
+    draws, found, floor = sums.shape[1], 0, np.float32(-np.inf)
     for i in range(len(sums)):
-        low, high = like(least[i] - slack[i]), like(least[i] + slack[i])
-        far_low, far_high = (-low, -high) if two_sided else (like(floor), like(floor))
-        for start in range(0, sums.shape[1], _STRETCH):
-            first, last = uint64(start), uint64(min(start + _STRETCH, sums.shape[1]))
-            close = np.int32(0)
-            for p in range(first, last):
-                surely = (sums[i, p] >= high) | (sums[i, p] <= far_high)
-                exceeds[i, p] = surely
-                maybe = (sums[i, p] >= low) | (sums[i, p] <= far_low)
-                close = np.int32(close + (surely ^ maybe))
-            if not close:
-                continue
-            for p in range(first, last):
-                value = abs(sums[i, p]) if two_sided else sums[i, p]
-                if (value >= low) & (value < high):
-                    unsure[found], found = i * sums.shape[1] + np.int64(p), found + 1
-    return exceeds, unsure[:found]
+        row, own = sums[i], verdicts[i * draws : (i + 1) * draws]
+        low, high = np.float32(lows[i]), np.float32(highs[i])
+        far_low, far_high = (-low, -high) if two_sided else (floor, floor)
+        for p in range(draws):
+            surely, maybe = (
+                (row[p] >= high) | (row[p] <= far_high),
+                (row[p] >= low) | (row[p] <= far_low),
+            )
+            own[p] = np.uint8(np.uint8(2 * maybe) - np.uint8(surely))
+    for word in range(len(words)):
+        if words[word] & _CLOSE:
+            for place in range(8 * word, 8 * word + 8):
+                unsure[found] = place
+                found += verdicts[place] >> 1
+                verdicts[place] &= 1
+    return found
 
 
 @kernel(fastmath={"reassoc"})

@@ -17,7 +17,6 @@ _SUMS = {"reassoc", "contract"}
 
 @kernel(fastmath=_SUMS)
 def stratum_sums(values: Floats, model: NullModel, sums: Floats) -> None:
-    """Weighted. `values` may be float32."""
     weights = model.weights
     if len(sums) == 1:
         total = 0.0

@@ -5,7 +5,6 @@ differ by a fit. That lets genotypes stay packed: a missing call takes its fitte
 """
 
 from abc import ABC, abstractmethod
-from typing import Any
 
 import numpy as np
 from numba import uint64
@@ -19,6 +18,7 @@ from pvaldash.parallel import spans, thread_map
 from pvaldash.resampling.stream import popcount
 from pvaldash.statistics.base import genotype_predictors
 from pvaldash.statistics.fitting import fit_rows, present_shares, stratum_sums
+from pvaldash.statistics.fixed_point import Rounded, rounded
 from pvaldash.statistics.rows import midranks, shape_of, standardise
 
 _EXPLAINED = 1e-8  # a row with less of its length left lies in the null model, and is untestable
@@ -33,7 +33,6 @@ class Residuals(ABC):
         self.model, tests = model, len(dataset.tests)
         self.observed = np.empty((tests, len(contrasts)))
         self.tolerance = np.empty(tests)  # how far rounding in float64 can move a product
-        self.lengths = np.ones(tests)  # of the rows that stand for the residuals
 
         def prepare(span: slice) -> None:
             rows = self._fit(span)
@@ -47,16 +46,16 @@ class Residuals(ABC):
         """Prepare these tests, and return their rows: zeros where untestable."""
 
     @abstractmethod
-    def rows(self, tests: Ints, dtype: type) -> Any:
-        """Tests × samples."""
+    def rows(self, tests: Ints) -> tuple[Floats, Ints]:
+        """Rows that hold these tests, and their places."""
 
-    def exact_rows(self, tests: Ints) -> tuple[Floats, Ints]:
-        """Rows in float64 that hold these tests, which may repeat, and their places."""
-        distinct, places = np.unique(tests, return_inverse=True)
-        return self.rows(distinct, np.float64), places
+    def rounded(self, rows: Floats, places: Ints) -> Rounded:
+        """Of what `rows` returned."""
+        return rounded(rows)
 
     def residuals(self, tests: Ints) -> Floats:
-        return self.model.residuals(self.rows(tests, np.float64))
+        rows, places = self.rows(tests)
+        return self.model.residuals(rows[places])
 
     @abstractmethod
     def predictors(self, tests: Ints) -> Floats:
@@ -69,7 +68,7 @@ class MeasurementResiduals(Residuals):
         self._raw, self._ranked = dataset.data.values, ranked
         self._doubles = np.empty(self._raw.shape)
         super().__init__(dataset, model, contrasts)
-        self._singles = self._doubles.astype(np.float32)
+        self._rounded = rounded(self._doubles)
 
     def _fit(self, span: slice) -> Floats:
         given = standardise(midranks(self._raw[span]) if self._ranked else self._raw[span])
@@ -81,11 +80,11 @@ class MeasurementResiduals(Residuals):
         self.tolerance[span] = _ROUNDING + given.tolerance / lengths
         return rows
 
-    def rows(self, tests: Ints, dtype: type) -> Any:
-        return (self._singles if dtype is np.float32 else self._doubles)[tests]
-
-    def exact_rows(self, tests: Ints) -> tuple[Floats, Ints]:
+    def rows(self, tests: Ints) -> tuple[Floats, Ints]:
         return self._doubles, tests
+
+    def rounded(self, rows: Floats, places: Ints) -> Rounded:
+        return self._rounded.select(places)
 
     def predictors(self, tests: Ints) -> Floats:
         return shape_of(self._doubles[tests])
@@ -109,25 +108,24 @@ class GenotypeResiduals(Residuals):
 
     def _fit(self, span: slice) -> Floats:
         tests = np.arange(span.start, span.stop)
-        rows = self._unpacked(tests, np.float64, fitted=False)
+        rows = self._unpacked(tests, fitted=False)
         scales, coefficients, _ = fit_rows(rows, self.model)
         spread = np.sqrt((self._totals[span, :3] * self._levels[span] ** 2).sum(axis=1))
         scales[scales <= _EXPLAINED * spread] = np.inf
         self.scales[span], self._coefficients[span] = scales, coefficients / scales[:, None]
         self._levels[span] /= scales[:, None]
-        rows = self.rows(tests, np.float64)
-        self.lengths[span] = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-        self.tolerance[span] = _ROUNDING * self.lengths[span]
+        rows = self._unpacked(tests, fitted=True)
+        self.tolerance[span] = _ROUNDING * np.sqrt(np.einsum("ij,ij->i", rows, rows))
         return rows
 
-    def _unpacked(self, tests: Ints, dtype: type, fitted: bool) -> Any:
-        rows: Any = np.empty((len(tests), len(self._by_sample)), dtype)
+    def _unpacked(self, tests: Ints, fitted: bool) -> Floats:
+        rows = np.empty((len(tests), len(self._by_sample)))
         fit = self._coefficients, self._by_sample, self.model
         _unpack(self._planes, tests, self._levels, fitted, *fit, rows)
         return rows
 
-    def rows(self, tests: Ints, dtype: type) -> Any:
-        return self._unpacked(tests, dtype, fitted=True)
+    def rows(self, tests: Ints) -> tuple[Floats, Ints]:
+        return self._unpacked(tests, fitted=True), np.arange(len(tests))
 
     def predictors(self, tests: Ints) -> Floats:
         return genotype_predictors(self._totals[tests])
@@ -141,24 +139,22 @@ def residuals_of(dataset: Dataset, model: NullModel, contrasts: Floats, ranked: 
 @kernel(fastmath={"reassoc", "contract"})
 def _unpack(
     planes: Words, tests: Ints, levels: Floats, fitted: bool,
-    coefficients: Floats, by_sample: Floats, model: NullModel, rows: Any,
+    coefficients: Floats, by_sample: Floats, model: NullModel, rows: Floats,
 ) -> None:  # fmt: skip
     """A missing call is its `fitted` value, or else NaN."""
-    samples, like, one = rows.shape[1], rows.dtype.type, np.uint32(1)
+    samples, strata = rows.shape[1], len(model.stratum_weights)
     gaps, fits = np.empty(samples, np.int64), np.empty(samples)
-    shares, sums = np.empty(len(model.stratum_weights)), np.empty(len(model.stratum_weights))
+    shares, sums = np.empty(strata), np.empty(strata)
     for r, test in enumerate(tests):
-        row, count, no_call = rows[r], 0, like(0.0 if fitted else np.nan)
-        none, single, double = like(levels[test, 0]), like(levels[test, 1]), like(levels[test, 2])
+        row, count, no_call = rows[r], 0, 0.0 if fitted else np.nan
+        none, single, double = levels[test, 0], levels[test, 1], levels[test, 2]
         for word in range((samples + 63) // 64):
             carriers, others = planes[test, 0, word], planes[test, 1, word]
-            for half in range(2):
-                first, shift = uint64(64 * word + 32 * half), uint64(32 * half)
-                carrier, other = np.uint32(carriers >> shift), np.uint32(others >> shift)
-                for bit in range(uint64(max(min(32, samples - np.int64(first)), 0))):
-                    mask = np.uint32(one << np.uint32(bit))
-                    plain, marked = (single, double) if carrier & mask else (none, no_call)
-                    row[first + bit] = marked if other & mask else plain
+            first = uint64(64 * word)
+            for bit in range(uint64(min(64, samples - 64 * word))):
+                mask = uint64(1) << bit
+                plain, marked = (single, double) if carriers & mask else (none, no_call)
+                row[first + bit] = marked if others & mask else plain
             missing = others & ~carriers
             while missing:
                 below = missing - uint64(1)

@@ -165,7 +165,7 @@ def test_a_row_that_the_covariates_explain_is_untestable_and_a_perfect_fit_is_in
 
 @pytest.mark.parametrize("design", [DESIGNS[2], DESIGNS[4], DESIGNS[8], DESIGNS[5]], ids=str)
 @pytest.mark.parametrize("kind", ["measurements", "genotypes"])
-def test_counts_depend_on_neither_threads_blocks_nor_float32(design, kind, monkeypatch):
+def test_counts_depend_on_neither_threads_blocks_nor_rounding(design, kind, monkeypatch):
     rows, sheet = cohort(300, kind)
     study = pvaldash.from_arrays(rows, sheet, kind=kind, **design)
     name = "score" if kind == "genotypes" and design is DESIGNS[5] else "linear"
@@ -182,15 +182,17 @@ def test_counts_depend_on_neither_threads_blocks_nor_float32(design, kind, monke
         assert_array_equal(hits(statistic, threads=threads, block=block), expected)
     part = make_statistic(study.select(tests[::-1]), name)
     assert_array_equal(part.threshold[::-1], statistic.threshold)
-    monkeypatch.setattr(projection, "_MOST_IN_SINGLES", 0)
+    monkeypatch.setattr(projection, "_FEWEST_ROUNDED", np.inf)
     assert_array_equal(hits(make_statistic(study, name)), expected)
 
 
-def test_float32_cannot_tell_these_draws_apart_but_the_counts_do():
+def test_a_rough_product_cannot_tell_these_draws_apart_but_the_counts_do():
     """Two traits differ in the ninth digit, so swapping them is no tie."""
     trait = [0, 1, 1 + 1e-8, 3, 7]
-    study = pvaldash.from_arrays([[0, 1, 2, 3, 4], [0, 2, 1, 3, 4]], None, trait=trait)
-    assert pvaldash.run(study, "exact", alternative="greater").table.exceedances.tolist() == [1, 2]
+    study = pvaldash.from_arrays([[0, 1, 2, 3, 4], [0, 2, 1, 3, 4]] * 4, None, trait=trait)
+    assert (
+        pvaldash.run(study, "exact", alternative="greater").table.exceedances.tolist() == [1, 2] * 4
+    )
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "exact"])
