@@ -51,9 +51,10 @@ def run(
         The method's, as docs/settings.md lists them.
     statistic : str or callable, optional
         A name, or a function of the two groups' values that returns a number. By default "t" for
-        measurements and "genotypic" for genotypes.
+        measurements and "genotypic" for genotypes; with a trait, covariates or more groups it is
+        "linear", or "score" for the genotypes of cases and controls.
     alternative : {"two-sided", "greater", "less"}
-        "greater" means that the first group has the larger values.
+        "greater" means that the first group has the larger values, or that the slope is positive.
     condition, only : sequence of str, optional
         The SNPs that "tukey" conditions on; the only tests to run.
     seed : int

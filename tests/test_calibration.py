@@ -9,6 +9,7 @@ from scipy.stats import binom
 
 from benchmarks.calibration.cases import CASES, against_exact, null_calls
 from benchmarks.calibration.exact import exact_p
+from benchmarks.calibration.models import LEVELS, ModelCase
 from tests import oracles
 
 SLICE = CASES[::7]
@@ -41,3 +42,38 @@ def test_intervals_cover_and_no_error_is_beyond_them(method, settings):
     estimated = table[table.status.isin(["ok", "undecided"])]
     assert (estimated.stage == "samc").sum() > 30 and table.exact.min() < math.exp(-25)
     assert binom.cdf(estimated.covered.sum(), len(estimated), 0.95) > oracles.CHANCE
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ModelCase("measurements", "linear", "trait", "normal", "strong", 24),
+        ModelCase("measurements", "linear", "two groups", "skewed", "strong", 120),
+        ModelCase("measurements", "rank", "three groups", "gaps", "mild", 120),
+        ModelCase("measurements", "linear", "two groups", "variance by batch", "strong", 120, 2),
+        ModelCase("genotypes", "linear", "trait", "rare, skewed", "strong", 800),
+        ModelCase("genotypes", "score", "two groups", "rare", "strong", 800),
+    ],
+    ids=str,
+)
+def test_a_regression_keeps_its_size_and_does_not_warn(case):
+    calls = case.calls(8000, seed=2)
+    assert not calls["warned"]
+    for level in LEVELS:
+        assert binom.sf(calls[level] - 1, calls["rows"], level) > oracles.CHANCE
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        ModelCase("measurements", "linear", "three groups", "variance by outcome", "mild", 120),
+        ModelCase("measurements", "linear", "trait", "curved", "mild", 120),
+        ModelCase("measurements", "linear", "trait", "gaps by outcome", "mild", 120),
+        ModelCase("genotypes", "score", "two groups", "gaps by outcome", "mild", 800),
+        ModelCase("genotypes", "score", "two groups", "many strata", "mild", 800, 200),
+    ],
+    ids=str,
+)
+def test_where_its_size_is_off_it_warns(case):
+    calls = case.calls(4000, seed=2)
+    assert calls["warned"] and calls[0.05] > 0.05 * calls["rows"]

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration.cases import CASES, against_exact, null_calls
+from benchmarks.calibration.cases import CASES, against_exact, null_calls, with_errors
+from benchmarks.calibration.f_tails import f_tails
 from benchmarks.calibration.models import LEVELS, MODEL_CASES
 from benchmarks.common import heading, row
 
@@ -38,6 +39,15 @@ def models() -> None:
     print("\nThe least warned:", table[table["warned"]].nsmallest(8, "size").to_string(), sep="\n")
 
 
+def tails_of_f() -> None:
+    heading("steps", "rows", "converged", "of those, covered", "worst error")
+    for steps in (200_000, 1_000_000):
+        table = with_errors(f_tails(150, steps, SEED))
+        good = table[table["status"] != "not_converged"]
+        covered, worst = f"{good['covered'].mean():.1%}", f"{good['errors'].max():.1f}"
+        row(f"{steps:,}", len(table), len(good), covered, worst)
+
+
 def two_groups() -> None:
     nulls, signals = [], []
     for number, case in enumerate(CASES, 1):
@@ -67,6 +77,6 @@ def two_groups() -> None:
 
 
 if __name__ == "__main__":
-    for part in (two_groups, models):
+    for part in (two_groups, models, tails_of_f):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

@@ -111,6 +111,10 @@ def against_exact(case: Case, method: str, seed: int, **settings: int) -> pd.Dat
     layout = *case.layout(), case.design, case.statistic, case.alternative
     table = table[table["status"] != "untestable"]
     table = table.assign(exact=[exact_p(row, *layout) for row in rows[table.index]])
+    return with_errors(table)
+
+
+def with_errors(table: pd.DataFrame) -> pd.DataFrame:
     p, exact = table["p_value"], table["exact"]
     end = table["p_high"].where(exact > p, table["p_low"]).clip(lower=1e-300)
     reach = np.abs(np.log(end / p)) + 1e-8  # an exact p-value has ten digits

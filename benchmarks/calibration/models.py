@@ -27,8 +27,6 @@ _DATA = {
     "genotypes": ("common", "rare", "rare, skewed", "gaps by outcome", "variance by batch"),
 }  # fmt: skip
 
-SOUND = ("normal", "skewed", "gaps", "common", "rare", "rare, skewed")  # no assumption is broken
-
 
 @dataclass(frozen=True)
 class ModelCase:

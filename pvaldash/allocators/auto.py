@@ -55,7 +55,7 @@ class Auto(Allocator):
                 tally, None, settled, "Enumeration was cheap, so every p-value is exact."
             )
 
-        reach = int(min(_REACH, max(quick / 4, 10_000)))
+        reach = int(min(_REACH, max(quick / (4 + source.drawing_work / 2), 10_000)))
         yield from spend_optimally(
             tally, threshold, planned * 2 / 3, reach, source.real_p_values, _RESOLVED / reach
         )

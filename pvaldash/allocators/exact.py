@@ -15,6 +15,7 @@ from pvaldash.threshold import Threshold
 
 _MOST_ROUNDS = 100_000  # about half a day on one core
 _DRAWING = 150  # writing out a labelling costs about as much as scoring it for so many tests
+_ORDERING = 12  # and enumerating an order as much as drawing so many
 
 
 class Exact(Allocator):
@@ -42,7 +43,9 @@ class Exact(Allocator):
 
 
 def _labelling_work(source: Source, tests: Ints) -> float:
-    return (source.relabellings or math.inf) * float(len(tests) + _DRAWING)
+    return (source.relabellings or math.inf) * (
+        len(tests) + _DRAWING + _ORDERING * source.drawing_work
+    )
 
 
 def exact_work(source: Source, tests: Ints) -> float:

@@ -58,7 +58,8 @@ class Tally:
     def max_batch_size(self, tests: Ints) -> int:
         """As many permutations for each of these as keep a round short enough to interrupt."""
         # A lone test still pays for drawing its permutations, as if it had company.
-        return int(min(max(self.source.round_work / (len(tests) + 100), 256), 2**50))
+        company = 100 + self.source.drawing_work
+        return int(min(max(self.source.round_work / (len(tests) + company), 256), 2**50))
 
     def frequency(self) -> Floats:
         """x/n, and 1 before any permutation."""

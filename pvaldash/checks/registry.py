@@ -58,7 +58,7 @@ def checked(dataset: Dataset) -> Dataset:
         return dataset
     values = dataset.data.values if isinstance(dataset.data, Measurements) else None
     unit = "" if values is None else unit_of(values)
-    used = frozenset(one.name for one in dataset.sample_columns)
+    used = frozenset(one.name for one in dataset.sample_columns if not one.is_spare)
     return with_findings(dataset, findings_of(Examined(dataset, values, values, unit, {}, used)))
 
 

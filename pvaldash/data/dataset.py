@@ -32,6 +32,7 @@ class Attribute:
     origin: str  # ends the sentence "The groups come from …"
     is_label: bool = False  # the format says so, as in a .fam or a .cls
     is_subject: bool = False  # whatever its name
+    is_spare: bool = False  # given to `from_arrays`, and not used
     sheet: str = ""  # the name of the sample sheet that it is from
     also_in: frozenset[str] = frozenset()  # other sheets that fill its gaps
     synonyms: Mapping[str, str] = field(default_factory=dict)

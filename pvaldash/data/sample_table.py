@@ -22,7 +22,10 @@ class SampleTable:
         self._used: set[str] = set()
 
     def attributes(self) -> list[Attribute]:
-        return [Attribute(name, list(one.texts), name) for name, one in self._columns.items()]
+        return [
+            Attribute(name, list(one.texts), name, is_spare=name not in self._used)
+            for name, one in self._columns.items()
+        ]
 
     def column(self, what: str, given: Any) -> SampleColumn:
         """`given` is a column's name, or the entries themselves."""
@@ -78,7 +81,8 @@ class SampleTable:
                 f"{self._study}: give the groups as labels, or name their column with "
                 f"label_column, or give a trait{choices}."
             )
-        return self._columns["labels" if has_labels else likeliest[0]].texts
+        self._used.add(name := "labels" if has_labels else likeliest[0])
+        return self._columns[name].texts
 
     def _read(self, name: str, entries: Any) -> SampleColumn:
         is_category = str(getattr(entries, "dtype", "")) == "category"

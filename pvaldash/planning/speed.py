@@ -205,7 +205,7 @@ def _exact(source: Source, permutation: float) -> tuple[float, float]:
 def _working_bytes(holder: object, part: Dataset) -> int:
     """Of the arrays with a row a test that a statistic keeps beside the data."""
     total = 0
-    for value in vars(holder).values():
+    for value in holder if isinstance(holder, tuple) else vars(holder).values():
         if isinstance(value, np.ndarray) and len(part.tests) in value.shape:
             shared = any(np.may_share_memory(value, array) for array in part.data.arrays())
             total += 0 if shared else value.nbytes

@@ -30,7 +30,8 @@ class RunSpec(Options):
         None, "NAME", f"The first that suits the design is the default: {_STATISTICS}."
     )
     alternative: str = option(
-        "two-sided", "NAME", "'greater' means that the first group has the larger values.",
+        "two-sided", "NAME", "'greater' means that the first group has the larger values, or "
+        "that they rise with the trait.",
         choices=ALTERNATIVES,
     )  # fmt: skip
     condition: tuple[str, ...] = option((), "ID,ID", "The SNPs that tukey conditions on.")

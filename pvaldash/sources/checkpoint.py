@@ -35,7 +35,7 @@ class JournalledSource(Source):
         self._totals_only = totals_only
         self.size, self.seed, self.threads = source.size, source.seed, source.threads
         self.round_work, self.relabellings = source.round_work, source.relabellings
-        self.smallest_p = source.smallest_p
+        self.smallest_p, self.drawing_work = source.smallest_p, source.drawing_work
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         def stretch(first: int, length: int) -> Reply:

@@ -32,6 +32,7 @@ class PermutationSource(Source):
         self.size = len(self.rows)
         self.stream = statistic.scheme.stream(seed)
         self.round_work = _ROUND_NANOSECONDS / statistic.nanoseconds
+        self.drawing_work = statistic.drawing_work
         self.smallest_p = statistic.smallest_p()
         self.relabellings = statistic.scheme.enumerable()
 

@@ -41,6 +41,7 @@ class Statistic(ABC):
     observed: Floats  # as reported; NaN for an untestable row
     threshold: Floats
     nanoseconds: float  # rough cost of one permutation of one test: sizes rounds, never results
+    drawing_work = 0.0  # as a source's
     tile = 256  # tests in one kernel call
     shortest_block = 16  # fewer permutations than this cost as much
     threaded = True  # False when the kernel holds the GIL

@@ -30,6 +30,7 @@ class Projection(Statistic):
         self._residuals = residuals_of(self.dataset, model, contrasts, ranked)
         self.has_sign = terms == 1
         self.nanoseconds = (0.4 + samples / 80) * terms
+        self.drawing_work = self.scheme.nanoseconds / self.nanoseconds
         self.tile = max(min(252 // terms, 2**20 // samples) // 6, 1) * 6
         reach = self._reach(self._residuals.observed)
         self.observed = self._statistic(reach)

@@ -273,3 +273,17 @@ def test_two_uploads_with_one_name_are_both_kept(visitor, tmp_path):
     visitor.upload(tmp_path / "values" / "study.csv", tmp_path / "sheet" / "study.csv")
     expect(page.get_by_text("two different files are called study.csv")).to_be_visible()
     expect(page.get_by_role("cell", name="500", exact=True)).to_be_visible()
+
+
+def test_a_batch_is_adjusted_for_by_its_button_and_a_trait_replaces_the_groups(visitor):
+    page = visitor.open("data").page
+    visitor.upload(SAMPLES / "batches.csv", SAMPLES / "batches_samples.csv")
+    page.get_by_role("button", name="Covariates: batch").click()
+    expect(page.get_by_role("cell", name="control (20), adjusted for batch")).to_be_visible()
+    visitor.settle()
+    page.get_by_test_id("stSelectbox").filter(has_text="Trait").locator("input").click()
+    page.get_by_role("option", name="age", exact=True).click()
+    expect(page.get_by_role("cell", name="age in 40 samples, adjusted for batch")).to_be_visible()
+    visitor.settle()
+    visitor.adopt()
+    expect(page.get_by_text("so the test is approximate")).to_be_visible()

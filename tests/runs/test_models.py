@@ -25,6 +25,8 @@ def test_the_batch_makes_false_hits_until_it_is_adjusted_for(batches):
 
     ignored, (warning,) = calls()
     assert ignored[60:].sum() > 100 and "--covariates batch" in warning
+    frames = (pd.read_csv(path, index_col=0) for path in batches)
+    assert warning in pvaldash.run(pvaldash.from_arrays(*frames), "besag").notes
     for remedy in ({"covariates": "batch"}, {"strata": "batch"}):
         adjusted, warnings = calls(**remedy)
         assert not warnings and adjusted[:60].sum() > 30

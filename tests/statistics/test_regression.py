@@ -1,7 +1,5 @@
 """`linear` and `rank`, against least-squares refits and the public references."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import pvaldash
+from benchmarks.calibration.f_tails import exact_f_tail
 from pvaldash.allocators.registry import METHODS
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics import projection
@@ -115,6 +114,7 @@ def test_without_covariates_they_are_the_classical_tests():
 def test_equal_groups_can_swap_names_so_the_floor_is_higher():
     study = pvaldash.from_arrays([np.arange(9.0) ** 2], np.repeat([*"abc"], 3), groups="all")
     assert make_statistic(study).smallest_p() == 6 / 1680
+    assert exact_f_tail(np.repeat([0.0, 1, 4], 3), np.array([3, 3, 3])) == pytest.approx(6 / 1680)
     assert (
         pvaldash.run(study, "uniform", settings={"permutations": 10**5}).table.p_value[0]
         >= 6 / 1680
@@ -222,16 +222,6 @@ def test_max_t_equals_the_share_of_orders_with_a_larger_maximum():
     oracles.assert_binomial((table.p_adjusted * 10_001 - 1).round(), 10_000, exact)
 
 
-def three_group_tail(row, sizes):
-    """P(F ≥ observed) for a row of 0s and 1s, by the multivariate hypergeometric law."""
-    ones, ends = int(row.sum()), np.cumsum(sizes)[:-1]
-    tables = [(a, b, ones - a - b) for a, b in itertools.product(range(ones + 1), repeat=2)]
-    tables = np.array([one for one in tables if one[2] >= 0 and (np.array(one) <= sizes).all()])
-    seen = (np.array([part.sum() for part in np.split(row, ends)]) ** 2 / sizes).sum()
-    extreme = tables[(tables**2 / sizes).sum(axis=1) >= seen - 1e-9]
-    return stats.multivariate_hypergeom.pmf(extreme, sizes, ones).sum()
-
-
 @pytest.mark.parametrize("ones", [(9, 3, 2), (1, 27, 48), (0, 24, 5), (9, 28, 10)])
 def test_samc_finds_every_tail_of_an_f(ones):
     sizes = np.array([10, 30, 50])
@@ -239,7 +229,7 @@ def test_samc_finds_every_tail_of_an_f(ones):
     study = pvaldash.from_arrays([row * 1.0], np.repeat([*"abc"], sizes), groups="all")
     settings = {"steps": 1_500_000, "screen": 0}
     assert_within_errors(
-        pvaldash.run(study, "samc", settings=settings), three_group_tail(row, sizes)
+        pvaldash.run(study, "samc", settings=settings), exact_f_tail(row * 1.0, sizes)
     )
 
 

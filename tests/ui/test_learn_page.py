@@ -179,3 +179,11 @@ def test_in_a_crowd_errors_fall_slower_than_the_budget_rises(lesson, follow_link
     assert 2 < before / after < 7
     wrong = re.search(r"Optimal makes (\d+)", reading(app := lesson(8)))[1]
     assert f"**Optimal (by hand)** wins, with {wrong} wrong" in reading(follow_link(app, "compare"))
+
+
+def test_adjusting_for_the_batch_ends_its_false_hits(lesson, follow_link):
+    apps = [lesson(9, {"lesson9.batch": way}) for way in ("ignored", "adjusted")]
+    ignored, adjusted = (int(re.search(r"\*\*(\d+)\*\*", reading(app))[1]) for app in apps)
+    assert ignored > 100 and stats.binom.sf(adjusted - 1, 1940, 0.001) > 1e-6
+    tables = [table.proto.body for table in follow_link(apps[1], "data").get("html")]
+    assert "adjusted for batch" in "".join(tables)
