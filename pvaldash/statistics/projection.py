@@ -20,7 +20,7 @@ from pvaldash.statistics.close_calls import exact_sums, sure_calls
 from pvaldash.statistics.fixed_point import as_columns, products
 from pvaldash.statistics.residuals import residuals_of
 
-_FEWEST_ROUNDED = 6  # tests; for fewer, rounding the contrasts costs more than it saves
+_FEWEST_ROUNDED = 10  # tests; for fewer, rounding the contrasts costs more than it saves
 
 
 class Projection(Statistic):

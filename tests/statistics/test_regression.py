@@ -189,9 +189,9 @@ def test_counts_depend_on_neither_threads_blocks_nor_rounding(design, kind, monk
 def test_a_rough_product_cannot_tell_these_draws_apart_but_the_counts_do():
     """Two traits differ in the ninth digit, so swapping them is no tie."""
     trait = [0, 1, 1 + 1e-8, 3, 7]
-    study = pvaldash.from_arrays([[0, 1, 2, 3, 4], [0, 2, 1, 3, 4]] * 4, None, trait=trait)
+    study = pvaldash.from_arrays([[0, 1, 2, 3, 4], [0, 2, 1, 3, 4]] * 8, None, trait=trait)
     assert (
-        pvaldash.run(study, "exact", alternative="greater").table.exceedances.tolist() == [1, 2] * 4
+        pvaldash.run(study, "exact", alternative="greater").table.exceedances.tolist() == [1, 2] * 8
     )
 
 
