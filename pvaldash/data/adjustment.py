@@ -11,7 +11,7 @@ from pvaldash.data.null_model import NullModel
 from pvaldash.data.variables import Variable
 from pvaldash.errors import InputError, RemedyNeededError
 from pvaldash.options import as_flags
-from pvaldash.text import counted, listed, quoted
+from pvaldash.text import counted, joined, listed, quoted
 
 _MOST_TERMS = 500  # a row with gaps costs their cube
 
@@ -29,34 +29,27 @@ def with_covariates(
         (kept if larger.rank > model.rank else dropped).append(covariate)
         model = larger
     if samples <= model.rank + len(outcome):
-        parts = [
-            "1 for the mean"
-            if design.strata is None
-            else f"{len(design.members):,} for the strata",
-            *[f"{sum(len(one.columns) for one in covariates):,} for the covariates"] * bool(kept),
-            f"{len(outcome)} for the outcome",
-        ]
         raise InputError(
             f"{name}: {counted(samples, 'sample')} are too few for the model's terms: "
-            f"{', '.join(parts)}. A test needs more samples than terms. Give fewer --covariates, "
-            "or add samples."
+            f"{len(design.members):,} for the {'mean' if design.strata is None else 'strata'}, "
+            f"{sum(len(one.columns) for one in covariates):,} for the covariates and "
+            f"{len(outcome)} for the outcome. A test needs more samples than terms. Give fewer "
+            "--covariates, or add samples."
         )
     design = replace(design, covariates=tuple(kept))
     outcome_terms(name, design, model, outcome)
+    earlier = "the others" if design.strata is None else "the strata or the other covariates"
     for covariate in dropped:
-        earlier = (
-            "the strata or the other covariates" if design.strata is not None else "the others"
-        )
         cause = f"it follows from {earlier}" if np.ptp(covariate.values) else "it is constant"
         notes.append(f"The covariate {quoted(covariate.name)} is dropped as redundant: {cause}.")
     if kept:
-        terms = [
-            quoted(one.name)
-            + (f" ({counted(len(one.columns) + 1, 'category')})" if one.categorical else "")
-            for one in kept
-        ]
-        notes.append(f"Adjusted for {', '.join(terms)}.".replace("categorys", "categories"))
+        notes.append(f"Adjusted for {joined(list(map(_described, kept)))}.")
     return design
+
+
+def _described(covariate: Variable) -> str:
+    categories = f" ({len(covariate.columns) + 1:,} categories)"
+    return quoted(covariate.name) + categories * covariate.categorical
 
 
 def outcome_terms(name: str, design: Design, model: NullModel, outcome: Floats) -> Floats:

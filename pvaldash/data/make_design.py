@@ -88,8 +88,8 @@ def _covariate(
     lacking = np.isnan(variable.values)
     if read.any() and lacking.all():
         raise InputError(
-            f"{name}: no sample of the study has a value of {quoted(column.name)}. Fill it in, or "
-            "leave it out of --covariates."
+            f"{column.sheet or name}: no sample of the study has a value of {quoted(column.name)}. "
+            "Fill it in, or leave it out of --covariates."
         )
     note_left_out(names[kept & lacking], f"with no {quoted(column.name)}", notes)
     kept &= ~lacking

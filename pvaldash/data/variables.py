@@ -27,6 +27,7 @@ class SampleColumn(NamedTuple):
     texts: Sequence[str]
     categorical: bool = False  # the user says so
     decimal: str | None = None  # its mark, if the user says
+    sheet: str = ""  # that it is from, if not from the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +90,8 @@ def _not_a_number(
     study: str, column: SampleColumn, samples: Sequence[str], words: Bools, *, may_be_text: bool
 ) -> InputError:
     at = int(words.argmax())
-    word = column.texts[at].strip()
-    problem = f"{study}: {quoted(column.name)} is {quoted(word)} for {quoted(samples[at])}"
+    file, word = column.sheet or study, column.texts[at].strip()
+    problem = f"{file}: {quoted(column.name)} is {quoted(word)} for {quoted(samples[at])}"
     if _THOUSANDS.fullmatch(word):
         return RemedyNeededError(
             f"{problem}, and its comma could mark decimals or thousands. Give the decimal mark "
@@ -98,7 +99,7 @@ def _not_a_number(
         )  # fmt: skip
     problem += ", which is not a number. Write the column as bare numbers, with no units"
     remedies: list[dict[str, Any]] = []
-    if words.mean() < 0.5:
+    if words.mean() < 0.5 and not re.search(r"[1-9]", word):
         remedies.append({"missing": (f"{column.name}={word}",)})
         problem += f", or give {as_flags(**remedies[0])} if that marks a missing value"
     if may_be_text:
@@ -111,9 +112,10 @@ def as_trait(study: str, column: SampleColumn, samples: Sequence[str]) -> Variab
     values, words = numbers_in(column.texts, column.decimal)
     as_labels = f"If it holds groups, give {as_flags(label_column=column.name)} and no --trait."
     if words.any() and np.isnan(values).all() and 2 * len(levels(column.texts)) <= len(samples):
+        file, word = column.sheet or study, column.texts[int(words.argmax())]
         raise RemedyNeededError(
-            f"{study}: the trait {quoted(column.name)} holds text, such as "
-            f"{quoted(column.texts[int(words.argmax())])}, and a trait is a number. {as_labels}",
+            f"{file}: the trait {quoted(column.name)} holds text, such as {quoted(word)}, and a "
+            f"trait is a number. {as_labels}",
             {"trait": None, "label_column": column.name},
         )
     if words.any():

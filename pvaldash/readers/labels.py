@@ -70,6 +70,7 @@ def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Att
     attributes = holding or attributes
     dividing = [one for one in attributes if divides_samples(one, reading)]
     by_word = [one for one in attributes if vocabulary.is_label(one.name) and levels(one.values)]
+    by_word = [one for one in by_word if reading.groups or not _is_measured(one)]
     by_word = [one for one in by_word if one in dividing] or by_word
     possible = [
         one

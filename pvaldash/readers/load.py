@@ -16,7 +16,8 @@ from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.options import as_names, split_names
-from pvaldash.readers.attributes import choose_design, joined_sheets
+from pvaldash.readers.attributes import joined_sheets
+from pvaldash.readers.choose_design import choose_design
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.formats.plink import suffixes_of
 from pvaldash.readers.options import Reading, ReadOptions

@@ -38,7 +38,7 @@ def model_column(attribute: Attribute, reading: Reading, categorical: bool = Fal
                 f"{spelling} stays a value in {quoted(name)}. If it is missing there too, give "
                 f"{as_flags(missing=(f'{name}={spelling}',))}."
             )
-    return SampleColumn(name, texts.tolist(), categorical, reading.decimal)
+    return SampleColumn(name, texts.tolist(), categorical, reading.decimal, attribute.sheet)
 
 
 def offer_model_columns(attributes: Iterable[Attribute], reading: Reading) -> None:

@@ -26,7 +26,7 @@ from pvaldash.data.values import (
 from pvaldash.errors import InputError, RemedyNeededError
 from pvaldash.options import as_flags
 from pvaldash.readers import limits
-from pvaldash.readers.attributes import ChosenDesign
+from pvaldash.readers.choose_design import ChosenDesign
 from pvaldash.readers.options import Reading
 from pvaldash.readers.study import Study
 from pvaldash.readers.subjects import merged_calls, merged_values

@@ -149,6 +149,12 @@ class Job:
             source.round_work *= max(source.cores(), 1)
         return source
 
+    @property
+    def _is_turned(self) -> bool:
+        """Whether cases count as the first group, though the file begins with a control."""
+        design = self.dataset.design
+        return self.dataset.kind == "genotypes" and bool(design.cases[0] != design.first[0])
+
     def _identity(self) -> dict[str, Any]:
         """All that decides the result, by the names that checkpoints store."""
         design, spec = self.dataset.design, self.spec
@@ -169,6 +175,8 @@ class Job:
         if not design.plain:
             identity["--trait"] = design.trait and design.trait.name
             identity["--covariates"] = [one.name for one in design.covariates]
+        if not self.function and STATISTICS[self.statistic_name].adjusts:
+            identity["first group"] = design.groups[self._is_turned]
         if self.function:  # known only by what it returns
             identity["function"] = hashlib.sha256(self.source.statistic.observed.data).hexdigest()
         return identity | {f"--set {name}": value for name, value in spec.allocator}
@@ -179,6 +187,7 @@ class Job:
         # A method with no budget shows what it costs only now.
         notes += self._exact_is_cheaper(result.permutations + result.training)
         notes += [statistic.approximation] * bool(statistic.approximation)
+        notes += ["Effects are those of cases against controls."] * self._is_turned
         spec = vars(self.spec.using(result.method, result.threshold))
         return Run(
             result_table(result, statistic),

@@ -24,7 +24,7 @@ from pvaldash.statistics.size import score_findings
 from pvaldash.text import listed
 
 _MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
-_REFITTED = 0.25  # a smaller log odds ratio is taken from one Newton step, which is within 0.03
+_REFITTED = 0.25  # a smaller log odds ratio is taken from one Newton step, which is near enough
 
 
 class LogisticScore(Projection):

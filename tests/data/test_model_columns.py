@@ -201,6 +201,11 @@ def test_a_fam_can_hold_the_trait(plink):
         load(bed)
     study = load(bed, trait="phenotype", covariates="sex")
     assert study.design.trait.values[:2].tolist() == [0, -12]
+    with pytest.raises(InputError, match="--trait"):
+        load(bed, bed.with_suffix(".covar"), covariates="sex,age")
+    fam[5] = fam.index % 4
+    fam.to_csv(bed.with_suffix(".fam"), sep=" ", header=False, index=False)
+    assert load(bed, groups="all").design.sizes == (100, 100, 100)
 
 
 def test_males_calls_on_x_are_kept_where_sex_is_a_covariate(plink):

@@ -102,12 +102,16 @@ def pedigree(
     origin = f"the phenotypes in {name}"
     phenotype = case_control("phenotype", phenotypes, origin)
     if phenotype is None and len(set(phenotypes) - {"0", "-9", "NA"}) > 2:  # a quantitative one
-        phenotype = Attribute("phenotype", without_plink_missing(phenotypes), origin)
-        if not (reading.label_column or reading.trait or reading.has_sheet):
+        entries = without_plink_missing(phenotypes)
+        if "phenotype" not in reading.model_columns:  # 0 is a value of a trait, but no group
+            entries = ["" if entry == "0" else entry for entry in entries]
+        phenotype = Attribute("phenotype", entries, origin)
+        if not (reading.label_column or reading.groups or reading.trait or reading.has_sheet):
             raise RemedyNeededError(
                 f"{name}, column 6: the phenotypes hold other values than 2 (case), 1 (control) "
-                "and 0 or -9 (missing). Give --trait phenotype if they are a measured trait. If "
-                "not, recode them, or give the groups in a sample sheet with --labels.",
+                "and 0 or -9 (missing). Give --trait phenotype if they are a measured trait, or "
+                "--groups all if they are groups. If not, recode them, or give the groups in a "
+                "sample sheet with --labels.",
                 {"trait": "phenotype"},
             )
     elif phenotype is None and not reading.trait:

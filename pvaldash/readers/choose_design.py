@@ -1,0 +1,192 @@
+"""Which columns of the samples' table are their outcome, covariates, strata, pairs and subjects."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from pvaldash.arrays import Ints
+from pvaldash.data import vocabulary
+from pvaldash.data.dataset import SUBJECTS_IN_NAMES, Attribute
+from pvaldash.data.design import Design
+from pvaldash.data.labels import levels
+from pvaldash.data.make_design import make_design
+from pvaldash.errors import ChoiceNeededError, InputError
+from pvaldash.options import as_flags, flag
+from pvaldash.readers.labels import divides_samples, names_of, plain_label
+from pvaldash.readers.model_columns import model_column, offer_model_columns
+from pvaldash.readers.options import Reading
+from pvaldash.readers.roles import sample_roles
+from pvaldash.readers.sample_names import subjects_in_names
+from pvaldash.readers.study import Study
+from pvaldash.readers.subjects import by_subject
+from pvaldash.text import counted, listed, quoted
+
+_BLOCKS = ("strata", "pairs", "subjects")
+
+
+@dataclass(frozen=True)
+class ChosenDesign:
+    design: Design
+    kept: Ints  # the study's samples that are read
+    merged_into: Ints | None  # for each of those, its place in the design
+    attributes: tuple[Attribute, ...]  # of the design's samples
+    sheets_used: frozenset[str]
+    origin: str  # "the groups come from …"
+
+
+def choose_design(study: Study, attributes: list[Attribute], reading: Reading) -> ChosenDesign:
+    """Of two attributes with one name, the earlier counts: a sheet's before the data's."""
+    ignored = reading.named_by("ignore", [one.name for one in attributes])
+    known: dict[str, Attribute] = {}
+    for attribute in (one for at, one in enumerate(attributes) if at not in ignored):
+        known.setdefault(attribute.name.casefold(), attribute)
+    offered = [one for one in known.values() if divides_samples(one, reading)]
+
+    offer_model_columns(known.values(), reading)
+
+    def find(option: str, name: str | None = None) -> Attribute | None:
+        name = name or getattr(reading, option)
+        if not name or name.strip().casefold() in known:
+            return known[name.strip().casefold()] if name else None
+        choices = reading.choices.get(option) or names_of(offered)
+        raise _no_such_column(study.name, option, name, attributes, choices)
+
+    for option in _BLOCKS:
+        if (getattr(reading, option) or "").strip().casefold() != SUBJECTS_IN_NAMES:
+            find(option)
+    covariates: dict[Attribute, bool] = {}  # whether each is said to be categorical
+    for entry in filter(str.strip, reading.covariates):
+        name, categorical = (
+            (entry, False) if entry.casefold() in known else vocabulary.covariate_name(entry)
+        )
+        if covariate := find("covariates", name):
+            covariates[covariate] = categorical or covariates.get(covariate, False)
+    label = find("trait") or find("label_column")
+    label = label or plain_label(study.name, list(known.values()), reading)
+    reading.choices["label_column"] = names_of(
+        [] if reading.trait else [label, *(one for one in offered if one is not label)]
+    )
+    labels = list(label.values)
+    for sample in reading.named_by("ignore", study.samples):
+        labels[sample] = ""
+    subjects, is_plain = ([], False) if reading.trait else subjects_in_names(study.samples, labels)
+    if subjects and SUBJECTS_IN_NAMES not in known:
+        spelled = Attribute(SUBJECTS_IN_NAMES, subjects, "the sample names", is_subject=is_plain)
+        known[SUBJECTS_IN_NAMES] = spelled
+        offered.append(spelled)
+        attributes = [*attributes, spelled] if is_plain else attributes
+    blocks = {option: one for option in _BLOCKS if (one := find(option))}
+    reading.attribute_roles.update({one.name: "covariate" for one in covariates})
+    reading.attribute_roles.update({one.name: "design" for one in blocks.values()})
+    reading.attribute_roles[label.name] = "labels"
+
+    at = len(reading.notes)
+    chosen = _design(study, replace(label, values=labels), blocks, covariates, attributes, reading)
+    reading.notes.insert(at, f"T{chosen.origin[1:]}: {replace(chosen.design, covariates=())}.")
+    if not reading.trait:
+        _warn_of_na(label, chosen.design, reading)
+    others = [one for one in offered if one is not label and not one.is_label]
+    others += [one for one in known.values() if one not in (label, *others) and _repeats(one)]
+    itself = label.name, f"C({label.name})"
+    reading.choices.update(
+        groups=() if reading.trait else tuple(levels(label.values, reading.groups)),
+        covariates=tuple(name for name in reading.choices["covariates"] if name not in itself),
+        strata=names_of(others),
+        pairs=names_of([one for one in others if _could_pair(one, chosen, blocks)]),
+        subjects=names_of([one for one in others if len(levels(one.values)) > 1]),
+    )
+    return chosen
+
+
+def _no_such_column(
+    study: str, option: str, name: str, attributes: list[Attribute], choices: Sequence[str]
+) -> InputError:
+    names, wanted = names_of(attributes), name.strip().casefold()
+    problem = f"{study}: there is no {quoted(name)} for {flag(option)}."
+    if wanted in map(str.casefold, names):
+        return InputError(
+            f"{study}: {quoted(name)} is given to both {flag(option)} and --ignore. Leave out one."
+        )
+    if len(rivals := [one for one in names if one.casefold().startswith(f"{wanted} (")]) > 1:
+        problem, choices = f"{study}: the columns called {quoted(name)} disagree.", rivals
+    if not choices:
+        return InputError(f"{problem} Give a sample sheet that has it with --labels.")
+    has_commas = option == "covariates" and any("," in one for one in choices)
+    quoting = " In the list, a name that holds a comma goes in double quotes." * has_commas
+    return ChoiceNeededError(
+        f"{problem} Choose from {listed(choices, 20)}.{quoting}", option, choices
+    )
+
+
+def _design(
+    study: Study,
+    label: Attribute,
+    blocks: dict[str, Attribute],
+    covariates: dict[Attribute, bool],
+    attributes: list[Attribute],
+    reading: Reading,
+) -> ChosenDesign:
+    def design_of(samples: list[str], outcome: Attribute, **more: Any) -> tuple[Design, Ints]:
+        column = model_column(outcome, reading) if reading.trait else outcome.values
+        notes, groups, synonyms = reading.notes, reading.groups, label.synonyms
+        return make_design(
+            study.name, samples, column, notes, groups=groups, synonyms=synonyms, **more
+        )
+
+    def adjustments(entries: Callable[[Attribute, str], Attribute]) -> dict[str, Any]:
+        within = {one: entries(blocks[one], one).values for one in blocks if one != "subjects"}
+        columns = [
+            model_column(entries(one, "covariates"), reading, categorical)
+            for one, categorical in covariates.items()
+        ]
+        return within | {"covariates": columns}
+
+    serving = (label, *blocks.values(), *covariates)
+    within_data = [
+        one.name for one in (*[label] * bool(reading.trait), *covariates) if not one.sheet
+    ]
+    if within_data and (reading.log2 or reading.normalize):
+        reading.notes.append(f"Neither scaled nor logged, unlike the tests: {listed(within_data)}.")
+    used = frozenset(name for one in serving for name in (one.sheet, *one.also_in))
+    if "subjects" in blocks:
+        design, kept = design_of(study.samples, label)
+        subjects = by_subject(study.name, design, kept, blocks["subjects"], reading.notes)
+        outcome = replace(label, values=subjects.labels)
+        outcome = subjects.agreed(label, "trait") if reading.trait else outcome
+        design, merged = design_of(subjects.names, outcome, **adjustments(subjects.agreed))
+        kept, merged_into = subjects.samples_of(merged)
+        attributes = [subjects.shared(one).select(merged) for one in attributes]
+    else:
+        design, kept = design_of(study.samples, label, **adjustments(lambda one, _: one))
+        attributes, merged_into = [one.select(kept) for one in attributes], None
+    roles = sample_roles(design)
+    roles = roles if merged_into is None else [roles[place] for place in merged_into]
+    reading.sample_roles.update(zip(kept.tolist(), roles, strict=True))
+    origin = f"the {'trait comes' if reading.trait else 'groups come'} from {label.origin}"
+    return ChosenDesign(design, kept, merged_into, tuple(attributes), used, origin)
+
+
+def _warn_of_na(label: Attribute, design: Design, reading: Reading) -> None:
+    """NA is also North America, and the nucleus accumbens."""
+    for word, count in Counter(label.values).items() if not reading.groups else ():
+        if word.isalpha() and count >= min(design.sizes) and not levels([word] * 2):
+            groups = design.groups[0], word
+            reading.warn(
+                f"{counted(count, 'sample')} labelled {quoted(word)} are left out as having no "
+                f"label. If that is a group, name it, as in {as_flags(groups=groups)}; if not, "
+                f"give {as_flags(groups=design.groups)}.",
+                {"groups": design.groups},
+                {"groups": groups},
+            )
+
+
+def _repeats(attribute: Attribute) -> bool:
+    sizes = levels(attribute.values) if vocabulary.is_subject(attribute.name) else Counter()
+    return len(sizes) < sizes.total()
+
+
+def _could_pair(attribute: Attribute, chosen: ChosenDesign, blocks: dict[str, Attribute]) -> bool:
+    if attribute is blocks.get("pairs") or attribute is blocks.get("subjects"):
+        return True
+    return set(levels([attribute.values[sample] for sample in chosen.kept]).values()) == {2}
