@@ -7,8 +7,9 @@ BIN := $(VENV)/bin
 run: $(VENV)/.runtime
 	$(BIN)/pvaldash $(ARGS)
 
+# Every core has a worker already, and BLAS's idle threads would spin on them.
 test: $(VENV)/.development
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadgroup --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

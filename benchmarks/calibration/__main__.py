@@ -24,19 +24,10 @@ def models() -> None:
     heading("data", *names, "highest unwarned")
     for data, part in table.groupby("data", sort=False):
         sizes = (f"{part[level].sum() / part['rows'].sum() / level:.2f}" for level in LEVELS)
-        highest = (f"{some['size'].max():.1f}" for some in (part, part[~part["warned"]]))
-        row(
-            data,
-            len(part),
-            *sizes,
-            next(highest),
-            part["warned"].sum(),
-            next(highest).replace("nan", ""),
-        )
-    print(
-        "\nThe worst unwarned:", table[~table["warned"]].nlargest(8, "size").to_string(), sep="\n"
-    )
-    print("\nThe least warned:", table[table["warned"]].nsmallest(8, "size").to_string(), sep="\n")
+        unwarned = f"{part['size'].where(~part['warned'], 0).max():.1f}"
+        row(data, len(part), *sizes, f"{part['size'].max():.1f}", part["warned"].sum(), unwarned)
+    worst = table[~table["warned"]].nlargest(8, "size")
+    print("\nThe highest unwarned:", worst.to_string(), sep="\n")
 
 
 def tails_of_f() -> None:

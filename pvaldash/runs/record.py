@@ -87,7 +87,8 @@ class Run:
         design, inputs = self.design, self.inputs
         paired = bool(design.pairs if design else inputs and inputs.pairs)
         stratified = bool(design and design.strata)  # 0.1 had no stratified forms
-        return STATISTICS[self.statistic].form(paired=paired, stratified=stratified).title
+        title = STATISTICS[self.statistic].form(paired=paired, stratified=stratified).title
+        return title.replace("t or F", "F" if design and len(design.groups) > 2 else "t")
 
     @property
     def has_chains(self) -> bool:

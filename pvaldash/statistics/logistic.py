@@ -9,6 +9,7 @@ from pvaldash.data.null_model import NullModel
 
 _CERTAIN = 1e-8  # a fitted chance this near to a sample's own outcome is on its way to being it
 _STEPS = 25
+_UNBOUNDED = 7  # a log odds ratio that passes this is on its way to infinity
 
 
 def fit_logistic(design: Design, cases: Bools) -> tuple[Floats, NullModel]:
@@ -61,9 +62,10 @@ def refitted_log_odds(
         nuisance = working - model.residuals(working)
         slopes[left] += steps
         moving = (np.abs(steps) > 1e-4) | (np.abs(nuisance).max(axis=1) > 1e-2)
+        moving &= np.abs(slopes[left]) < _UNBOUNDED
         log_odds = (log_odds + nuisance + steps[:, None] * rows)[moving]
         rows, counted, left = rows[moving], counted[moving], left[moving]
         if not len(left):
             break
-    slopes[left] = start[left]
-    return slopes
+    slopes[left] = np.inf
+    return np.where(np.abs(slopes) < _UNBOUNDED, slopes, start)

@@ -101,8 +101,8 @@ STATISTICS = {
         adjusts="cases", resampling="outcomes were drawn from the logistic model that was fitted "
         "without the SNP, as a parametric bootstrap (Yu et al. 2011)",
     ),
-    "linear": _regression("Linear model's t or F", ranked=False),
-    "rank": _regression("Linear model on ranks", ranked=True),
+    "linear": _regression("Regression t or F", ranked=False),
+    "rank": _regression("Rank regression t or F", ranked=True),
     "haplotype-pair": StatisticEntry(
         "haplotypes", Form("Haplotype-pair χ²", "statistics.haplotype_pair:HaplotypePair")
     ),

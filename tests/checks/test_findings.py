@@ -142,8 +142,9 @@ def test_sound_studies_raise_nothing(study, seed):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-def test_the_samples_raise_nothing(name):
-    assert SAMPLES[name].load().findings == ()
+def test_the_samples_raise_nothing_but_for_the_batch_that_is_ignored(name):
+    found = [finding.text.partition(":")[0] for finding in SAMPLES[name].load().findings]
+    assert found == ["'batch' is confounded with the groups"] * (name == "batches-ignored")
 
 
 def test_public_studies_raise_nothing(shared):
