@@ -8,6 +8,7 @@ from pvaldash.checks.examined import Examined, possible_codes
 from pvaldash.data import vocabulary
 from pvaldash.data.findings import Finding
 from pvaldash.data.labels import levels
+from pvaldash.data.null_model import NullModel
 from pvaldash.data.variables import PLINK_MISSING, stands_apart
 from pvaldash.options import as_flags
 from pvaldash.text import counted, listed, quoted
@@ -66,7 +67,7 @@ def outcome_explained(study: Examined) -> Iterator[Finding]:
     if not design.covariates:
         return
     model, outcome = design.null_model, design.outcome()
-    before = model._replace(basis=model.basis[:0]).new_terms(outcome)
+    before = NullModel.of_strata(model.strata).new_terms(outcome)
     left = np.linalg.svd(model.residuals(before), compute_uv=False).min() ** 2
     if left < _LITTLE_LEFT:
         what = f"the trait {quoted(design.trait.name)}" if design.trait else "the groups"

@@ -57,7 +57,7 @@ def outcome_terms(name: str, design: Design, model: NullModel, outcome: Floats) 
     terms = model.new_terms(outcome)
     if len(terms) == len(outcome):
         return terms
-    strata = model._replace(basis=model.basis[:0])
+    strata = NullModel.of_strata(model.strata)
 
     def determines(covariates: Sequence[Variable]) -> bool:
         columns = np.vstack([outcome[:0], *(one.columns for one in covariates)])

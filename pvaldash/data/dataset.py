@@ -127,13 +127,10 @@ class Dataset:
         digest = hashlib.sha256(f"{self.kind} {self.design.paired}\0".encode())
         digest.update("\0".join(self.tests).encode())
         design = self.design
-        model = [design.outcome(of_cases=True), *(one.columns for one in design.covariates)]
-        for array in (
-            design.first,
-            *design.members,
-            *self.data.arrays(),
-            *model * (not design.plain),
-        ):
+        arrays = [design.first, *design.members, *self.data.arrays()]
+        if not design.plain:
+            arrays += [design.outcome(of_cases=True), *(one.columns for one in design.covariates)]
+        for array in arrays:
             digest.update(str(array.shape).encode())
             digest.update(np.ascontiguousarray(array).data)
         return digest.hexdigest()

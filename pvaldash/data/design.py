@@ -68,8 +68,8 @@ class Design:
         return model
 
     def group_contrasts(self) -> Floats:
-        """If there are several groups: each one's indicator less the null model, of length 1."""
-        indicators = np.arange(len(self.groups) * (self.several is not None))[:, None] == self.codes
+        """Each group's indicator less the null model, of length 1."""
+        indicators = np.arange(len(self.groups))[:, None] == self.codes
         contrasts = self.null_model.residuals(indicators.astype(float))
         return contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
 
@@ -77,7 +77,8 @@ class Design:
         """Into two groups: itself, or each of several against the others."""
         if self.several is None:
             yield self
-        for code, group in enumerate(self.groups if self.several is not None else ()):
+            return
+        for code, group in enumerate(self.groups):
             yield replace(self, first=self.codes == code, groups=(group, "the rest"), several=None)
 
     @cached_property

@@ -126,7 +126,7 @@ def as_trait(study: str, column: SampleColumn, samples: Sequence[str]) -> Variab
 def as_covariate(study: str, column: SampleColumn, samples: Sequence[str]) -> Variable:
     values, words = numbers_in(column.texts, column.decimal)
     numbers = np.unique(values[~np.isnan(values)])
-    # Beside no numbers but 0 or 1, as beside none at all, 'none' is a category.
+    # Beside one number, or none at all, 'none' is a category and no gap.
     if not column.categorical and not words.any() and len(numbers) > 1:
         return Variable(column.name, _without_plink_code(values))
     # Batches may be 1, 2, 3 and 3b, where 'unknown' is no kind of dose.

@@ -21,6 +21,7 @@ MOST_TESTS, MOST_CORES = 10**12, 100_000
 Limited = Literal["permutations", "hours", "wrong_calls"]
 
 _MOST_BYTES = 10**7
+_LISTS = ("files", "missing", "ignore", "keep", "covariates", "groups")  # one entry may stand bare
 _PREAMBLE = """\
 # A pvaldash plan. Run it with: pvaldash run PLAN.toml [DATA...]
 # Paths start at this file's folder. [study] and [predicted] are a record, and change no result.
@@ -98,11 +99,7 @@ def parse_plan(content: bytes, name: str) -> Plan:
             f"{name}: it has no valid version. Begin a plan with the line: version = {VERSION}"
         ) from None
     data: Any = fields.get("data")
-    for entry in (
-        ("files", "missing", "ignore", "keep", "covariates", "groups")
-        if isinstance(data, dict)
-        else ()
-    ):
+    for entry in _LISTS if isinstance(data, dict) else ():
         if entry in data and (entry == "missing" or isinstance(data[entry], str)):
             data[entry] = as_names(data[entry])
     try:

@@ -42,8 +42,7 @@ def choose_design(study: Study, attributes: list[Attribute], reading: Reading) -
     for attribute in (one for at, one in enumerate(attributes) if at not in ignored):
         known.setdefault(attribute.name.casefold(), attribute)
     offered = [one for one in known.values() if divides_samples(one, reading)]
-
-    offer_model_columns(known.values(), reading)
+    offer_model_columns(known.values(), offered, reading)
 
     def find(option: str, name: str | None = None) -> Attribute | None:
         name = name or getattr(reading, option)

@@ -56,6 +56,26 @@ def _warn_of_rivals(label: Attribute, possible: list[Attribute], reading: Readin
         )
 
 
+def _no_labels(name: str, attributes: list[Attribute], reading: Reading) -> InputError:
+    problem = f"{name}: no group labels were found"
+    if named := [one.name for one in attributes if one.name.casefold() in reading.model_columns]:
+        return InputError(
+            f"{problem} beside {listed(named)}, which --covariates names. Give the groups in a "
+            "sample sheet with --labels, or name a trait with --trait. The outcome cannot be its "
+            "own covariate."
+        )
+    if traits := reading.choices.get("trait"):
+        return ChoiceNeededError(
+            f"{problem}. To test against a measured trait, give --trait "
+            f"{listed(traits, 20, 'or')}; for groups, give a sample sheet with --labels.",
+            "trait", traits,
+        )  # fmt: skip
+    return InputError(
+        f"{problem}. Give a sample sheet with --labels, add a row or column named group, or name "
+        "the samples like control_1, control_2, treated_1."
+    )
+
+
 def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Attribute:
     """The attribute that is plainly the label. Where several are as likely, the user chooses."""
     serving = {one.sheet for one in attributes if one.name.casefold() in reading.design_columns}
@@ -101,24 +121,8 @@ def plain_label(name: str, attributes: list[Attribute], reading: Reading) -> Att
     if len(set(map(_partition, likeliest))) == 1:
         _warn_of_rivals(likeliest[0], possible, reading)
         return likeliest[0]
-    named = [one.name for one in everything if one.name.casefold() in reading.model_columns]
-    if not likeliest and not dividing and named:
-        raise InputError(
-            f"{name}: no group labels were found beside {listed(named)}, which --covariates names. "
-            "Give the groups in a sample sheet with --labels, or name a trait with --trait. The "
-            "outcome cannot be its own covariate."
-        )
-    if not likeliest and not dividing and (traits := reading.choices.get("trait")):
-        raise ChoiceNeededError(
-            f"{name}: no group labels were found. To test against a measured trait, give --trait "
-            f"{listed(traits, 20, 'or')}; for groups, give a sample sheet with --labels.",
-            "trait", traits,
-        )  # fmt: skip
     if not likeliest and not dividing:
-        raise InputError(
-            f"{name}: no group labels were found. Give a sample sheet with --labels, add a row or "
-            "column named group, or name the samples like control_1, control_2, treated_1."
-        )
+        raise _no_labels(name, everything, reading)
     choices = [one for one in dividing if not _is_measured(one)] or dividing or likeliest
     names = names_of(sorted(choices, key=lambda one: len(levels(one.values))))
     has_traits = bool(reading.choices.get("trait"))

@@ -9,7 +9,6 @@ from pvaldash.data import vocabulary
 from pvaldash.data.dataset import Attribute
 from pvaldash.data.variables import SampleColumn, numbers_in, stands_apart
 from pvaldash.options import as_flags
-from pvaldash.readers.labels import divides_samples
 from pvaldash.readers.options import Reading
 from pvaldash.text import quoted
 
@@ -41,19 +40,21 @@ def model_column(attribute: Attribute, reading: Reading, categorical: bool = Fal
     return SampleColumn(name, texts.tolist(), categorical, reading.decimal, attribute.sheet)
 
 
-def offer_model_columns(attributes: Iterable[Attribute], reading: Reading) -> None:
+def offer_model_columns(
+    attributes: Iterable[Attribute], dividing: list[Attribute], reading: Reading
+) -> None:
     traits, covariates = [], []
     for one in attributes:
         numbers, words = numbers_in(one.values[:: len(one.values) // _ENTRIES_SEEN + 1])
         distinct = np.unique(numbers[~np.isnan(numbers)])
         is_numeric = len(distinct) > 2 and words.mean() < 0.2
-        if vocabulary.is_sample_id(one.name) and not divides_samples(one, reading):
+        if vocabulary.is_sample_id(one.name) and one not in dividing:
             continue
         if is_numeric and not (vocabulary.is_batch(one.name) or vocabulary.is_subject(one.name)):
             traits.append(one.name)
-        if is_numeric or divides_samples(one, reading):
+        if is_numeric or one in dividing:
             covariates.append(one.name)
         are_codes = is_numeric and len(distinct) <= _MOST_CODES and not (distinct % 1).any()
-        if are_codes and divides_samples(one, reading):
+        if are_codes and one in dividing:
             covariates.append(f"C({one.name})")
     reading.choices.update(trait=tuple(traits), covariates=tuple(covariates))

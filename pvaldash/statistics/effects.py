@@ -48,20 +48,14 @@ def _log_odds_ratios(genotypes: Genotypes, tests: Ints, design: Design, added: f
     """Of the counted allele, by Mantel and Haenszel's estimate."""
     planes, (above, below) = genotypes.planes[tests], np.zeros((2, len(tests)))
 
-    def alleles(samples: Bools) -> tuple[Floats, Floats]:
-        mask = pack_bits(samples)
-        words = np.flatnonzero(mask)
-        carrier, other = (planes[:, plane, words] & mask[words] for plane in range(2))
-        carriers, doubles, others = (
-            np.bitwise_count(bits).sum(axis=1, dtype=float)
-            for bits in (carrier, carrier & other, other)
-        )
-        called = np.count_nonzero(samples) - others + doubles
-        return carriers + doubles + added, 2 * called - carriers - doubles + added
+    def alleles(samples: Bools, words: Ints) -> tuple[Floats, Floats]:
+        own = Genotypes(planes[:, :, words] & pack_bits(samples)[words], int(samples.sum()))
+        none, one, two, _ = own.totals().T
+        return one + 2 * two + added, one + 2 * none + added
 
-    for stratum in range(len(design.members)):
-        own = design.null_model.strata == stratum
-        (a, b), (c, d) = alleles(own & design.cases), alleles(own & ~design.cases)
+    for stratum, members in enumerate(design.members):
+        own, words = design.null_model.strata == stratum, np.unique(members // 64)
+        (a, b), (c, d) = alleles(own & design.cases, words), alleles(own & ~design.cases, words)
         total = np.maximum(a + b + c + d, 1e-300)
         above, below = above + a * d / total, below + b * c / total
     with np.errstate(divide="ignore", invalid="ignore"):

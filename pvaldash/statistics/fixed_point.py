@@ -69,9 +69,8 @@ def _measure(vectors: Floats, scales: Floats, lengths: Floats) -> None:
             squares = 0.0
             for i in range(uint64(start), uint64(min(start + 2 * CHUNK, samples))):
                 squares += vectors[v, i] * vectors[v, i]
-                top = max(
-                    top, magnitudes[v, i] & (2**63 - 1)
-                )  # a float's maximum is not vectorised
+                # As an integer, since a float's maximum is not vectorised.
+                top = max(top, magnitudes[v, i] & (2**63 - 1))
             total, longest = total + squares, max(longest, squares)
         largest.view(np.int64)[0], lengths[v] = top, np.sqrt(total)
         scales[v] = min(_LARGEST / largest[0], _LONGEST / np.sqrt(longest), 1e12)

@@ -12,13 +12,13 @@ _STEPS = 25
 _UNBOUNDED = 7  # a log odds ratio that passes this is on its way to infinity
 
 
-def fit_logistic(design: Design, cases: Bools) -> tuple[Floats, NullModel]:
+def fit_logistic(design: Design) -> tuple[Floats, NullModel]:
     """Each sample's chance of being a case, and the null model under the weights μ(1 − μ).
 
     Where the covariates foretell some samples without error, as a site with only cases does, the
     fit is the limit: those samples keep their outcome, and have no weight.
     """
-    plain = design.null_model
+    plain, cases = design.null_model, design.cases
 
     def weighted(weights: Floats) -> NullModel:
         return NullModel.of_strata(plain.strata, weights).adding(plain.basis)

@@ -12,6 +12,7 @@ import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints, Singles
 from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_products import ROWS
 from pvaldash.data.null_model import NullModel
 from pvaldash.resampling.contrasts import ContrastBlock
 from pvaldash.resampling.stream import Block
@@ -31,7 +32,7 @@ class Projection(Statistic):
         self.has_sign = terms == 1
         self.nanoseconds = (0.4 + samples / 80) * terms
         self.drawing_work = self.scheme.nanoseconds / self.nanoseconds
-        self.tile = max(min(252 // terms, 2**20 // samples) // 6, 1) * 6
+        self.tile = max(min(252 // terms, 2**20 // samples) // ROWS, 1) * ROWS
         reach = self._reach(self._residuals.observed)
         self.observed = self._statistic(reach)
         tolerance = self._residuals.tolerance * max(float(np.linalg.norm(contrasts)), 1)

@@ -38,7 +38,7 @@ class LogisticScore(Projection):
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         super().__init__(dataset, alternative)
         design = self.design
-        self._chances, self._model = fit_logistic(design, design.cases)
+        self._chances, self._model = fit_logistic(design)
         self._free = np.flatnonzero(self._model.weights)
         if len(self._free) <= self._model.rank:
             names = listed([one.name for one in design.covariates])
