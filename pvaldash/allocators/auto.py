@@ -1,38 +1,40 @@
-"""The default: exact where that is cheap, else optimal allocation, with SAMC for the far tail."""
+"""The default: each test at the cheapest stage that settles it, then the rest on the threshold."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
-from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_work
-from pvaldash.allocators.optimal import spend_optimally
-from pvaldash.allocators.result import Estimates, Settled
-from pvaldash.allocators.samc import stages, walk_tails
+from pvaldash.allocators.base import Allocator, Rounds
+from pvaldash.allocators.exact import enumerate_exactly, exact_work
+from pvaldash.allocators.result import Estimates, stage_names
+from pvaldash.allocators.stages import Stages
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Ints
-from pvaldash.posterior import Posterior, clopper_pearson
-from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, setting
+from pvaldash.sources.base import Source
 from pvaldash.threshold import Threshold
 
+REMEDY = "To settle "  # begins the note on undecided tests, which ends a run's summary
+
 _QUICK = 10  # rounds of work: a few seconds, which nobody would trade for Monte Carlo error
-_REACH = 1_000_000  # permutations of one test; past this a chain is cheaper
-_RESOLVED = 30  # exceedances at p0 within reach, for the policy to have something to decide
-_TABLE_ROUNDS = 5  # of work on a row's tables, which is a few times that of a full-length chain
-_FEW = 30  # so many tests get full-length chains at once
+_FINEST, _ROUGHEST = 0.007, 0.016  # the relative standard error of a small p-value
+_SMALL, _MANY_SMALL = 0.002, 1000  # a p-value; and null tests below it, at most
+_TABLES_BELOW = 0.01
+_DOUBT = 3  # standard errors from the threshold, within which a test gets more
+_CLOSEST = 2e-4  # a relative error: a p-value may be the threshold itself
+_MOST_BUDGET = 10**9
 
 
 class Auto(Allocator):
     name = "auto"
     title = "Auto"
-    summary = "Exact where that is cheaper; otherwise optimal allocation, then SAMC for the tail."
+    summary = "Each test by the cheapest way that settles it, and more for those in doubt."
     procedure = (
-        "The automatic method enumerated exactly where that was cheap, and otherwise used the "
-        "optimal stopping policy, with stochastic approximation Monte Carlo (Yu et al. 2011) for "
-        "the far tail"
+        "The automatic method sent each test to the cheapest stage that settled it: enumeration, "
+        "plain permutations, importance sampling by exponential tilting, or stochastic "
+        "approximation Monte Carlo (Yu et al. 2011). Tests near the threshold were then given more"
     )
     colour, marker = "#17A2B8", "hourglass"
     needs_data = uses_generator = True
@@ -40,77 +42,75 @@ class Auto(Allocator):
     in_plans = False
 
     budget: int = setting(
-        0, "Budget per test", "The average number of plain permutations; 0 chooses it from the "
-        "size of the study. SAMC's steps come on top.",
-        symbol="B", slider=(0, *ladder(30, 10_000)), zero="automatic", ge=0, le=10**9,
+        0, "Budget per test", "The average work on a test, in plain permutations; 0 chooses it "
+        "from the size of the study. Tilted draws and chains for small p-values come on top.",
+        symbol="B", slider=(0, *ladder(30, 10_000)), zero="automatic", ge=0, le=_MOST_BUDGET,
     )  # fmt: skip
 
+    def planned(self, source: Source, tests: float) -> float:
+        """The work on the whole study: a second or so, where it is small."""
+        return self.budget * tests or max(300 * tests, 2 * min(source.round_work, 4e8))
+
+    def enumerates(self, source: Source, tests: float) -> bool:
+        work = exact_work(source, np.arange(source.size)) * tests / source.size
+        return work <= max(self.planned(source, tests), min(_QUICK * source.round_work, 1e10))
+
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        source, all_tests, tests = tally.source, tally.all_tests, tally.population
-        quick = min(_QUICK * source.round_work, 1e10)
-        planned = self.budget * tests or max(300 * tests, min(quick / 4, 5e6))
-        if exact_work(source, all_tests) <= max(planned, quick):
-            settled = [(yield from enumerate_exactly(tally, all_tests))]
-            return _estimates(
-                tally, None, settled, "Enumeration was cheap, so every p-value is exact."
-            )
-
-        reach = int(min(_REACH, max(quick / (4 + source.drawing_work / 2), 10_000)))
-        yield from spend_optimally(
-            tally, threshold, planned * 2 / 3, reach, source.real_p_values, _RESOLVED / reach
-        )
-        settled, rest = [], all_tests
-        if source.table_work(all_tests) is not None:
-            low, _ = clopper_pearson(tally.x, tally.n)
-            close = (tally.plus_one() < 0.01) | (low <= threshold.level(tally.plus_one()))
-            close &= tally.n > 30
-            if close.any():
-                settled.append((yield from enumerate_exactly(tally, all_tests[close])))
-                rest = all_tests[~close]
-
-        # The policy stops a test once its call is clear, which may leave its p-value rough.
-        hits = int(np.clip((planned - tally.spent) / tests / 10, 1, 400))
-        limit = planned if self.budget else math.inf
-        hits = hits if self.budget else max(hits, 25)
-        beyond = yield from stop_at_hits(tally, rest, hits, reach, limit)
-        if len(beyond) > _FEW:
-            beyond = beyond[tally.x[beyond] < 25]
-        posterior = Posterior.of(tally.x, tally.n)
-        if len(beyond) and exact_work(source, beyond) <= max(10 * _REACH * len(beyond), quick):
-            settled.append((yield from enumerate_exactly(tally, beyond)))
-        elif len(beyond):
-            settled += yield from _chains(tally, beyond, slow=reach < _REACH)
-        return _estimates(tally, posterior, settled)
+        if self.enumerates(tally.source, tally.population):
+            settled = ((yield from enumerate_exactly(tally, tally.all_tests)),)
+            return Estimates(
+                tally.plus_one(), settled=settled,
+                columns={"stage": stage_names(len(tally.x), settled)},
+                notes=("Enumeration was cheap, so every p-value is exact.",),
+            )  # fmt: skip
+        planned = self.planned(tally.source, tally.population)
+        stages = Stages(tally, planned if self.budget else math.inf)
+        hits = np.clip(planned / tally.population / 20, 1 if self.budget else 25, _FINEST**-2)
+        yield from estimate_all(stages, int(hits), planned / 2, threshold)
+        error = yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
+        estimates = stages.finish()
+        return replace(estimates, notes=_remedy(stages, threshold, error, planned))
 
 
-def _chains(tally: Tally, tests: Ints, slow: bool) -> Generator[Round, None, list[Settled]]:
-    """Many tests, or a slow statistic, start with short chains; only failures get longer ones."""
-    full = ChainSettings().steps
-    steps = (
-        full // 25 if slow or len(tests) > 10 * _FEW else full // 5 if len(tests) > _FEW else full
-    )
-    settled: list[Settled] = []
-    plain, tables = tally.n.copy(), tally.source.table_work(tests, instead_of_chains=True)
-    if tables is not None:
-        cheap = tables <= _TABLE_ROUNDS * tally.source.round_work * steps / full
-        if cheap.any():
-            settled.append((yield from enumerate_tables(tally, tests[cheap], tables[cheap])))
-        tests = tests[~cheap]
-    while len(tests):
-        chains = yield from walk_tails(tally, tests, ChainSettings(steps=steps), plain[tests])
-        if steps >= full or chains.converged.all():
-            return [*settled, chains]
-        good = chains.converged
-        parts = {
-            name: getattr(chains, name)[good] for name in ("tests", "p", "low", "high", "converged")
-        }
-        settled.append(replace(chains, **parts))
-        tests, steps = tests[~good], 5 * steps
-    return settled
+def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -> Iterator[Round]:
+    """Every p-value as precise as so many exceedances make it, and the small ones more so: as far
+    as the work goes, but to _ROUGHEST wherever tilting applies."""
+    tally = stages.tally
+    yield from stages.sharpen(tally.all_tests, hits**-0.5, stages.reach)
+    p, error = stages.estimates()
+    level = threshold.level(p, tally.source.weights)
+    small = np.clip(2 * level, min(_MANY_SMALL / tally.population, _SMALL), _SMALL)
+    tests = np.flatnonzero(p * np.exp(-np.minimum(error, 1)) <= small)
+    tiltable = stages.can_tilt(tests)
+    affordable = _FINEST * math.sqrt(stages.cost(tests[tiltable], _FINEST) / work)
+    yield from stages.sharpen(tests[tiltable], float(np.clip(affordable, _FINEST, _ROUGHEST)))
+    yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
+    each = work / (tally.total(tests[~tiltable]) + 50 + tally.source.drawing_work)
+    yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(each, stages.reach))
 
 
-def _estimates(
-    tally: Tally, posterior: Posterior | None, settled: list[Settled], *notes: str
-) -> Estimates:
-    columns = {"stage": stages(len(tally.x), tuple(settled))}
-    return Estimates(tally.plus_one(), posterior, tuple(settled), columns=columns, notes=notes)
+def _in_doubt(stages: Stages, threshold: Threshold, errors: float) -> Ints:
+    p, error = stages.estimates()
+    level = threshold.level(p, stages.source.weights)
+    if level < stages.source.smallest_p:
+        return np.arange(0)
+    return np.flatnonzero(np.abs(np.log(p / level)) < errors * error)
+
+
+def _settle_calls(
+    stages: Stages, threshold: Threshold, error: float, work: float
+) -> Generator[Round, None, float]:
+    """Double the effort on the tests in doubt while the work lasts. Returns the error reached."""
+    end = stages.work + work
+    while error > _CLOSEST and len(tests := _in_doubt(stages, threshold, _DOUBT)):
+        if stages.cost(tests, error / math.sqrt(2)) > end - stages.work:
+            break
+        error /= math.sqrt(2)
+        yield from stages.sharpen(tests, error)
+    if len(tests := _in_doubt(stages, threshold, 1.96)):
+        yield from stages.lengthen_chains(tests, work)
+    return error
+
+
+def _remedy(stages: Stages, threshold: Threshold, error: float, planned: float) -> tuple[str, ...]:
+    return ()

@@ -54,6 +54,12 @@ def exact_work(source: Source, tests: Ints) -> float:
     return min(_labelling_work(source, tests), math.inf if tables is None else tables.sum())
 
 
+def exact_costs(source: Source, tests: Ints) -> Floats:
+    """Each test's share of that, by its own cheaper way."""
+    tables, each = source.table_work(tests), _labelling_work(source, tests) / len(tests)
+    return np.full(len(tests), each) if tables is None else np.minimum(tables, each)
+
+
 def enumerate_tables(tally: Tally, tests: Ints, work: Floats) -> Generator[Round, None, Settled]:
     p, batches = np.empty(len(tests)), np.cumsum(work) // tally.source.round_work
     for batch in np.split(np.arange(len(tests)), np.flatnonzero(np.diff(batches)) + 1):

@@ -20,6 +20,7 @@ METHODS: Registry[type["Allocator"]] = Registry(
         "buap": "allocators.buap:Buap",
         "prediction": "allocators.prediction:Predict",
         "samc": "allocators.samc:Samc",
+        "tilted": "allocators.tilted:Tilted",
         "optimal": "allocators.optimal:Optimal",
         "anytime": "allocators.anytime:Anytime",
         "amt": "allocators.amt:Amt",

@@ -1,6 +1,7 @@
 """What a method concludes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +11,21 @@ from scipy.special import ndtr
 from pvaldash.allocators.buap_prior import TrainedPrior
 from pvaldash.allocators.entry import Method
 from pvaldash.allocators.tally import Tally
-from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints, Texts
 from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.threshold import Threshold
 
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """Tests whose p-values come from enumeration or from SAMC, not from their counts."""
+    """Tests whose p-values come from enumeration, tilting or SAMC, not from their counts."""
 
     tests: Ints
     p: Floats
     low: Floats
     high: Floats
     converged: Bools
-    stage: str  # "exact" or "samc"
+    stage: str  # "exact", "tilted" or "samc"
 
     @classmethod
     def exactly(cls, tests: Ints, p: Floats) -> "Settled":
@@ -35,6 +36,33 @@ class Settled:
         spread = np.log(self.high / np.maximum(self.low, 1e-300)) / 3.92
         z = np.log(level / self.p) / np.maximum(spread, 1e-12)
         return np.where(spread > 0, ndtr(z), self.p <= level)
+
+
+def held_to_counts(settled: Settled, x: Ints, n: Ints, refuting: float = 1e-4) -> Settled:
+    """Plain counts assume nothing, so an estimate that contradicts them has failed; `refuting` is
+    the chance that a sound one does. A failed estimate stands only where they allow it."""
+    least, most = clopper_pearson(x, n, refuting)
+    converged = settled.converged & (settled.high >= least) & (settled.low <= most)
+    least, most = clopper_pearson(x, n)
+    allowed = (least <= settled.p) & (settled.p <= most)
+    p = np.where(allowed, settled.p, (x + 1) / (n + 1))
+    low = np.where(allowed, np.maximum(settled.low, least), least)
+    high = np.where(allowed, np.minimum(settled.high, most), most)
+    return replace(
+        settled,
+        p=np.where(converged, settled.p, p),
+        low=np.where(converged, settled.low, low),
+        high=np.where(converged, settled.high, high),
+        converged=converged,
+    )
+
+
+def stage_names(tests: int, settled: Sequence[Settled]) -> Texts:
+    """What settled each test."""
+    names = np.full(tests, "permutation", dtype=object)
+    for part in settled:
+        names[part.tests] = part.stage
+    return names
 
 
 @dataclass(frozen=True, eq=False)

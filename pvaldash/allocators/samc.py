@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,18 +10,17 @@ from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
 from pvaldash.allocators.besag import besag_p
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.entry import Citation, Effort
-from pvaldash.allocators.result import Estimates, Settled
+from pvaldash.allocators.result import Estimates, Settled, held_to_counts, stage_names
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.arrays import Ints, Texts
+from pvaldash.arrays import Ints
 from pvaldash.parallel import spans
-from pvaldash.posterior import Posterior, clopper_pearson
+from pvaldash.posterior import Posterior
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, setting
 from pvaldash.threshold import Threshold
 
 _STEPS_A_ROUND = 4_000_000
 _TUNED_STEPS = 1000, 5_000_000
-_REFUTING = 1e-4  # the chance that the counts refute a sound chain
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
 
 
@@ -72,7 +70,7 @@ class Samc(Allocator, ChainSettings):
         p, posterior = besag_p(tally, self.hits), Posterior.of(tally.x, tally.n)
         chain = ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
         settled = ((yield from walk_tails(tally, left, chain, tally.n[left])),)
-        return Estimates(p, posterior, settled, columns={"stage": stages(len(p), settled)})
+        return Estimates(p, posterior, settled, columns={"stage": stage_names(len(p), settled)})
 
 
 def walk_tails(
@@ -89,30 +87,3 @@ def walk_tails(
         tally.spent += tally.total(tests[batch], steps)
         yield tally.round(tests[batch.stop :], batch.stop / len(tests), "Running SAMC chains")
     return held_to_counts(Settled(tests, p, low, high, converged, "samc"), tally.x[tests], plain)
-
-
-def held_to_counts(chains: Settled, x: Ints, n: Ints) -> Settled:
-    """Plain counts assume nothing, so a chain that contradicts them has failed. A failed chain's
-    estimate stands only where they allow it, and theirs does otherwise."""
-    least, most = clopper_pearson(x, n, _REFUTING)
-    converged = chains.converged & (chains.high >= least) & (chains.low <= most)
-    least, most = clopper_pearson(x, n)
-    allowed = (least <= chains.p) & (chains.p <= most)
-    p = np.where(allowed, chains.p, (x + 1) / (n + 1))
-    low = np.where(allowed, np.maximum(chains.low, least), least)
-    high = np.where(allowed, np.minimum(chains.high, most), most)
-    return replace(
-        chains,
-        p=np.where(converged, chains.p, p),
-        low=np.where(converged, chains.low, low),
-        high=np.where(converged, chains.high, high),
-        converged=converged,
-    )
-
-
-def stages(tests: int, settled: tuple[Settled, ...]) -> Texts:
-    """What settled each test."""
-    names = np.full(tests, "permutation", dtype=object)
-    for part in settled:
-        names[part.tests] = part.stage
-    return names

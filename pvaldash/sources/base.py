@@ -12,6 +12,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.errors import InputError
 from pvaldash.parallel import all_cores, thread_map
 from pvaldash.samc.settings import ChainSettings
+from pvaldash.tilting.weights import Weights
 
 if TYPE_CHECKING:
     from pvaldash.statistics.chains import Chain
@@ -86,6 +87,14 @@ class Source(ABC):
             self.threads,
         )
         return Tails(*map(np.array, zip(*map(astuple, estimates), strict=True)))
+
+    def tilt_work(self, tests: Ints) -> Floats:
+        """The cost of one tilted draw for each test, in permutations; infinite if there is none."""
+        return np.full(len(tests), math.inf)
+
+    def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
+        """So many tilted draws for each test, which has had `start`. `numbers` is as for `tails`."""
+        raise NotImplementedError
 
     def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
         """The cost of `table_p` for each test, in permutations; None where it does not apply.

@@ -14,6 +14,7 @@ from pvaldash.arrays import Floats, Ints
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import Draw, Enumerated, Prediction, Source, Tails
 from pvaldash.statistics.chains import Chain
+from pvaldash.tilting.weights import Weights
 
 Reply = Sequence[np.ndarray]
 
@@ -75,6 +76,13 @@ class JournalledSource(Source):
     def tails(self, tests: Ints, settings: ChainSettings, numbers: Ints | None = None) -> Tails:
         key = self._key(f"every tail {settings.model_dump_json()}", tests)
         return Tails(*self._recall(key, lambda: self._source.tails(tests, settings)))
+
+    def tilt_work(self, tests: Ints) -> Floats:
+        return self._source.tilt_work(tests)
+
+    def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
+        key = self._key("tilts", tests, start, [draws])
+        return Weights(*self._recall(key, lambda: self._source.tilts(tests, start, draws)))
 
     def predict(
         self, training: int, permutations: int, neighbours: int

@@ -19,6 +19,7 @@ from pvaldash.sources.base import Draw, Enumerated, Tails
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.workers import check_builds
 from pvaldash.statistics.base import Recipe
+from pvaldash.tilting.weights import Weights
 
 _WORTH_SENDING = 2e7  # nanoseconds: less work than this is done before a message would return
 _ATTEMPTS = 5  # at one request, before it is blamed for killing the workers
@@ -92,6 +93,11 @@ class ClusterSource(PermutationSource):
 
     def tails(self, tests: Ints, settings: ChainSettings, numbers: Ints | None = None) -> Tails:
         return Tails(*self._ask("tails", tests, {"numbers": tests}, settings=settings))
+
+    def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
+        if draws * self.statistic.tilt_nanoseconds(self.rows[tests]).sum() < _WORTH_SENDING:
+            return super().tilts(tests, start, draws)
+        return Weights(*self._ask("tilts", tests, {"start": start, "numbers": tests}, draws=draws))
 
     def _ask(self, method: str, tests: Ints, columns: Columns, **shared: Any) -> list[np.ndarray]:
         """Replies depend on nothing but the request, so after a loss it is simply made again."""

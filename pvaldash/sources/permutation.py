@@ -12,6 +12,7 @@ from pvaldash.resampling.stream import Enumeration, RandomBlock, Stream
 from pvaldash.sources.base import Draw, Enumerated, Prediction, Source
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import Chain
+from pvaldash.tilting.weights import Weights, further_keys
 
 _ROUND_NANOSECONDS = 4e8
 _WORTH_A_THREAD = 5e5  # nanoseconds
@@ -178,6 +179,21 @@ class PermutationSource(Source):
 
     def chain(self, test: int) -> Chain:
         return self.statistic.chain(self.rows[test])
+
+    def tilt_work(self, tests: Ints) -> Floats:
+        return self.statistic.tilt_nanoseconds(self.rows[tests]) / self.statistic.nanoseconds
+
+    def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
+        from pvaldash.tilting.sampler import tilted_weights
+
+        rows, keys = self.rows[tests], np.full(len(tests), ~self.stream.key)
+        keys = further_keys(further_keys(keys, tests if numbers is None else numbers), start)
+        parts = thread_map(
+            lambda span: tilted_weights(self.statistic, rows[span], keys[span], draws),
+            spans(len(rows), -(-len(rows) // self.threads)),
+            self.threads,
+        )
+        return Weights(*np.hstack(parts))
 
     def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
         if instead_of_chains != self.statistic.tables_replace_only_chains:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.errors import InputError
@@ -16,6 +16,7 @@ from pvaldash.sources.base import Draw, Prediction, Source, Tails
 from pvaldash.sources.chain_errors import borrowed_tails
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.threshold import DEFAULT_P0, Threshold
+from pvaldash.tilting.weights import Weights
 
 if TYPE_CHECKING:
     from pvaldash.statistics.chains import Chain
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 Cdf = Callable[[Floats], Floats]
 
 MOST_SIMULATED = 20_000_000
+_TILT_WORK = 30.0  # permutations that cost as much as a tilted draw, as for t
 _TRUTH, _PREDICTIONS, _DRAWS = range(3)  # independent random streams of one seed
 
 
@@ -144,6 +146,19 @@ class SimulatedSource(Source):
         if self.weights is None:
             return super().tails(tests, settings, numbers)
         return borrowed_tails(self.truth.p[tests], settings, self._rng)
+
+    def tilt_work(self, tests: Ints) -> Floats:
+        return np.full(len(tests), _TILT_WORK)
+
+    def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
+        """As for a normal statistic, whose tilt is a shift to the observed z."""
+        p = self.truth.p[tests].clip(1e-300)
+        z = np.maximum(-ndtri(p), 0)
+        log_moment = np.where(z > 0, z * z + log_ndtr(-2 * z), np.log(p))
+        effective = draws / np.maximum(np.exp(log_moment - 2 * np.log(p)) - 1, 1e-9)
+        log_sum = np.log(draws * p * self._rng.gamma(effective) / effective)
+        log_squares = 2 * (log_sum - np.log(p)) + log_moment - np.log(draws)
+        return Weights(log_sum, log_squares, -z * z / 2)
 
     def chain(self, test: int) -> "Chain":
         from pvaldash.statistics.chains import NormalChain

@@ -9,7 +9,7 @@ from typing import Any
 from pvaldash.errors import InputError
 
 # The packages whose code decides a count.
-_ENGINE = ("compat", "data", "resampling", "statistics", "samc", "sources")
+_ENGINE = ("compat", "data", "resampling", "statistics", "samc", "tilting", "sources")
 
 
 def _code_digest() -> str:

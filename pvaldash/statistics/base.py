@@ -20,6 +20,7 @@ from pvaldash.resampling.stream import Block, RandomBlock, observed_block, redra
 from pvaldash.statistics.chains import PermutationChain
 from pvaldash.statistics.effects import two_group_effects
 from pvaldash.statistics.rows import shape_of
+from pvaldash.statistics.sum_tests import SumTests
 
 _REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance, to be safe
 _CALL_NANOSECONDS = 1e5  # rows are scored together while that wastes less than another call
@@ -50,6 +51,7 @@ class Statistic(ABC):
     symmetric = True  # swapping the groups changes at most its sign
     only_gaps_undefine = True  # False where it can be NaN for reasons that `gaps` does not know
     tables_replace_only_chains = False  # True where they are a last resort, and seldom cheap
+    is_sum = False  # True where it has `sum_tests`
     approximation: str = ""  # a sentence, where its null distribution is not exact
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
@@ -110,6 +112,15 @@ class Statistic(ABC):
 
     def table_p(self, tests: Ints) -> Floats:
         """Exact p-values by enumerating tables rather than labellings."""
+        raise NotImplementedError
+
+    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+        """Rough cost of one tilted draw for each test; infinite where it cannot be tilted."""
+        cost = 10 + len(self.design.first) / 2 if self.is_sum else math.inf
+        return np.full(len(tests), cost)
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        """The tests as tilting sees them. Override it, and set `is_sum`."""
         raise NotImplementedError
 
     @cached_property

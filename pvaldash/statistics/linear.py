@@ -26,11 +26,14 @@ from pvaldash.statistics.rows import (
     standardise,
     standardise_within,
 )
+from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums, standardised_sums
 
 _SINGLE_ROUNDING = 2.0**-24
 
 
 class Linear(Statistic):
+    is_sum = True
+
     def __init__(self, dataset: Dataset, alternative: str, *, ranked: bool) -> None:
         super().__init__(dataset, alternative)
         assert isinstance(dataset.data, Measurements)
@@ -120,6 +123,13 @@ class Linear(Statistic):
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._counted[tests], fewest=0 if self.design.paired else 1)
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        weights, least = self._weights[tests], self._least[tests]
+        if not self._gaps[tests].any():
+            return relabelled_sums(self.design, weights, fixed_bound(least))
+        spreads = 1 / self._count[tests, None]
+        return standardised_sums(self.design, weights, self._present[tests], least, spreads)
 
     def signed_chain(self, test: int) -> SumChain:
         features = np.column_stack([self._weights[test], self._present[test]])

@@ -23,6 +23,7 @@ from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
 from pvaldash.statistics.size import regression_findings, sample_of
+from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
 
 _PERFECT = 1e-14  # what rounding leaves of 1 − a where the outcome explains the whole row
 _APPROXIMATE = (
@@ -51,6 +52,7 @@ class Regression(Projection):
             raise InputError(f"{dataset.name}: it has too few samples for this test. Add some.")
         self.scheme = ResidualOrders(design, self._outcome)
         self.approximation = _APPROXIMATE * bool(design.covariates)
+        self.is_sum = design.plain
         self._project(model, self._outcome, ranked)
         perfect = 1 - self._reach(self._residuals.observed) ** 2 < _PERFECT
         self.observed[perfect] *= np.inf
@@ -81,6 +83,13 @@ class Regression(Projection):
 
     def _defined_share(self, test: int) -> tuple[float, float]:
         return self.scheme.defined_share
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        """Without covariates, the outcome steps by one amount between the groups of any stratum."""
+        design, outcome = self.design, self._outcome[0]
+        step = 1 / outcome[design.first].sum()
+        rows = self.direction * step * self._residuals.residuals(tests)
+        return relabelled_sums(design, rows, fixed_bound(self._least[tests]))
 
     def signed_chain(self, test: int) -> ShuffleChain:
         """The sums are each term's products with the row and with each covariate."""

@@ -21,6 +21,7 @@ from pvaldash.statistics.logistic import fit_logistic, refitted_log_odds
 from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals
 from pvaldash.statistics.size import score_findings
+from pvaldash.statistics.sum_tests import SumTests, tossed_sums
 from pvaldash.text import listed
 
 _MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
@@ -29,6 +30,7 @@ _REFITTED = 0.25  # a smaller log odds ratio is taken from one Newton step, whic
 
 class LogisticScore(Projection):
     symmetric = False
+    is_sum = True
     approximation = (
         "Outcomes are drawn from a fitted model, so the test is approximate, even where a p-value "
         "has no Monte Carlo error. Each draw counts as a permutation."
@@ -78,6 +80,9 @@ class LogisticScore(Projection):
 
     def _loadings(self, tests: Ints) -> Floats:
         return self.direction * self._residuals.residuals(tests)[:, self._free]
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        return tossed_sums(self._chances[self._free], self._loadings(tests), self._least[tests])
 
     def signed_chain(self, test: int) -> CoinChain:
         loadings, observed = self._loadings(np.array([test]))[0], self.observed[test]

@@ -14,9 +14,12 @@ from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.rows import midranks, shape_of
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
+from pvaldash.statistics.sum_tests import SumTests, standardised_sums
 
 
 class VanElteren(Statistic):
+    is_sum = True
+
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         super().__init__(dataset, alternative)
         assert isinstance(dataset.data, Measurements)
@@ -45,6 +48,10 @@ class VanElteren(Statistic):
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], informative=self._spreads[tests] > 0)
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        rows = self.direction * self._ranks[tests], self._present[tests]
+        return standardised_sums(self.design, *rows, self.threshold[tests], self._spreads[tests])
 
     def signed_chain(self, test: int) -> SumChain:
         ranks, present = self.direction * self._ranks[test], self._present[test]

@@ -14,12 +14,14 @@ from pvaldash.statistics.base import SMALLEST_P, Statistic, without_rounding
 from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.multisets import multiset_count, multiset_p
 from pvaldash.statistics.rows import group_moments, standardise_within
+from pvaldash.statistics.sum_tests import SumTests, relabelled_sums
 
 _MULTISET_NANOSECONDS = 20
 
 
 class Welch(Statistic):
     tile = 128
+    is_sum = True
     # A tight group and a distant one both give a large t, so that a tied row's tail can have
     # separate parts, of which a chain may find only one.
     tables_replace_only_chains = True
@@ -53,6 +55,23 @@ class Welch(Statistic):
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], fewest=2)
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        counts, thresholds = self._count[tests], self.threshold[tests]
+        present = self._present[tests] if self.missing[tests].any() else None
+
+        def bound(rows: Ints, margins: Floats) -> Floats:
+            """t ≥ its threshold, solved for the first group's sum."""
+            n, t, squares = counts[rows, None], thresholds[rows, None], margins[..., 0]
+            n1 = np.float64(self.design.sizes[0]) if present is None else margins[..., 1]
+            n1 = np.where((n1 > 1.5) & (n1 < n - 1.5), n1, np.nan)
+            n2 = n - n1
+            weight1, weight2 = 1 / (n1 * (n1 - 1)), 1 / (n2 * (n2 - 1))
+            with np.errstate(divide="ignore"):
+                scale = (n / (n1 * n2 * t)) ** 2 + weight1 / n1 + weight2 / n2
+            return np.sign(t) * np.sqrt((squares * weight1 + (1 - squares) * weight2) / scale)
+
+        return relabelled_sums(self.design, self._values[tests], bound, present, squares=True)
 
     def signed_chain(self, test: int) -> SumChain:
         values = self._values[test]

@@ -1,0 +1,224 @@
+"""Sending each test to the cheapest stage that gives it a wanted precision.
+
+Work is counted in plain permutations of one test, at the statistic's nominal cost. So the choices
+depend on neither the machine nor the number of threads.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from pvaldash.allocators.base import stop_at_hits
+from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_costs, exact_work
+from pvaldash.allocators.result import Estimates, Settled, stage_names
+from pvaldash.allocators.samc import walk_tails
+from pvaldash.allocators.tally import Round, Tally
+from pvaldash.allocators.tilted import Tilting
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.posterior import Posterior
+from pvaldash.samc.settings import ChainSettings
+
+_GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
+_REACH = 200_000  # plain permutations of a test that has no cheaper way, before it gets a chain
+_RESOLVED = 20  # exceedances that spare it one
+_DRAWING = 50  # a labelling costs about as much as scoring it for so many tests
+_FIRST_DRAWS = 2048  # tilted; they show how many are needed
+_USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 100  # of a tilted draw's weight, over the p-value squared
+_EXACT_IS_WORTH = 3  # times the work of an estimate
+_NO_TABLE_BELOW = 3000  # less work than this is not worth a look at the tables
+_CHAIN_WORK = 4e6  # of a usual one
+_TABLE_ROUNDS = 5  # of work on a row's tables, which is a few times that of a full-length chain
+_FEW = 30  # so many tests get full-length chains at once
+_FULL = ChainSettings.model_fields["steps"].default
+_PLAIN, _TILTED, _CHAIN, _EXACT = range(4)
+
+
+class Stages:
+    """Each test's stage and estimate. The tally may hold plain counts already."""
+
+    def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
+        self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
+        self.work = 0.0
+        self.round_work = min(self.source.round_work, 4e8)
+        affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
+        self.reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
+        self._plain_left = plain_budget - tally.spent
+        self._tilt_work = self.source.tilt_work(tally.all_tests).copy()
+        self._stage = np.full(len(tally.x), _PLAIN, np.int8)
+        self._known = np.empty((3, len(tally.x)))  # p, low and high, of chains and enumerations
+        self._converged = np.ones(len(tally.x), bool)
+        self._steps, self._length = np.zeros((2, len(tally.x)), np.int64)  # of all chains; the last
+
+    def estimates(self) -> tuple[Floats, Floats]:
+        """Each test's p-value so far, and the standard error of its log."""
+        p = self.tally.plus_one()
+        error = np.sqrt((1 - p) / (self.tally.x + 1))
+        tests = np.flatnonzero(self._stage == _TILTED)
+        weights, draws = self._tilting.weights.taken(tests), self._tilting.draws[tests]
+        p[tests], error[tests] = np.exp(weights.log_p(draws).clip(-690)), weights.error(draws)
+        tests = np.flatnonzero(self._stage > _TILTED)
+        p[tests], low, high = np.maximum(self._known[:, tests], 1e-300)
+        error[tests] = np.log(high / low) / 3.92
+        return p, error
+
+    def can_tilt(self, tests: Ints) -> Bools:
+        return np.isfinite(self._tilt_work[tests])
+
+    def cost(self, tests: Ints, error: float) -> float:
+        """About the work that `sharpen` would do."""
+        costs = np.minimum(*self._sampling_costs(tests, error))
+        return self.tally.total(tests, np.minimum(costs, self._exact_costs(tests, costs)))
+
+    def sharpen(self, tests: Ints, error: float, most_plain: float = math.inf) -> Iterator[Round]:
+        """Until each has about this relative standard error, a chain, or so many permutations.
+        A test chooses its stage anew each time that its permutations have grown fourfold."""
+        tally, hits, lost = self.tally, math.ceil(error**-2 - 1e-9), []
+        while len(tests):
+            plain, tilted = self._sampling_costs(tests, error)
+            stuck = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
+            unseen = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
+            unseen &= stuck | (tally.n[tests] >= self.reach)
+            plain = np.where((stuck | unseen) & (plain > 0), math.inf, plain)
+            costs = np.where(
+                np.isinf(tilted), np.minimum(plain, _CHAIN_WORK), np.minimum(plain, tilted)
+            )
+            left = (yield from self._enumerate_where_cheap(tests, costs)) & (costs > 0)
+            failed = yield from self._tilt(tests[left & (tilted < plain)], error)
+            lost.append(tests[left & unseen & np.isinf(tilted)])
+            tests = tests[left & np.isfinite(plain) & (plain <= tilted)]
+            if len(tests):
+                cap = max(4 * int(tally.n[tests].min()), _GLANCE)
+                rare = tally.x[tests] < _RESOLVED
+                cap = int(
+                    min(
+                        cap,
+                        most_plain,
+                        self.reach if (tally.n[tests[rare]] < self.reach).any() else cap,
+                    )
+                )
+                yield from self._permute(tests, hits, cap)
+            tests = np.union1d(tests, failed) if len(failed) else tests
+        yield from self._start_chains(np.concatenate([tests, *lost]))
+
+    def enumerate_tables(self, tests: Ints, error: float) -> Iterator[Round]:
+        """Of those tests for which that is worth its work beside an estimate with this error."""
+        tests = tests[self._stage[tests] != _EXACT]
+        if len(tests) and self.source.table_work(tests[:1]) is not None:
+            yield from self._enumerate_where_cheap(
+                tests, np.minimum(*self._sampling_costs(tests, error))
+            )
+
+    def lengthen_chains(self, tests: Ints, most_work: float) -> Iterator[Round]:
+        """Those of the tests that have a short chain get a longer one, if the work allows."""
+        tests = tests[(self._stage[tests] == _CHAIN) & (self._length[tests] < _FULL)]
+        if 0 < (work := self.tally.total(tests) * 5 * _CHAIN_WORK) <= most_work:
+            self.work += work
+            yield from self._walk(tests, min(5 * int(self._length[tests].max()), _FULL))
+
+    def finish(self, *notes: str) -> Estimates:
+        tally = self.tally
+        p, posterior = tally.plus_one(), Posterior.of(tally.x, tally.n)
+        settled = [self._tilting.finish(np.flatnonzero(self._stage == _TILTED))]
+        tally.n += self._steps
+        for stage, name in ((_CHAIN, "samc"), (_EXACT, "exact")):
+            tests = np.flatnonzero(self._stage == stage)
+            p_values, low, high = self._known[:, tests]
+            settled.append(Settled(tests, p_values, low, high, self._converged[tests], name))
+        columns = {"stage": stage_names(len(p), settled)}
+        return Estimates(p, posterior, tuple(settled), columns=columns, notes=notes)
+
+    def _sampling_costs(self, tests: Ints, error: float) -> tuple[Floats, Floats]:
+        """By plain permutations, whose labellings the tests share, and by tilted draws."""
+        stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
+        lacking = np.maximum(math.ceil(error**-2 - 1e-9) - x, 0) * (stage == _PLAIN)
+        drawing = _DRAWING + self.source.drawing_work
+        drawing /= max(self.tally.total(tests[lacking > 0]), 1)
+        plain = np.where(stage == _TILTED, math.inf, lacking * (n + 1) / (x + 0.3) * (1 + drawing))
+        draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS))
+        draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
+        return plain, self._tilt_work[tests] * draws
+
+    def _draws_lacking(self, tests: Ints, error: float) -> Floats:
+        draws = self._tilting.draws[tests]
+        variance = self._tilting.weights.taken(tests).error(draws) ** 2 * draws
+        return np.maximum(np.minimum(variance, _WORST_VARIANCE) / error**2 - draws, 0)
+
+    def _exact_costs(self, tests: Ints, otherwise: Floats) -> Floats:
+        """Infinite where enumeration is not worth its work."""
+        costs, dear = np.full(len(tests), math.inf), otherwise > _NO_TABLE_BELOW
+        if dear.any():
+            costs[dear] = exact_costs(self.source, tests[dear])
+        return np.where(costs <= _EXACT_IS_WORTH * otherwise, costs, math.inf)
+
+    def _enumerate_where_cheap(
+        self, tests: Ints, otherwise: Floats
+    ) -> Generator[Round, None, Bools]:
+        """Returns which tests are left."""
+        cheap = np.isfinite(costs := self._exact_costs(tests, otherwise))
+        # A few tests bear the whole cost of writing out the labellings.
+        if (
+            cheap.any()
+            and exact_work(self.source, tests[cheap]) <= _EXACT_IS_WORTH * otherwise[cheap].sum()
+        ):
+            self.work += self.tally.total(tests[cheap], costs[cheap])
+            self._keep((yield from enumerate_exactly(self.tally, tests[cheap])), _EXACT)
+        return self._stage[tests] != _EXACT
+
+    def _permute(self, tests: Ints, hits: int, cap: int) -> Iterator[Round]:
+        tally, spent, before = self.tally, self.tally.spent, self.tally.n[tests]
+        yield from stop_at_hits(tally, tests, hits, cap, spent + self._plain_left)
+        self._plain_left -= tally.spent - spent
+        drawn = (tally.n[tests] - before).max() * min(tally.total(tests), 1)
+        self.work += tally.spent - spent + drawn * (_DRAWING + self.source.drawing_work)
+
+    def _tilt(self, tests: Ints, error: float) -> Generator[Round, None, Ints]:
+        """Returns the tests whose weights were not to be trusted. They are plain again."""
+        draws, fresh = self._tilting.draws, tests[self._stage[tests] == _PLAIN]
+        self._stage[fresh] = _TILTED
+        yield from self._draw_tilted(fresh, np.full(len(fresh), _FIRST_DRAWS))
+        yield from self._draw_tilted(tests, self._draws_lacking(tests, error))
+        tests = tests[~self._tilting.settled(tests).converged]
+        yield from self._draw_tilted(tests, 3 * draws[tests])
+        tests = tests[~self._tilting.settled(tests).converged]
+        self._stage[tests], self._tilt_work[tests] = _PLAIN, math.inf
+        return tests
+
+    def _draw_tilted(self, tests: Ints, counts: Floats | Ints) -> Iterator[Round]:
+        """Counts are rounded up to one of a few, so that tests go together."""
+        tests, counts = tests[counts > 0], np.maximum(counts[counts > 0], _FIRST_DRAWS / 4)
+        counts = 64 * np.ceil(2 ** (np.ceil(4 * np.log2(counts)) / 4) / 64)
+        self.work += self.tally.total(tests, counts * self._tilt_work[tests])
+        for count in np.unique(counts):
+            yield from self._tilting.draw(tests[counts == count], int(count))
+
+    def _start_chains(self, tests: Ints) -> Iterator[Round]:
+        """Many tests, or a slow statistic, start with short chains."""
+        if not len(tests):
+            return
+        if exact_work(self.source, tests) <= 10 * self.round_work:
+            self._keep((yield from enumerate_exactly(self.tally, tests)), _EXACT)
+            return
+        count = self.tally.total(tests)
+        steps = _FULL // (25 if self._slow or count > 10 * _FEW else 5 if count > _FEW else 1)
+        if (tables := self.source.table_work(tests, instead_of_chains=True)) is not None:
+            cheap = tables <= _TABLE_ROUNDS * self.source.round_work * steps / _FULL
+            if cheap.any():
+                exact = yield from enumerate_tables(self.tally, tests[cheap], tables[cheap])
+                self._keep(exact, _EXACT)
+            tests = tests[~cheap]
+        yield from self._walk(tests, steps)
+
+    def _walk(self, tests: Ints, steps: int) -> Iterator[Round]:
+        """Chains that fail are run again, five times as long."""
+        while len(tests) and steps <= _FULL:
+            plain = self.tally.n[tests]
+            chains = yield from walk_tails(self.tally, tests, ChainSettings(steps=steps), plain)
+            self._steps[tests] += self.tally.n[tests] - plain
+            self.tally.n[tests], self._length[tests] = plain, steps
+            self._keep(chains, _CHAIN)
+            tests, steps = tests[~chains.converged], 5 * steps
+
+    def _keep(self, settled: Settled, stage: int) -> None:
+        self._known[:, settled.tests] = settled.p, settled.low, settled.high
+        self._converged[settled.tests], self._stage[settled.tests] = settled.converged, stage

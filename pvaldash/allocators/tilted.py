@@ -1,0 +1,93 @@
+"""Importance sampling by exponential tilting, for statistics that rise with a sum."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvaldash.allocators.base import Allocator, Rounds
+from pvaldash.allocators.result import Estimates, Settled, held_to_counts, stage_names
+from pvaldash.allocators.tally import Round, Tally
+from pvaldash.arrays import Ints
+from pvaldash.errors import InputError
+from pvaldash.parallel import spans
+from pvaldash.settings import ladder, setting
+from pvaldash.threshold import Threshold
+from pvaldash.tilting.weights import Weights
+
+_FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
+_REFUTING = 1e-8  # the chance that counts refute a sound estimate, of which there are thousands
+
+
+class Tilted(Allocator):
+    name = "tilted"
+    title = "Tilted"
+    summary = "Independent draws aimed at the tail, and weighed back: any depth at one cost."
+    procedure = (
+        "Each p-value was the mean importance weight of independent relabellings, drawn from an "
+        "exponential tilt that was centred on the observed statistic"
+    )
+    colour, marker = "#009E73", "triangle-right"
+    needs_data = True
+    heeds_threshold = False
+
+    draws: int = setting(
+        10_000, "Tilted draws per test", "Four times the draws halve the error, which is 2 to 5% "
+        "at the default.", symbol="N", slider=ladder(100, 10**6), ge=10, le=10**9,
+    )  # fmt: skip
+
+    def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
+        if np.isinf(tally.source.tilt_work(tally.all_tests)).any():
+            raise InputError(
+                "tilted: this statistic cannot be tilted, since it does not rise with one sum. "
+                "Use --method auto, or samc, which takes any statistic."
+            )
+        tilting = Tilting(tally)
+        yield from tilting.draw(tally.all_tests, self.draws)
+        settled = (tilting.finish(tally.all_tests),)
+        columns = {"stage": stage_names(len(tally.x), settled)}
+        return Estimates(np.ones(len(tally.x)), settled=settled, columns=columns)
+
+
+class Tilting:
+    """The tilted draws of a run. They count as permutations, but have no exceedances."""
+
+    def __init__(self, tally: Tally) -> None:
+        self.tally = tally
+        self.draws = np.zeros(len(tally.x), np.int64)
+        self.weights = Weights.none(len(tally.x))
+
+    def draw(self, tests: Ints, count: int) -> Iterator[Round]:
+        """`count` more for each, in rounds that are short enough to interrupt."""
+        tally, source = self.tally, self.tally.source
+        room = min(source.round_work / source.tilt_work(tests).max(initial=1), 2.0**62)
+        for part in spans(count, max(int(room), 4096)):
+            size = part.stop - part.start
+            together = max(int(room / size), _FEWEST_A_ROUND)
+            for span in spans(len(tests), together if source.weights is None else len(tests)):
+                batch = tests[span]
+                more = source.tilts(batch, self.draws[batch], size)
+                for column, total in zip(
+                    self.weights, self.weights.taken(batch).plus(more), strict=True
+                ):
+                    column[batch] = total
+                self.draws[batch] += size
+                tally.spent += size * tally.total(batch)
+                done = (part.start + size * span.stop / len(tests)) / count
+                yield tally.round(tests[span.stop :], done, "Tilting")
+
+    def settled(self, tests: Ints) -> Settled:
+        weights, draws = self.weights.taken(tests), self.draws[tests]
+        log_p, margin = weights.log_p(draws), 1.96 * weights.error(draws)
+        p, low, high = np.exp(np.minimum([log_p, log_p - margin, log_p + margin], 0))
+        p, high = np.where(weights.effective > 0, np.maximum([p, high], 1e-300), np.nan)
+        low = np.where(p > 1e-300, low, 0)
+        # Uneven weights have most likely missed a part of the tail, so they bound it only below.
+        high = np.where(weights.trusted, high, 1)
+        estimate = Settled(tests, p, low, high, weights.trusted, "tilted")
+        return held_to_counts(estimate, self.tally.x[tests], self.tally.n[tests], _REFUTING)
+
+    def finish(self, tests: Ints) -> Settled:
+        """These tests' estimates. The tally's n then holds every test's draws too."""
+        settled = self.settled(tests)
+        self.tally.n += self.draws
+        return settled

@@ -1,0 +1,1 @@
+"""Tail probabilities by importance sampling from exponentially tilted relabellings."""

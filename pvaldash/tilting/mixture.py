@@ -1,0 +1,186 @@
+"""The proposal for each test: a mixture of tilts, one for each part of its tail.
+
+A fixed bound needs a tilt for each sign. One that bends needs a tilt towards each of some
+tangents, since a row with gaps can reach the tail with few values in the first group or with many,
+and Welch's t with a tight group or a distant one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.parallel import spans
+from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.tilting.saddlepoint import Tilt, solve_tilts
+
+_MOST_TANGENTS, _MOST_ON_AN_AXIS = 256, 64  # that are tried, for each sign
+_LOSS = 0.25  # in a log weight, between one tangent and the next
+_CLIMBS = 3  # moves of the best tangent to its own mean
+_NEGLIGIBLE = 1e-5  # of the best tangent's mass
+_ALIKE = 0.4  # a tilt with less divergence from a better one adds nothing
+_CELLS = 2**16  # solved at once
+
+
+class Tilts(NamedTuple):
+    """Tilts of some tests, each with its multiples of S and of the margins."""
+
+    tests: Ints
+    signs: Ints
+    beta: Floats
+    slopes: Floats  # those multiples, for β = 1
+    targets: Floats
+    means: Floats  # of S and the margins
+    log_mass: Floats  # −∞ where no labelling reaches the tangent
+    log_total: Floats  # of exp(β·slopes·sums) under the null, roughly
+
+    def taken(self, rows: Ints) -> "Tilts":
+        return Tilts(*(column[rows] for column in self))
+
+    def joined(self, other: "Tilts") -> "Tilts":
+        return Tilts(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Mixture(NamedTuple):
+    starts: Ints  # test k has the tilts from starts[k] to starts[k + 1]
+    shares: Floats
+    slopes: Floats  # of log q/p, in S and the margins
+    tilt: Tilt
+
+
+def mixture_for(sums: SumTests, both_signs: np.ndarray) -> Mixture:
+    every = np.arange(len(sums.values))
+    tests = np.concatenate([every, every[both_signs]])
+    signs = np.where(np.arange(len(tests)) < len(every), 1, -1)
+    if sums.margins:
+        tilts = _tangents(sums, tests, signs)
+        tilts = tilts.taken(_distinct(tilts))
+        tests, slopes, targets = tilts.tests, tilts.slopes, tilts.targets
+    else:
+        order = np.argsort(tests, kind="stable")
+        tests, slopes = tests[order], signs[order, None].astype(float)
+        targets = sums.bound(tests, sums.observed[tests, None])[:, 0]
+    tilt = solve_tilts(sums.layout, sums.combined(tests, slopes), targets)
+    starts = np.searchsorted(tests, np.arange(len(every) + 1))
+    log_mass = np.where((tilt.room >= 0) | bool(sums.margins), tilt.log_mass, -1e300)
+    mass = np.exp(log_mass - np.maximum.reduceat(log_mass, starts[:-1])[tests])
+    # The masses are only bounds, so the lesser parts get more than their due.
+    shares = sum(
+        weight * part / np.add.reduceat(part, starts[:-1])[tests]
+        for weight, part in ((0.7, mass), (0.3, np.sqrt(mass)))
+    )
+    return Mixture(starts, np.asarray(shares), tilt.beta[:, None] * slopes, tilt)
+
+
+def _tangents(sums: SumTests, tests: Ints, signs: Ints) -> Tilts:
+    low, high = _defined_ranges(sums)
+    shares = (sums.layout.chosen / sums.layout.sizes)[sums.layout.strata]
+    centre = np.clip(sums.expected(np.arange(len(low)), shares)[:, 1:], low, high)
+    seen = _towards(sums, tests, signs, sums.observed[tests])
+    # The normal approximation's β falls short in a deep tail, and the observed labelling's where
+    # it is of the other sign.
+    steepness = 3 * np.abs(seen.targets) / (sums.values**2 * shares * (1 - shares)).sum(1)[tests]
+    np.maximum.at(steepness, tests, np.where(np.isfinite(seen.log_mass), seen.beta, 0))
+    bends = _bends(sums, low, high, centre)
+    grids = [
+        _grid(low[k], high[k], centre[k], bends[k], steepness[k], sums.squares)
+        for k in range(len(low))
+    ]
+    counts = [len(grids[test][0]) for test in tests]
+    points = np.concatenate([grids[test][0] for test in tests])
+    slack = np.repeat([grids[test][1] for test in tests], counts)
+    tilts = seen.joined(_towards(sums, tests.repeat(counts), signs.repeat(counts), points, slack))
+    order = np.lexsort((-tilts.log_mass, tilts.signs, tilts.tests))
+    best = tilts.taken(
+        order[np.diff(2 * tilts.tests[order] + tilts.signs[order] // 2, prepend=-9) != 0]
+    )
+    for _ in range(_CLIMBS):
+        points = np.clip(best.means[:, 1:], low[best.tests], high[best.tests])
+        tilts = tilts.joined(best := _towards(sums, best.tests, best.signs, points))
+    return tilts
+
+
+def _defined_ranges(sums: SumTests) -> tuple[Floats, Floats]:
+    """Each margin's, short of the counts that leave the statistic undefined."""
+    tests, ends = np.arange(len(sums.values)), sums.ranges()
+    if sums.margins - sums.squares == 1:
+        for end, step in zip(ends, (1, -1), strict=True):
+            for _ in range(2):
+                points = np.column_stack([sums.observed[:, :-1], end[:, -1]])
+                end[:, -1] += step * np.isnan(sums.bound(tests, points[:, None])[:, 0])
+    return ends
+
+
+def _along_each_axis(sums: SumTests, tests: Ints, points: Floats, moved: Floats) -> Floats:
+    """The bound at each point, with one margin at a time taken from `moved`."""
+    parts = []
+    for span in spans(len(tests), 2**20 // sums.margins**2):
+        probes = np.where(np.eye(sums.margins, dtype=bool), moved[span, None], points[span, None])
+        parts.append(sums.bound(tests[span], probes))
+    return np.concatenate(parts)
+
+
+def _bends(sums: SumTests, low: Floats, high: Floats, centre: Floats) -> Floats:
+    """How far the bound bulges over each margin's range."""
+    left, middle, right = (
+        np.nan_to_num(_along_each_axis(sums, np.arange(len(low)), centre, end))
+        for end in (low, (low + high) / 2, high)
+    )
+    return np.abs(middle - (left + right) / 2)
+
+
+def _grid(
+    low: Floats, high: Floats, centre: Floats, bends: Floats, steepness: float, squares: bool
+) -> tuple[Floats, float]:
+    """One test's points of tangency, and how far its tail may dip between their tangents."""
+    counts = np.ceil(np.sqrt(2 * steepness * bends / _LOSS)).clip(1, _MOST_ON_AN_AXIS)
+    whole = high - low + 1
+    whole[:squares] = np.inf
+    counts = np.minimum(counts, whole)
+    while np.log(counts).sum() > np.log(_MOST_TANGENTS):
+        counts = np.minimum(counts, np.floor(0.85 * counts.max()))
+    points = centre[None]
+    for axis in np.flatnonzero(counts > 1):
+        # Closer at the ends, where a square root bends most.
+        places = (1 - np.cos(np.linspace(0, np.pi, int(counts[axis])))) / 2
+        places = np.linspace(0, 1, int(counts[axis])) if counts[axis] == whole[axis] else places
+        places = low[axis] + (high - low)[axis] * places
+        places = places if axis < squares else np.unique(places.round())
+        points = points.repeat(len(places), axis=0)
+        points[:, axis] = np.resize(places, len(points))
+    return points, float((3 * bends / counts**2)[:squares].sum())
+
+
+def _towards(
+    sums: SumTests, tests: Ints, signs: Ints, points: Floats, slack: Floats | float = 0
+) -> Tilts:
+    """The tilt that centres the draws on the bound's tangent at each point."""
+    bound, nudge = sums.bound(tests, points[:, None]), 1e-6
+    above, below = (_along_each_axis(sums, tests, points, points + s * nudge) for s in (1, -1))
+    gradient = np.nan_to_num((above - below) / (2 * nudge))
+    slopes = np.column_stack([signs, -gradient])
+    targets = np.nan_to_num(bound[:, 0]) - (gradient * points).sum(axis=1)
+    beta, log_mass, aim, room = np.empty((4, len(tests)))
+    means = np.empty(slopes.shape)
+    for span in spans(len(tests), _CELLS // sums.values.shape[1]):
+        tilt = solve_tilts(sums.layout, sums.combined(tests[span], slopes[span]), targets[span])
+        beta[span], log_mass[span], aim[span], room[span] = tilt.beta, *tilt[-3:]
+        means[span] = sums.expected(tests[span], tilt.chances)
+    reached = (room + slack >= 0) & ~np.isnan(bound[:, 0])
+    log_total = log_mass + beta * aim
+    log_mass = np.where(reached, log_mass, -np.inf)
+    return Tilts(tests, signs, beta, slopes, targets, means, log_mass, log_total)
+
+
+def _distinct(tilts: Tilts) -> Ints:
+    """By test: the tilts that matter, without those that a better one stands in for."""
+    order = np.lexsort((-tilts.log_mass, tilts.tests))
+    slopes, kept = tilts.beta[:, None] * tilts.slopes, []
+    for left in np.split(order, np.flatnonzero(np.diff(tilts.tests[order])) + 1):
+        left = left[tilts.log_mass[left] >= tilts.log_mass[left[0]] + np.log(_NEGLIGIBLE)]
+        while len(left):
+            best, left = left[0], left[1:]
+            kept.append(best)
+            divergence = ((slopes[left] - slopes[best]) * tilts.means[left]).sum(axis=1)
+            left = left[divergence - tilts.log_total[left] + tilts.log_total[best] > _ALIKE]
+    return np.array(kept)

@@ -1,0 +1,69 @@
+"""Tilted draws for some tests of a statistic. They are a pure function of each test's key."""
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints, Words
+from pvaldash.parallel import spans
+from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.tilting.kernels import draw_mixtures, weigh
+from pvaldash.tilting.mixture import mixture_for
+from pvaldash.tilting.weights import Weights, further_keys
+
+_SUMS = 2**17  # held at once, where a test's draws allow
+_MOST_DRAWS, _MOST_SUMS = 2**16, 2**22  # of one test, at once
+_CELLS = 2**15  # of the rows that are prepared together
+
+
+def tilted_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
+    logs, has_gaps = np.empty((3, len(tests))), statistic.missing[tests] > 0
+    for alike in (np.flatnonzero(has_gaps), np.flatnonzero(~has_gaps)):
+        for span in spans(len(alike), _CELLS // len(statistic.design.first)):
+            part = alike[span]
+            logs[:, part] = _sum_weights(statistic, tests[part], keys[part], draws)
+    return Weights(*logs)
+
+
+def _sum_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
+    sums = statistic.sum_tests(tests)
+    positive = sums.bound(np.arange(len(tests)), sums.observed[:, None])[:, 0] > 0
+    doubled = positive & statistic.two_sided & statistic.mirrored
+    weights = _draw(sums, ~doubled & statistic.two_sided, keys, draws)
+    factors = 1.0 + doubled
+    if (doubtful := statistic.may_be_undefined[tests]).any():
+        factors[doubtful] /= statistic.gaps(tests[doubtful]).chances()[0]
+    return weights.times(factors)
+
+
+def _draw(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> Weights:
+    layout, (starts, shares, slopes, tilt) = sums.layout, mixture_for(sums, both_signs)
+    with np.errstate(over="ignore"):
+        takes, leaves = (1 / (1 + np.exp(sign * tilt.logits)) for sign in (-1, 1))
+    absent = layout.totals(~sums.present * 1.0).astype(np.int64)
+    weights, columns = Weights.none(len(keys)), 1 + sums.margins
+    for batch in spans(draws, min(_MOST_DRAWS, _MOST_SUMS // columns)):
+        count, own_keys = batch.stop - batch.start, further_keys(keys, batch.start)
+        totals = []
+        for span in spans(len(keys), _SUMS // (count * columns)):
+            tests, tilts = np.arange(len(keys))[span], slice(starts[span.start], starts[span.stop])
+            firsts = starts[span.start : span.stop + 1] - tilts.start
+            drawn = np.zeros((len(tests), columns, count))
+            log_sized = draw_mixtures(
+                firsts, shares[tilts], takes[tilts], leaves[tilts], sums.values[span], absent[span],
+                layout.ends, layout.chosen, sums.pools, sums.squares, own_keys[span], drawn,
+            )  # fmt: skip
+            with np.errstate(divide="ignore"):
+                offsets = np.log(shares[tilts]) - tilt.log_scale[tilts] - log_sized
+            totals.append(np.empty((3, len(tests))))
+            in_tail = _in_tail(sums, tests, drawn, both_signs[span])
+            weigh(firsts, slopes[tilts], offsets, drawn, in_tail, totals[-1])
+        weights = weights.plus(Weights(*np.hstack(totals)))
+    return weights
+
+
+def _in_tail(sums: SumTests, tests: Ints, drawn: Floats, both_signs: Bools) -> Bools:
+    bound = sums.bound(tests, drawn[:, 1:].swapaxes(1, 2))
+    in_tail = drawn[:, 0] >= bound
+    if both_signs.any():
+        in_tail |= (drawn[:, 0] <= -bound) & both_signs[:, None]
+    return in_tail
