@@ -12,11 +12,10 @@ from pvaldash.allocators.result import Estimates, stage_names
 from pvaldash.allocators.stages import Stages
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Ints
-from pvaldash.settings import ladder, setting
+from pvaldash.samc.settings import ChainSettings
+from pvaldash.settings import ladder, rounded, setting
 from pvaldash.sources.base import Source
 from pvaldash.threshold import Threshold
-
-REMEDY = "To settle "  # begins the note on undecided tests, which ends a run's summary
 
 _QUICK = 10  # rounds of work: a few seconds, which nobody would trade for Monte Carlo error
 _FINEST, _ROUGHEST = 0.007, 0.016  # the relative standard error of a small p-value
@@ -68,8 +67,8 @@ class Auto(Allocator):
         hits = np.clip(planned / tally.population / 20, 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)
         error = yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
-        estimates = stages.finish()
-        return replace(estimates, notes=_remedy(stages, threshold, error, planned))
+        remedy = _remedy(stages, threshold, error, planned / tally.population)
+        return replace(stages.finish(), remedy=remedy)
 
 
 def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -> Iterator[Round]:
@@ -112,5 +111,15 @@ def _settle_calls(
     return error
 
 
-def _remedy(stages: Stages, threshold: Threshold, error: float, planned: float) -> tuple[str, ...]:
-    return ()
+def _remedy(stages: Stages, threshold: Threshold, error: float, budget: float) -> str:
+    """The calls in doubt fall about as fast as the work on them grows."""
+    more = rounded(10 * budget, 1, math.ceil)
+    chains = stages.has_chain(_in_doubt(stages, threshold, 2.5))
+    if chains.sum() > len(chains) / 2:
+        return (
+            "Longer chains would settle most of the undecided: name them with --only, and use "
+            f"--method samc --set steps={10 * ChainSettings().steps}."
+        )
+    if error <= _CLOSEST or more > _MOST_BUDGET:
+        return "The undecided lie so near the threshold that they are best reported as borderline."
+    return f"--set budget={more} would settle most of the undecided, in up to ten times the time."

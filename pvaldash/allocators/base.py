@@ -30,9 +30,18 @@ class Allocator(Method):
     def stops_early(cls) -> bool:
         return cls.region is not Allocator.region and not cls.equal_shares
 
-    def run(self, source: Source, threshold: Threshold, watch: Watcher | None = None) -> Result:
-        """`watch` sees every round, and cancels the run by raising."""
+    def run(
+        self,
+        source: Source,
+        threshold: Threshold,
+        watch: Watcher | None = None,
+        earlier: Tally | None = None,
+    ) -> Result:
+        """`watch` sees every round, and cancels the run by raising. `earlier` holds plain counts
+        to go on from, which only `auto` can do."""
         tally = Tally(source)
+        if earlier:
+            tally.x, tally.n, tally.spent = earlier.x.copy(), earlier.n.copy(), earlier.spent
         if not source.size:
             return Result(self, threshold, tally, Estimates(tally.plus_one()))
         rounds = self.allocate(tally, threshold)

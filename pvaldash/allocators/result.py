@@ -31,9 +31,14 @@ class Settled:
     def exactly(cls, tests: Ints, p: Floats) -> "Settled":
         return cls(tests, p, p, p, np.ones(len(tests), bool), "exact")
 
+    @property
+    def error(self) -> Floats:
+        """The standard error of log p that the 95% interval implies."""
+        return np.log(self.high / np.maximum(self.low, 1e-300)) / 3.92
+
     def below(self, level: float) -> Floats:
-        """Log-normal, as wide as the 95% interval."""
-        spread = np.log(self.high / np.maximum(self.low, 1e-300)) / 3.92
+        """Log-normal, as wide as the interval."""
+        spread = self.error
         z = np.log(level / self.p) / np.maximum(spread, 1e-12)
         return np.where(spread > 0, ndtr(z), self.p <= level)
 
@@ -75,6 +80,7 @@ class Estimates:
     forecast: TrainedPrior | None = None  # BUaP's predictions and prior
     columns: dict[str, Any] = field(default_factory=dict)  # added to the table of results
     notes: tuple[str, ...] = ()
+    remedy: str = ""  # what would settle the undecided tests, should there be any
 
 
 class Result:

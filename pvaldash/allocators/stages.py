@@ -65,6 +65,9 @@ class Stages:
     def can_tilt(self, tests: Ints) -> Bools:
         return np.isfinite(self._tilt_work[tests])
 
+    def has_chain(self, tests: Ints) -> Bools:
+        return self._stage[tests] == _CHAIN
+
     def cost(self, tests: Ints, error: float) -> float:
         """About the work that `sharpen` would do."""
         costs = np.minimum(*self._sampling_costs(tests, error))
@@ -73,33 +76,24 @@ class Stages:
     def sharpen(self, tests: Ints, error: float, most_plain: float = math.inf) -> Iterator[Round]:
         """Until each has about this relative standard error, a chain, or so many permutations.
         A test chooses its stage anew each time that its permutations have grown fourfold."""
-        tally, hits, lost = self.tally, math.ceil(error**-2 - 1e-9), []
+        tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
-            stuck = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
-            unseen = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
-            unseen &= stuck | (tally.n[tests] >= self.reach)
-            plain = np.where((stuck | unseen) & (plain > 0), math.inf, plain)
-            costs = np.where(
-                np.isinf(tilted), np.minimum(plain, _CHAIN_WORK), np.minimum(plain, tilted)
-            )
+            stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
+            rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
+            beyond = rare & (stopped | (tally.n[tests] >= self.reach))
+            plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
+            costs = np.minimum(plain, np.where(np.isinf(tilted), _CHAIN_WORK, tilted))
             left = (yield from self._enumerate_where_cheap(tests, costs)) & (costs > 0)
             failed = yield from self._tilt(tests[left & (tilted < plain)], error)
-            lost.append(tests[left & unseen & np.isinf(tilted)])
-            tests = tests[left & np.isfinite(plain) & (plain <= tilted)]
-            if len(tests):
-                cap = max(4 * int(tally.n[tests].min()), _GLANCE)
-                rare = tally.x[tests] < _RESOLVED
-                cap = int(
-                    min(
-                        cap,
-                        most_plain,
-                        self.reach if (tally.n[tests[rare]] < self.reach).any() else cap,
-                    )
-                )
-                yield from self._permute(tests, hits, cap)
+            lost.append(tests[left & beyond & np.isinf(tilted)])
+            left &= ~beyond & (plain <= tilted)
+            if len(tests := tests[left]):
+                cap = min(max(4 * tally.n[tests].min(), _GLANCE), most_plain)
+                cap = min(cap, self.reach) if rare[left].any() else cap
+                yield from self._permute(tests, hits, int(cap))
             tests = np.union1d(tests, failed) if len(failed) else tests
-        yield from self._start_chains(np.concatenate([tests, *lost]))
+        yield from self._start_chains(np.concatenate(lost))
 
     def enumerate_tables(self, tests: Ints, error: float) -> Iterator[Round]:
         """Of those tests for which that is worth its work beside an estimate with this error."""
@@ -111,12 +105,12 @@ class Stages:
 
     def lengthen_chains(self, tests: Ints, most_work: float) -> Iterator[Round]:
         """Those of the tests that have a short chain get a longer one, if the work allows."""
-        tests = tests[(self._stage[tests] == _CHAIN) & (self._length[tests] < _FULL)]
+        tests = tests[self.has_chain(tests) & (self._length[tests] < _FULL)]
         if 0 < (work := self.tally.total(tests) * 5 * _CHAIN_WORK) <= most_work:
             self.work += work
             yield from self._walk(tests, min(5 * int(self._length[tests].max()), _FULL))
 
-    def finish(self, *notes: str) -> Estimates:
+    def finish(self) -> Estimates:
         tally = self.tally
         p, posterior = tally.plus_one(), Posterior.of(tally.x, tally.n)
         settled = [self._tilting.finish(np.flatnonzero(self._stage == _TILTED))]
@@ -126,12 +120,12 @@ class Stages:
             p_values, low, high = self._known[:, tests]
             settled.append(Settled(tests, p_values, low, high, self._converged[tests], name))
         columns = {"stage": stage_names(len(p), settled)}
-        return Estimates(p, posterior, tuple(settled), columns=columns, notes=notes)
+        return Estimates(p, posterior, tuple(settled), columns=columns)
 
     def _sampling_costs(self, tests: Ints, error: float) -> tuple[Floats, Floats]:
         """By plain permutations, whose labellings the tests share, and by tilted draws."""
         stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
-        lacking = np.maximum(math.ceil(error**-2 - 1e-9) - x, 0) * (stage == _PLAIN)
+        lacking = np.maximum(_hits_for(error) - x, 0) * (stage == _PLAIN)
         drawing = _DRAWING + self.source.drawing_work
         drawing /= max(self.tally.total(tests[lacking > 0]), 1)
         plain = np.where(stage == _TILTED, math.inf, lacking * (n + 1) / (x + 0.3) * (1 + drawing))
@@ -222,3 +216,7 @@ class Stages:
     def _keep(self, settled: Settled, stage: int) -> None:
         self._known[:, settled.tests] = settled.p, settled.low, settled.high
         self._converged[settled.tests], self._stage[settled.tests] = settled.converged, stage
+
+
+def _hits_for(error: float) -> int:
+    return math.ceil(error**-2 - 1e-9)

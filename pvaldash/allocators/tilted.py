@@ -11,6 +11,7 @@ from pvaldash.arrays import Ints
 from pvaldash.errors import InputError
 from pvaldash.parallel import spans
 from pvaldash.settings import ladder, setting
+from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 from pvaldash.tilting.weights import Weights
 
@@ -36,10 +37,11 @@ class Tilted(Allocator):
     )  # fmt: skip
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        if np.isinf(tally.source.tilt_work(tally.all_tests)).any():
+        if lacking := np.isinf(tally.source.tilt_work(tally.all_tests)).sum():
             raise InputError(
-                "tilted: this statistic cannot be tilted, since it does not rise with one sum. "
-                "Use --method auto, or samc, which takes any statistic."
+                f"tilted: {counted(lacking, 'test')} cannot be tilted with this statistic, as with "
+                "a chi-square of several terms, or Welch's t where values are missing. Use "
+                "--method auto, which tilts those that it can, or samc."
             )
         tilting = Tilting(tally)
         yield from tilting.draw(tally.all_tests, self.draws)

@@ -1,41 +1,39 @@
 """The best p-values to be had for a study, which the dashboard then replays."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from pvaldash.allocators.auto import estimate_all
 from pvaldash.allocators.base import Allocator, Rounds, Watcher
 from pvaldash.allocators.exact import Exact, exact_work
 from pvaldash.allocators.prediction import Predict
-from pvaldash.allocators.result import Estimates, Result
+from pvaldash.allocators.result import Result
+from pvaldash.allocators.stages import Stages
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats
 from pvaldash.errors import InputError
-from pvaldash.posterior import Posterior
+from pvaldash.posterior import BetaMixture, Posterior
 from pvaldash.sources.base import Prediction, Source
 from pvaldash.threshold import Threshold
 
 _CHEAP = 50  # rounds of work: some tens of seconds
-_FIRST, _MORE, _RESOLVED = 10_000, 30_000, 1200
+_HITS = 1200  # the exceedances that resolve a test in Kustra et al.'s reference, section 2.4
+_WORK = 12_000  # of an average test, in plain permutations
+_SHARPEST, _DEEPEST = 1e-3, 1e-30  # the least error and p-value that a Beta stands for
 
 
 class ReferenceRun(Allocator):
-    """Kustra et al., section 2.4: 10,000 permutations, and 30,000 more below 1,200 exceedances."""
+    """The stages of `auto`, aimed at no threshold."""
 
     name = "reference"
     title = "Reference run"
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        tests, done = tally.all_tests, 0
-        for until in (_FIRST, _FIRST + _MORE):
-            while done < until and len(tests):
-                count = min(tally.max_batch_size(tests), until - done)
-                tally.draw(tests, count)
-                done += count
-                share = 0.7 * min(done / _FIRST, 1) + 0.3 * max(done - _FIRST, 0) / _MORE
-                yield tally.round(tests, share, "Running the reference permutations")
-            tests = np.flatnonzero(tally.x < _RESOLVED)
-        return Estimates(tally.plus_one())
+        stages = Stages(tally)
+        yield from estimate_all(stages, _HITS, stages.round_work, threshold)
+        return stages.finish()
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +49,25 @@ class Reference:
     def exact(self) -> bool:
         return isinstance(self.result.method, Exact)
 
-    @property
+    @cached_property
     def posterior(self) -> Posterior | None:
-        return None if self.exact else self.result.posterior
-
-    @property
-    def finest(self) -> float:
-        """Smaller p-values than this all look alike to it."""
-        return 0 if self.exact else 1 / (_FIRST + _MORE + 1)
+        """A test that its counts did not settle has a Beta as wide as its interval."""
+        if self.exact:
+            return None
+        counted, parts = self.result.posterior, self.result.estimates.settled
+        tests = np.concatenate([part.tests for part in parts])
+        p = self.p[tests].clip(_DEEPEST, 1 - _SHARPEST)[:, None]
+        error = np.concatenate([part.error for part in parts]).clip(_SHARPEST, 1)[:, None]
+        a, mixtures, kinds = error**-2, counted.mixtures, counted.kinds.copy()
+        kinds[tests] = len(mixtures.a) + np.arange(len(tests))
+        a, b = np.vstack([mixtures.a, a]), np.vstack([mixtures.b, a * (1 - p) / p])
+        return Posterior(BetaMixture(a, b, np.ones(a.shape)), kinds)
 
 
 def reference_work(source: Source) -> tuple[Allocator, float]:
-    """Enumeration where that is cheap, else the paper's run; and about what it costs."""
+    """Enumeration where that is cheap, else the stages; and about what it costs."""
     exact = exact_work(source, np.arange(source.size))
-    sampled = source.size * (_FIRST + _MORE * _RESOLVED / _FIRST)
+    sampled = source.size * _WORK
     if exact <= max(2 * sampled, _CHEAP * source.round_work):
         return Exact(), exact
     return ReferenceRun(), sampled

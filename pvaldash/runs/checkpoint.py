@@ -12,10 +12,14 @@ from typing import Any
 
 import numpy as np
 
+from pvaldash.allocators.auto import Auto
+from pvaldash.allocators.base import Allocator, Watcher
+from pvaldash.allocators.result import Result
 from pvaldash.errors import InputError
 from pvaldash.files import WriteError, check_writable, real_path, write_atomically
 from pvaldash.runs.archive import DamagedError, check_version
 from pvaldash.runs.corrections import checkpoint_notes, corrected_counts, may_be_read_anew
+from pvaldash.runs.first_auto import recovered_counts
 from pvaldash.runs.journal import SEGMENT, VERSION, Journal
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.storage import load_run
@@ -23,6 +27,7 @@ from pvaldash.sources.base import Source
 from pvaldash.sources.checkpoint import JournalledSource
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.text import counted
+from pvaldash.threshold import Threshold
 
 _FORMAT = "pvaldash checkpoint"
 _MANIFEST = "checkpoint.json"
@@ -60,7 +65,7 @@ class Checkpoint:
                 f"--checkpoint: {folder} cannot be used ({error.strerror}). Name a folder that "
                 "you can write to."
             ) from None
-        self._manifest = manifest
+        self._manifest, self._inherited = manifest, 0
         self.journal = Journal(folder, claimed=stored is not None)
 
     def _resumed(self, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
@@ -84,12 +89,24 @@ class Checkpoint:
             )
         return stored
 
-    def around(self, source: Source, *, totals_only: bool) -> Source:
+    def resume(
+        self, source: Source, method: Allocator, threshold: Threshold, watch: Watcher | None
+    ) -> Result:
+        """Run the method, on the stored replies as far as they go."""
+        if isinstance(method, Auto) and self.journal.holds_work:
+            stored = self._around(source, recalls_only=True)
+            if (earlier := recovered_counts(stored, method.budget, threshold)).spent:
+                self._inherited = int(earlier.spent)
+                # Filed apart, so that the same counts are recovered the next time.
+                return method.run(self._around(source, " staged"), threshold, watch, earlier)
+        return method.run(self._around(source, totals_only=method.equal_shares), threshold, watch)
+
+    def _around(self, source: Source, suffix: str = "", **options: bool) -> Source:
         identity = json.dumps(self._manifest["run"], sort_keys=True)
         # Replies are filed under the identity, so counts from before a correction go unused.
         identity += " corrected" if corrected_counts(self._statistic) else ""
-        digest = hashlib.sha256(identity.encode()).hexdigest()
-        journalled = JournalledSource(source, self.journal, digest, totals_only=totals_only)
+        digest = hashlib.sha256((identity + suffix).encode()).hexdigest()
+        journalled = JournalledSource(source, self.journal, digest, **options)
         journalled.round_work = self._manifest["round_work"]
         return journalled
 
@@ -99,6 +116,12 @@ class Checkpoint:
         if "begun_by" in self._manifest:
             notes += checkpoint_notes(
                 self._statistic, run.has_chains, "read_anew" in self._manifest
+            )
+        if self._inherited:
+            notes.append(
+                "The checkpoint was begun by an earlier form of auto. Its "
+                f"{counted(self._inherited, 'plain permutation')} were reused, and today's stages "
+                "went on from them, so the estimates differ a little from those of a new run."
             )
         if path.stem != "run":
             notes.append(f"{self.folder} holds another run{SUFFIX}, so this run is {path.name}.")

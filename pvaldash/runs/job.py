@@ -133,8 +133,7 @@ class Job:
                 self.checkpoint, self._identity(), source, method.uses_generator
             )
             try:
-                journalled = checkpoint.around(source, totals_only=method.equal_shares)
-                result = method.run(journalled, threshold, watch)
+                result = checkpoint.resume(source, method, threshold, watch)
             except BaseException:  # Ctrl-C too
                 checkpoint.journal.flush()
                 raise
@@ -196,5 +195,5 @@ class Job:
             data=dataset.name, digest=dataset.digest, inputs=self.inputs, files=dataset.files,
             permutations=int(result.permutations), training_permutations=int(result.training),
             seconds=seconds, notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
-            design=dataset.design.summary(dataset.calls_left_out),
+            design=dataset.design.summary(dataset.calls_left_out), remedy=result.estimates.remedy,
         )  # fmt: skip

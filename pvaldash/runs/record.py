@@ -73,6 +73,7 @@ class Run:
     versions: dict[str, str] = field(default_factory=current_versions)
     inputs: ReadOptions | None = None  # the files and reading options, where they are known
     design: DesignSummary | None = None  # None in a run that pvaldash 0.1 saved
+    remedy: str = ""  # what would settle the undecided tests
     files: tuple[Path, ...] = ()  # that were read, and that `save` will not replace; not stored
 
     @property
@@ -111,7 +112,7 @@ class Run:
         return command
 
     def summary(self) -> str:
-        """The calls and the cost, in a sentence."""
+        """The calls and the cost in a sentence, and what would settle those in doubt."""
         status = self.table["status"].value_counts()
         others = [
             f"{status[name]:,} {name.replace('_', ' ')}"
@@ -129,6 +130,7 @@ class Run:
                 else ""
             )
             + "."
+            + f" {self.remedy}" * bool(self.remedy and "undecided" in status)
         )
 
     def __repr__(self) -> str:
@@ -139,7 +141,7 @@ _STORED = {one.name: one.type for one in fields(Run) if one.name not in ("table"
 SavedHeader: Any = create_model(
     "SavedHeader",
     __config__=ConfigDict(allow_inf_nan=False, defer_build=True),
-    **cast(Any, _STORED | {"design": (_STORED["design"], None)}),
+    **cast(Any, _STORED | {"design": (_STORED["design"], None), "remedy": (str, "")}),
     columns=dict[str, Literal["text", "number", "count", "flag"]],
     rows=Count,
 )

@@ -25,15 +25,25 @@ class Replies(Protocol):
     def put(self, key: str, reply: Reply, *, rewritten: bool = False) -> None: ...
 
 
+class NotStoredError(LookupError):
+    """A source that only recalls was asked for something new."""
+
+
 class JournalledSource(Source):
     """`identity` stands for the data and settings. With `totals_only`, the method promises to
     draw the same stretches for all tests and to look at nothing but their sum."""
 
     def __init__(
-        self, source: Source, replies: Replies, identity: str, *, totals_only: bool = False
+        self,
+        source: Source,
+        replies: Replies,
+        identity: str,
+        *,
+        totals_only: bool = False,
+        recalls_only: bool = False,
     ) -> None:
         self._source, self._replies, self._identity = source, replies, identity
-        self._totals_only = totals_only
+        self._totals_only, self._recalls_only = totals_only, recalls_only
         self.size, self.seed, self.threads = source.size, source.seed, source.threads
         self.round_work, self.relabellings = source.round_work, source.relabellings
         self.smallest_p, self.drawing_work = source.smallest_p, source.drawing_work
@@ -111,6 +121,8 @@ class JournalledSource(Source):
 
     def _recall(self, key: str, compute: Callable[[], Reply]) -> Reply:
         if (reply := self._replies.get(key)) is None:
+            if self._recalls_only:
+                raise NotStoredError
             self._replies.put(key, reply := compute())
         return reply
 

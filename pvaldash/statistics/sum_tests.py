@@ -104,6 +104,14 @@ def _pooled(counts: Floats, pools: Ints) -> Floats:
     return counts.sum(axis=1, keepdims=True) if not pools.any() else counts[:, pools >= 0]
 
 
+def pool_totals(design: Design, rows: Floats | Bools, by_stratum: bool) -> Floats:
+    """Each row's sum over each stratum, or over all as one column."""
+    if not by_stratum:
+        return rows.sum(axis=1, keepdims=True, dtype=float)
+    strata = Strata(design)
+    return np.add.reduceat(rows[:, strata.members], strata.ends[:-1], 1, float)
+
+
 def relabelled_sums(
     design: Design, values: Floats, bound: Bound, present: Bools | None = None, *,
     by_stratum: bool = False, squares: bool = False,
@@ -121,11 +129,9 @@ def relabelled_sums(
     present = np.ones(values.shape, bool) if present is None else present
 
     def margins_of(group: Bools) -> Floats:
-        counts = np.add.reduceat((present & group)[:, strata.members], strata.ends[:-1], 1, float)
-        counts = counts if by_stratum else counts.sum(axis=1, keepdims=True)
-        return np.column_stack(
-            [(values**2 * group).sum(axis=1)] * squares + [counts[:, : counted * len(sizes)]]
-        )
+        counts = pool_totals(design, present & group, by_stratum)
+        of_squares = [(values**2 * group).sum(axis=1)] * squares
+        return np.column_stack([*of_squares, counts if counted else counts[:, :0]])
 
     # A stratum of one group never moves, so it only adds to the margins.
     moving = np.isin(np.arange(len(design.first)), samples)
@@ -168,17 +174,14 @@ def standardised_sums(
 ) -> SumTests:
     """Tests of S/√V ≥ `least`, where V = Σ spread·m(n − m) for m of n values in the first group.
     `spreads` has a column for each stratum, or one for the whole study."""
-    strata, by_stratum = Strata(design), spreads.shape[1] > 1
-    counts = np.add.reduceat(present[:, strata.members], strata.ends[:-1], 1, float)
-    counts = counts if by_stratum else counts.sum(axis=1, keepdims=True)
+    by_stratum = spreads.shape[1] > 1
+    counts = pool_totals(design, present, by_stratum)
 
     def bound(tests: Ints, m: Floats) -> Floats:
         variance = (spreads[tests, None] * m * (counts[tests, None] - m)).sum(axis=2)
         return least[tests, None] * np.sqrt(np.where(variance > 0, variance, np.nan))
 
-    # In a pair m(n − m) is the same for either labelling, whatever is missing.
-    if not (present.all() or (by_stratum and design.paired)):
+    if not present.all():
         return relabelled_sums(design, values, bound, present, by_stratum=by_stratum)
-    m = np.add.reduceat((present & design.first)[:, strata.members], strata.ends[:-1], 1, float)
-    m = m if by_stratum else m.sum(axis=1, keepdims=True)
+    m = pool_totals(design, present & design.first, by_stratum)
     return relabelled_sums(design, values, fixed_bound(bound(np.arange(len(m)), m[:, None])[:, 0]))

@@ -14,7 +14,7 @@ from pvaldash.statistics.base import SMALLEST_P, Statistic, without_rounding
 from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.multisets import multiset_count, multiset_p
 from pvaldash.statistics.rows import group_moments, standardise_within
-from pvaldash.statistics.sum_tests import SumTests, relabelled_sums
+from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
 
 _MULTISET_NANOSECONDS = 20
 
@@ -56,22 +56,28 @@ class Welch(Statistic):
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], fewest=2)
 
+    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+        """Gaps give the tail too many parts to be sure of them all."""
+        return np.where(self.missing[tests] > 0, np.inf, 1.5 * super().tilt_nanoseconds(tests))
+
     def sum_tests(self, tests: Ints) -> SumTests:
-        counts, thresholds = self._count[tests], self.threshold[tests]
-        present = self._present[tests] if self.missing[tests].any() else None
+        """t ≥ its threshold, solved for the first group's sum."""
+        (n1, n2), t = self.design.sizes, self.threshold[tests, None]
+        weight1, weight2 = 1 / (n1 * (n1 - 1)), 1 / (n2 * (n2 - 1))
+        with np.errstate(divide="ignore"):
+            scale = np.sign(t) / np.hypot(
+                (1 / n1 + 1 / n2) / t, np.sqrt(weight1 / n1 + weight2 / n2)
+            )
 
         def bound(rows: Ints, margins: Floats) -> Floats:
-            """t ≥ its threshold, solved for the first group's sum."""
-            n, t, squares = counts[rows, None], thresholds[rows, None], margins[..., 0]
-            n1 = np.float64(self.design.sizes[0]) if present is None else margins[..., 1]
-            n1 = np.where((n1 > 1.5) & (n1 < n - 1.5), n1, np.nan)
-            n2 = n - n1
-            weight1, weight2 = 1 / (n1 * (n1 - 1)), 1 / (n2 * (n2 - 1))
-            with np.errstate(divide="ignore"):
-                scale = (n / (n1 * n2 * t)) ** 2 + weight1 / n1 + weight2 / n2
-            return np.sign(t) * np.sqrt((squares * weight1 + (1 - squares) * weight2) / scale)
+            squares = margins[..., 0].clip(0, 1)
+            return scale[rows] * np.sqrt(squares * weight1 + (1 - squares) * weight2)
 
-        return relabelled_sums(self.design, self._values[tests], bound, present, squares=True)
+        if n1 == n2:
+            return relabelled_sums(
+                self.design, self._values[tests], fixed_bound(scale[:, 0] * weight1**0.5)
+            )
+        return relabelled_sums(self.design, self._values[tests], bound, squares=True)
 
     def signed_chain(self, test: int) -> SumChain:
         values = self._values[test]

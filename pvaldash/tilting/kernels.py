@@ -200,7 +200,7 @@ def weigh(
             logs[hit], rests[hit], least = top, rest, min(least, top)
         total = squares = largest = 0.0
         for hit in range(hits):
-            weight = math.exp(least - logs[hit]) / rests[hit]
+            weight = np.exp(np.float32(least - logs[hit])) / rests[hit]
             total, squares, largest = (
                 total + weight,
                 squares + weight * weight,

@@ -15,6 +15,7 @@ from pvaldash.statistics.sum_tests import SumTests
 from pvaldash.tilting.saddlepoint import Tilt, solve_tilts
 
 _MOST_TANGENTS, _MOST_ON_AN_AXIS = 256, 64  # that are tried, for each sign
+_MOST_TIGHT_GROUPS = 128
 _LOSS = 0.25  # in a log weight, between one tangent and the next
 _CLIMBS = 3  # moves of the best tangent to its own mean
 _NEGLIGIBLE = 1e-5  # of the best tangent's mass
@@ -90,6 +91,12 @@ def _tangents(sums: SumTests, tests: Ints, signs: Ints) -> Tilts:
     points = np.concatenate([grids[test][0] for test in tests])
     slack = np.repeat([grids[test][1] for test in tests], counts)
     tilts = seen.joined(_towards(sums, tests.repeat(counts), signs.repeat(counts), points, slack))
+    if sums.squares:
+        tight = _tight_groups(sums)[tests]
+        each = tight.shape[1]
+        tilts = tilts.joined(
+            _towards(sums, tests.repeat(each), signs.repeat(each), tight.reshape(-1, 1))
+        )
     order = np.lexsort((-tilts.log_mass, tilts.signs, tilts.tests))
     best = tilts.taken(
         order[np.diff(2 * tilts.tests[order] + tilts.signs[order] // 2, prepend=-9) != 0]
@@ -100,14 +107,27 @@ def _tangents(sums: SumTests, tests: Ints, signs: Ints) -> Tilts:
     return tilts
 
 
+def _tight_groups(sums: SumTests) -> Floats:
+    """The sums of squares where the smaller group holds the values nearest to one of the row's.
+    Only such a labelling can be the last in a half-space, so each part of the tail has one."""
+    layout, samples = sums.layout, sums.values.shape[1]
+    places = np.unique(np.linspace(0, samples - 1, _MOST_TIGHT_GROUPS).round().astype(int))
+    ordered, sign = np.sort(sums.values, axis=1), 1 if 2 * layout.chosen.sum() > samples else -1
+    squares = []
+    for centre in ordered[:, places].T:
+        order = layout.descending(sign * np.abs(sums.values - centre[:, None]))
+        squares.append(
+            (np.take_along_axis(sums.values, order, 1) ** 2 * layout.leading).sum(axis=1)
+        )
+    return np.column_stack(squares)
+
+
 def _defined_ranges(sums: SumTests) -> tuple[Floats, Floats]:
-    """Each margin's, short of the counts that leave the statistic undefined."""
+    """Each margin's, short of a count that leaves the statistic undefined."""
     tests, ends = np.arange(len(sums.values)), sums.ranges()
-    if sums.margins - sums.squares == 1:
-        for end, step in zip(ends, (1, -1), strict=True):
-            for _ in range(2):
-                points = np.column_stack([sums.observed[:, :-1], end[:, -1]])
-                end[:, -1] += step * np.isnan(sums.bound(tests, points[:, None])[:, 0])
+    for end, step in zip(ends, (1, -1), strict=True):
+        if sums.margins == 1:
+            end += step * np.isnan(sums.bound(tests, end[:, None]))
     return ends
 
 

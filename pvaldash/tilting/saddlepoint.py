@@ -15,6 +15,7 @@ from pvaldash.statistics.sum_tests import Layout
 _MOST_STEPS = 200
 _ROUNDING = 1e-13  # of a row's range: closer values are ties
 _BELOW_LARGEST = 0.1  # of the step down to the next sum; the largest itself needs an infinite β
+_NEVER = 1e-100  # wrong samples: a stratum with fewer is settled
 _CLOSE = 0.03  # standard deviations
 
 
@@ -80,8 +81,8 @@ def _newton(
         )
         spread = wrong * (1 - wrong) + 1e-150
         counts, spreads = (np.add.reduceat(one, halves, axis=1) for one in (wrong, spread))
-        out, into = counts[:, ::2], counts[:, 1::2]
-        slope = spreads[:, ::2] / out + spreads[:, 1::2] / into
+        out, into = counts[:, ::2] + _NEVER, counts[:, 1::2] + _NEVER
+        slope = (spreads[:, ::2] + _NEVER) / out + (spreads[:, 1::2] + _NEVER) / into
         change = np.clip(np.log(out / into) / slope, -2, 2)
         sized = (np.abs(out - into) <= _CLOSE / 3 * np.minimum(out, np.sqrt(out))).all(axis=1)
 

@@ -23,7 +23,7 @@ from pvaldash.sources.representatives import represent_replay, represent_scenari
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Truth
 from pvaldash.statistics.registry import STATISTICS, suitable_statistics
-from pvaldash.text import amount, counted, for_markdown, probability
+from pvaldash.text import amount, counted, for_markdown
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, display, state, widgets
 from pvaldash.ui.progress import progress
@@ -156,15 +156,8 @@ class Workload:
         )
 
     def cautions(self, methods: Iterable[Allocator] = ()) -> list[str]:
-        """What is out of reach, for the reference or for these methods."""
-        reference, cautions = self.loaded and self.loaded.reference, []
-        if reference and self.threshold.value < reference.finest:
-            cautions.append(
-                f"The reference run cannot tell p-values apart below "
-                f"{probability(reference.finest)}, so a replay says little at {self.threshold}. "
-                "Raise the threshold, or run a method on the real data from the Data page."
-            )
-        cautions += design_cautions(self.threshold, self.smallest_p)
+        """What is out of reach, for the design or for these methods."""
+        cautions = design_cautions(self.threshold, self.smallest_p)
         for method in methods:
             cautions += method.cautions(self.threshold, self.tests)
         return cautions

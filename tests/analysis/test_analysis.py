@@ -94,5 +94,5 @@ def test_the_reference_is_exact_where_that_is_cheap(samples, exact):
     assert reference.exact == exact and len(reference.forest.trained) == 4
     assert np.corrcoef(reference.p, reference.forest.p)[0, 1] > 0.99
     if not exact:
-        assert set(reference.result.n) == {10_000, 40_000}
-        assert reference.result.x[reference.result.n == 10_000].min() >= 1200
+        low, high = reference.result.interval()
+        assert (high / low).max() < 1.15
