@@ -5,7 +5,7 @@ import streamlit as st
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.text import for_markdown
 from pvaldash.ui import controls, display, shell
-from pvaldash.ui.samc import chains
+from pvaldash.ui.samc import beside_tilting, chains
 from pvaldash.ui.workload import current_workload
 
 heading = shell.begin("How does SAMC reach the tail?")
@@ -20,4 +20,5 @@ heading.caption(for_markdown(target.description))
 with right:
     if settings is None:
         st.stop()
-    chains.show_run(target, settings, workload.seed)
+    frames = chains.show_run(target, settings, workload.seed)
+    beside_tilting.show(target, frames, workload.seed)

@@ -64,7 +64,7 @@ class Auto(Allocator):
             )  # fmt: skip
         planned = self.planned(tally.source, tally.population)
         stages = Stages(tally, planned if self.budget else math.inf)
-        hits = np.clip(planned / tally.population / 20, 1 if self.budget else 25, _FINEST**-2)
+        hits = np.clip(planned / tally.population / 30, 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)
         error = yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
         remedy = _remedy(stages, threshold, error, planned / tally.population)

@@ -27,7 +27,7 @@ class Tilted(Allocator):
         "Each p-value was the mean importance weight of independent relabellings, drawn from an "
         "exponential tilt that was centred on the observed statistic"
     )
-    colour, marker = "#009E73", "triangle-right"
+    colour, marker = "#0072B2", "triangle-right"
     needs_data = True
     heeds_threshold = False
 
@@ -78,13 +78,10 @@ class Tilting:
                 yield tally.round(tests[span.stop :], done, "Tilting")
 
     def settled(self, tests: Ints) -> Settled:
-        weights, draws = self.weights.taken(tests), self.draws[tests]
-        log_p, margin = weights.log_p(draws), 1.96 * weights.error(draws)
-        p, low, high = np.exp(np.minimum([log_p, log_p - margin, log_p + margin], 0))
-        p, high = np.where(weights.effective > 0, np.maximum([p, high], 1e-300), np.nan)
-        low = np.where(p > 1e-300, low, 0)
+        weights = self.weights.taken(tests)
+        p, low, high = weights.interval(self.draws[tests])
         # Uneven weights have most likely missed a part of the tail, so they bound it only below.
-        high = np.where(weights.trusted, high, 1)
+        p, high = np.where(weights.effective > 0, p, np.nan), np.where(weights.trusted, high, 1)
         estimate = Settled(tests, p, low, high, weights.trusted, "tilted")
         return held_to_counts(estimate, self.tally.x[tests], self.tally.n[tests], _REFUTING)
 

@@ -67,6 +67,28 @@ def estimate_chart(
     return chart
 
 
+def beside_tilting_chart(
+    frames: list[ChainFrame], draws: Ints, tilted: Floats, truth: float | None
+) -> Chart:
+    """`tilted` holds p and its interval's ends, after each number of draws."""
+    steps = np.array([max(frame.steps, 1) for frame in frames])
+    chain = np.array([(f.estimate.p, f.estimate.low, f.estimate.high) for f in frames]).T
+    ends = tilted[0, -1], truth or tilted[0, -1]
+    bottom, top = max(min(ends) / 3, 1e-300), max(ends) * 3
+    x = log_axis("Steps, or tilted draws", min(draws[0], steps[0]), max(draws[-1], steps[-1]))
+    chart = Chart("Which settles sooner?", x, log_axis("p-value", bottom, top))
+    for name, ink, effort, (p, low, high) in (
+        ("SAMC", _INK, steps, chain),
+        ("Tilting", colour("tilted"), draws, tilted),
+    ):
+        low, high = np.clip([low, high], bottom / 2, top * 2)
+        chart.band(effort, low, high, f"{name}, 95%", ink)
+        chart.line(effort, p, name, ink)
+    if truth:
+        chart.line(10 ** np.array(chart.x["range"]), [truth] * 2, "Truth", NEUTRAL, "dash", width=2)
+    return chart
+
+
 def flatness_chart(frames: list[ChainFrame], index: int, settings: ChainSettings) -> Chart:
     steps, uneven = steps_of(frames, settings), np.clip([f.flatness for f in frames], 1e-4, 1e4)
     y = log_axis("Largest departure, max |ε|", min(uneven.min(), 0.1) / 1.5, max(uneven.max(), 1))

@@ -8,7 +8,7 @@ import numpy as np
 from pvaldash.analysis.overlap import thinned
 from pvaldash.analysis.overview import Overview
 from pvaldash.arrays import Floats, Ints
-from pvaldash.charts.theme import ACCENT, SERIES, Chart, axis, log_axis
+from pvaldash.charts.theme import ACCENT, NEUTRAL, SERIES, Chart, axis, log_axis
 from pvaldash.text import for_plotly
 
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x")
@@ -49,9 +49,9 @@ def components_chart(seen: Overview) -> Chart | None:
 def histogram_chart(p: Floats) -> Chart:
     counts, edges = np.histogram(p, 20, (0, 1))
     x, y = axis("p-value", 0, 1), axis("Tests", 0, counts.max() * 1.15, exponentformat="SI")
-    chart = Chart("How are the p-values spread?", x, y, 280, legend=False, layout={"bargap": 0.05})
-    chart.bars((edges[1:] + edges[:-1]) / 2, counts, "Tests", ACCENT)
-    chart.rule("y", len(p) / 20, "if no test were real")
+    chart = Chart("How are the p-values spread?", x, y, 280, legend=True, layout={"bargap": 0.05})
+    chart.bars((edges[1:] + edges[:-1]) / 2, counts, "Tests", ACCENT, showlegend=False)
+    chart.line([0, 1], [len(p) / 20] * 2, "If no test were real", NEUTRAL, "dash")
     return chart
 
 

@@ -93,7 +93,7 @@ class Source(ABC):
         return np.full(len(tests), math.inf)
 
     def tilts(self, tests: Ints, start: Ints, draws: int, numbers: Ints | None = None) -> Weights:
-        """So many tilted draws for each test, which has had `start`. `numbers` is as for `tails`."""
+        """More tilted draws for each test, which has had `start`. `numbers` is as for `tails`."""
         raise NotImplementedError
 
     def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:

@@ -1,8 +1,8 @@
 """Drawing from a tilt with the groups' sizes held, and weighing the draws.
 
 T(i, k) is the chance that the samples from i on supply exactly k, and sample i is taken with chance
-πᵢ·T(i + 1, k − 1)/T(i, k). Only a band of k is kept, which one draw in 100,000 would leave, and only
-a segment of i at a time. All draws pass a sample together, so that the loop is over vectors.
+πᵢ·T(i + 1, k − 1)/T(i, k). Only a band of k is kept, which one draw in 100,000 would leave, and
+only a segment of i at a time. All draws pass a sample together, so that the loop is over vectors.
 """
 
 import math
@@ -139,15 +139,16 @@ def draw_mixtures(
     each tilt's free draws would have had the right sizes."""
     draws, log_sized = sums.shape[2], np.zeros(len(shares))
     keys = np.empty(draws, np.uint32)
+    state: Any
     for test in range(len(test_keys)):
         state, own, first, share_left = test_keys[test], sums[test], 0, 1.0
         for d in range(draws):
             keys[d] = mix(state + uint64(d) * GOLDEN)
-        state += uint64(draws) * GOLDEN
+        state += np.uint64(draws) * GOLDEN
         for tilt in range(starts[test], starts[test + 1]):
             last = draws
             if tilt + 1 < starts[test + 1]:  # each draw picks its own, so that they are independent
-                chance = int32(_CERTAIN * min(shares[tilt] / max(share_left, 1e-300), 1.0))
+                chance = np.int32(_CERTAIN * min(shares[tilt] / max(share_left, 1e-300), 1.0))
                 last, key, share_left = first, uint32(mix(state)), share_left - shares[tilt]
                 for draw_key in keys[first:]:
                     last += _uniform(draw_key, key) < chance

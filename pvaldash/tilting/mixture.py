@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvaldash.arrays import Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.parallel import spans
 from pvaldash.statistics.sum_tests import SumTests
 from pvaldash.tilting.saddlepoint import Tilt, solve_tilts
@@ -36,10 +36,10 @@ class Tilts(NamedTuple):
     log_total: Floats  # of exp(β·slopes·sums) under the null, roughly
 
     def taken(self, rows: Ints) -> "Tilts":
-        return Tilts(*(column[rows] for column in self))
+        return Tilts._make(column[rows] for column in self)
 
     def joined(self, other: "Tilts") -> "Tilts":
-        return Tilts(*map(np.concatenate, zip(self, other, strict=True)))
+        return Tilts._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Mixture(NamedTuple):
@@ -49,7 +49,7 @@ class Mixture(NamedTuple):
     tilt: Tilt
 
 
-def mixture_for(sums: SumTests, both_signs: np.ndarray) -> Mixture:
+def mixture_for(sums: SumTests, both_signs: Bools) -> Mixture:
     every = np.arange(len(sums.values))
     tests = np.concatenate([every, every[both_signs]])
     signs = np.where(np.arange(len(tests)) < len(every), 1, -1)

@@ -28,18 +28,18 @@ def _sum_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> 
     sums = statistic.sum_tests(tests)
     positive = sums.bound(np.arange(len(tests)), sums.observed[:, None])[:, 0] > 0
     doubled = positive & statistic.two_sided & statistic.mirrored
-    weights = _draw(sums, ~doubled & statistic.two_sided, keys, draws)
-    factors = 1.0 + doubled
+    weights = draw_weights(sums, ~doubled & statistic.two_sided, keys, draws)
+    factors = np.where(doubled, 2.0, 1.0)
     if (doubtful := statistic.may_be_undefined[tests]).any():
         factors[doubtful] /= statistic.gaps(tests[doubtful]).chances()[0]
     return weights.times(factors)
 
 
-def _draw(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> Weights:
+def draw_weights(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> Weights:
     layout, (starts, shares, slopes, tilt) = sums.layout, mixture_for(sums, both_signs)
     with np.errstate(over="ignore"):
         takes, leaves = (1 / (1 + np.exp(sign * tilt.logits)) for sign in (-1, 1))
-    absent = layout.totals(~sums.present * 1.0).astype(np.int64)
+    absent = layout.totals(np.where(sums.present, 0.0, 1.0)).astype(np.int64)
     weights, columns = Weights.none(len(keys)), 1 + sums.margins
     for batch in spans(draws, min(_MOST_DRAWS, _MOST_SUMS // columns)):
         count, own_keys = batch.stop - batch.start, further_keys(keys, batch.start)

@@ -10,6 +10,8 @@ from pvaldash.arrays import Bools, Floats, Ints, Words
 FEWEST_EFFECTIVE = 50  # draws: (Σw)²/Σw²
 MOST_IN_ONE_DRAW = 0.1  # of Σw², which the standard error rests on
 
+_SMALLEST = 1e-300
+
 
 class Weights(NamedTuple):
     """For each test, of the weights of its draws in the tail. Logs, since squares underflow."""
@@ -49,6 +51,11 @@ class Weights(NamedTuple):
         """The standard error of log p. Its last term allows for a miss that no draw has met."""
         variance = np.maximum(1 / np.maximum(self.effective, 1) - 1 / draws, 0)
         return np.sqrt(variance + (2 / draws) ** 2)
+
+    def interval(self, draws: Ints) -> Floats:
+        """p, and the ends of its 95% interval."""
+        logs = self.log_p(draws) + np.outer((0, -1.96, 1.96), self.error(draws))
+        return np.maximum(np.exp(np.minimum(logs, 0)), np.array([[_SMALLEST], [0], [_SMALLEST]]))
 
 
 def further_keys(keys: Words, steps: Ints | int) -> Words:

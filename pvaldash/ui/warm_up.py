@@ -42,6 +42,12 @@ def _permutations() -> None:
         pvaldash.run(dataset, method)
 
 
+def _tilting() -> None:
+    import pvaldash
+
+    pvaldash.run(pvaldash.from_arrays([[1, 2, 3, 5, 8, 13]], list("aaabbb")), "tilted")
+
+
 def _regression() -> None:
     import pvaldash
 
@@ -49,7 +55,7 @@ def _regression() -> None:
     pvaldash.run(dataset, "besag", statistic="linear")
 
 
-_STEPS = _chain, _permutations, _regression
+_STEPS = _chain, _permutations, _tilting, _regression
 
 if __name__ == "__main__":
     if hasattr(os, "nice"):

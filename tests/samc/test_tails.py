@@ -7,8 +7,7 @@ import pytest
 
 import pvaldash
 from benchmarks.calibration.exact import exact_p
-from pvaldash.allocators.result import Settled
-from pvaldash.allocators.result import held_to_counts
+from pvaldash.allocators.result import Settled, held_to_counts
 from pvaldash.samc.diagnostics import verdict
 from pvaldash.samc.driver import estimate_tail, run_chains
 from pvaldash.samc.settings import ChainSettings

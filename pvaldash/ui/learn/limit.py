@@ -22,9 +22,9 @@ _ADVICE = """
 | p-values that stay valid after stopping (with covariates, approximately) | Besag–Clifford |
 | to repeat a PLINK analysis | the PLINK rule |
 | to skip most of a huge study, and can predict well | BUaP |
-| the size of a tiny p-value | SAMC |
+| the size of a tiny p-value | Tilted, or SAMC where the statistic is no sum |
 | no Monte Carlo error, in a small study | Exact |
-| not to choose | Auto, the default on data: Exact, Optimal and SAMC as they fit |
+| not to choose | Auto, the default on data: the cheapest way for each test |
 """
 
 

@@ -1,4 +1,4 @@
-"""Lesson 7: SAMC step by step, with t0 too small and too large."""
+"""Lesson 7: SAMC step by step, with t0 too small and too large, and tilting beside it."""
 
 import streamlit as st
 
@@ -9,7 +9,7 @@ from pvaldash.text import amount, counted, probability
 from pvaldash.ui import cache, widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, Link, tex
 from pvaldash.ui.learn.genes import SEED
-from pvaldash.ui.samc import chains
+from pvaldash.ui.samc import beside_tilting, chains
 
 TAIL = 1e-10
 _T0, _STEPS = "lesson7.t0", "lesson7.steps"
@@ -60,6 +60,8 @@ def _view() -> LessonView:
     )
     with st.spinner("Starting the chain. The first run compiles it…"):
         frame = frame_at(t0, steps)
+        tilted = beside_tilting.tilted_run(chains.example_target("t", TAIL), SEED)
+    assert tilted
     full_page = {f"chain.{name}": value for name, value in _settings(t0)}
     formulas = [
         rf"\gamma = \frac{{t_0}}{{\max(t_0, t)}} = \frac{{{tex(t0)}}}{{{tex(max(t0, steps))}}}"
@@ -85,6 +87,7 @@ def _view() -> LessonView:
             "Open this run in SAMC",
             {"example": "t", "tail": TAIL, "seed": SEED} | full_page,
         ),
+        beside_tilting.comparison(frame.estimate if frame.reached_tail else None, tilted),
     )
 
 

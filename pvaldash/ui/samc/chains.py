@@ -16,6 +16,7 @@ from pvaldash.parallel import all_cores
 from pvaldash.samc.results import ChainFrame
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.text import amount, counted, probability
+from pvaldash.tilting.weights import Weights, further_keys
 from pvaldash.ui import cache, display, widgets
 from pvaldash.ui.playback import player
 from pvaldash.ui.posteriors.picker import pick_test
@@ -36,6 +37,7 @@ class Target:
     description: str
     truth: float | None
     chain: Callable[[], "Chain"]  # imports the compiler, so it is called as late as can be
+    tilts: Callable[[int, int, int], Weights] | None = None  # from a seed, a start and the draws
 
 
 def example_target(example: str, tail: float) -> Target:
@@ -44,6 +46,13 @@ def example_target(example: str, tail: float) -> Target:
 
         return (two_sample_example if example == "t" else bootstrap_example)(tail)
 
+    def tilts(seed: int, start: int, draws: int) -> Weights:
+        from pvaldash.samc.examples import two_sample_sums
+        from pvaldash.tilting.sampler import draw_weights
+
+        keys = further_keys(further_keys(np.zeros(1, np.uint64), seed), start)
+        return draw_weights(two_sample_sums(tail), np.array([False]), keys, draws)
+
     description = (
         "Simulated: the t statistic of two groups of 1,000 normal values. The truth is the t "
         "distribution's tail."
@@ -51,7 +60,7 @@ def example_target(example: str, tail: float) -> Target:
         else "Simulated: a parametric bootstrap of the likelihood ratio for two exponential "
         "samples of 100. The truth is known in closed form."
     )
-    return Target((example, tail), description, tail, chain)
+    return Target((example, tail), description, tail, chain, tilts if example == "t" else None)
 
 
 def target_controls(workload: Workload) -> Target:
@@ -79,7 +88,19 @@ def target_controls(workload: Workload) -> Target:
     description = f"{loaded.listed.name}: {workload.name_of(test)}, by real permutations. " + (
         "The truth is its exact p-value." if truth else "Its true p-value is not known."
     )
-    return Target((loaded.key, test), description, truth, lambda: source.chain(test))
+
+    def tilts(seed: int, start: int, draws: int) -> Weights:
+        seeded = type(source)(source.statistic, seed, threads=1)
+        return seeded.tilts(np.array([test]), np.array([start]), draws)
+
+    tiltable = np.isfinite(source.tilt_work(np.array([test]))[0])
+    return Target(
+        (loaded.key, test),
+        description,
+        truth,
+        lambda: source.chain(test),
+        tilts if tiltable else None,
+    )
 
 
 def run_frames(
@@ -126,7 +147,7 @@ def reading(frame: ChainFrame, target: Target, settings: ChainSettings) -> str:
     return sentence
 
 
-def show_run(target: Target, settings: ChainSettings, seed: int) -> None:
+def show_run(target: Target, settings: ChainSettings, seed: int) -> list[ChainFrame]:
     top = st.container()
     control, sentence, pair = display.Slot(top), display.Slot(top), display.slot_pair()
 
@@ -136,7 +157,7 @@ def show_run(target: Target, settings: ChainSettings, seed: int) -> None:
         )
         with sentence.anew():
             display.sentence(reading(frames[-1], target, settings))
-        chain = _after_pilot(frames)
+        chain = after_pilot(frames)
         pair[0].chart(charts.visits_chart(frames[-1]))
         pair[1].chart(charts.estimate_chart(chain, len(chain), settings, target.truth))
 
@@ -153,9 +174,10 @@ def show_run(target: Target, settings: ChainSettings, seed: int) -> None:
         "Plain resampling's visits are those that the whole chain estimates. Playback starts "
         "where the pilot has cut the bins, and speeds up as it goes."
     )
+    return frames
 
 
-def _after_pilot(frames: list[ChainFrame]) -> list[ChainFrame]:
+def after_pilot(frames: list[ChainFrame]) -> list[ChainFrame]:
     return [frame for frame in frames if not frame.pilot] or frames
 
 
@@ -163,7 +185,7 @@ def _stills(
     frames: list[ChainFrame], target: Target, settings: ChainSettings, plain: tuple[Ints, Floats]
 ) -> list[Still]:
     """Evenly spaced in log steps, since the histogram flattens in the first hundredth of a run."""
-    chain = _after_pilot(frames)
+    chain = after_pilot(frames)
     steps, pilot = charts.steps_of(chain, settings), len(frames) - len(chain)
     doublings = np.round(np.log2(steps / steps[-1]))
     return [
