@@ -15,7 +15,8 @@ from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 from pvaldash.tilting.weights import Weights
 
-_FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
+_FEWEST_A_ROUND = 4  # tests; fixed, since a checkpoint must not depend on the number of threads
+_FEWEST_DRAWS = 2**15  # in a round, since each prepares its tilts anew
 _REFUTING = 1e-8  # the chance that counts refute a sound estimate, of which there are thousands
 
 
@@ -62,7 +63,7 @@ class Tilting:
         """`count` more for each, in rounds that are short enough to interrupt."""
         tally, source = self.tally, self.tally.source
         room = min(source.round_work / source.tilt_work(tests).max(initial=1), 2.0**62)
-        for part in spans(count, max(int(room), 4096)):
+        for part in spans(count, max(int(room), _FEWEST_DRAWS)):
             size = part.stop - part.start
             together = max(int(room / size), _FEWEST_A_ROUND)
             for span in spans(len(tests), together if source.weights is None else len(tests)):

@@ -13,6 +13,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.design import Design
+from pvaldash.parallel import spans
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block
 from pvaldash.statistics.base import Statistic
@@ -29,6 +30,7 @@ from pvaldash.statistics.rows import (
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums, standardised_sums
 
 _SINGLE_ROUNDING = 2.0**-24
+_STRETCH = 1024  # samples that are summed in float32; over more, most calls would be close
 
 
 class Linear(Statistic):
@@ -52,7 +54,7 @@ class Linear(Statistic):
         # No labelling has a scale above √2.
         self._least = (np.abs(r) if self.two_sided else r) - 2 * rows.tolerance
         spread = np.abs(self._weights).sum(axis=1) * np.where(self._gaps, 2, 1)
-        self._slack = _SINGLE_ROUNDING * (first.sum() + 8) * spread + 1e-30
+        self._slack = _SINGLE_ROUNDING * (min(first.sum(), _STRETCH) + 8) * spread + 1e-30
         self.threshold = self._score_of(self._least, self._df)
         z = self.direction * r * np.sqrt(np.maximum(self._df, 0))
         defined = rows.varies & (self._df > 0) & (scale > 0)
@@ -96,7 +98,11 @@ class Linear(Statistic):
             return r * np.sqrt(df / (1 if self._ranked else np.maximum(1 - r * r, 0)))
 
     def _correlations(self, tests: Ints, weights: Any, labels: Any) -> Any:
-        r = weights[tests] @ labels.T
+        first, *others = spans(labels.shape[1], _STRETCH)
+        r = weights[tests, first] @ labels[:, first].T
+        if others:
+            parts = (weights[tests, span] @ labels[:, span].T for span in others)
+            r = sum(parts, r.astype(float)).astype(labels.dtype)
         gaps = np.flatnonzero(self._gaps[tests])
         if len(gaps):
             in_first = self._present[tests[gaps]].astype(labels.dtype) @ labels.T

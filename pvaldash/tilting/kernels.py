@@ -33,19 +33,23 @@ def _uniform(draw_key: Any, sample_key: Any) -> Any:
 def _fill(
     takes: Floats, leaves: Floats, shifts: Any, after: Floats, before: Floats, table: Any
 ) -> None:
-    """From the band of T after a segment, its table of chances and the band before it."""
-    ahead, here = after.copy(), np.zeros(len(after))
+    """From the band of T after a segment, the band before it; and its chances, if `table` has
+    rows for them."""
+    bands = np.zeros((2, len(after)))
+    for k in range(len(after)):
+        bands[len(takes) % 2, k] = after[k]
     for i in range(len(takes) - 1, -1, -1):
-        taken, left, row, band = ahead[shifts[i] :], ahead[shifts[i] + 1 :], table[i], here[1:]
-        take, leave = takes[i], leaves[i]
-        for k in range(len(row)):
-            joined = take * taken[k]
-            total = joined + leave * left[k]
+        ahead, band = bands[(i + 1) % 2, shifts[i] :], bands[i % 2, 1:-1]
+        take, leave, left = takes[i], leaves[i], ahead[1:]
+        for k in range(len(band)):
+            total = take * ahead[k] + leave * left[k]
             band[k] = total if total > 1e-150 else 0.0
-            row[k] = int32(_CERTAIN * joined / (total + 1e-300) + 0.5)
-        ahead, here = here, ahead
+        if len(table):
+            row, take = table[i], take * _CERTAIN
+            for k in range(len(band)):
+                row[k] = int32(min(take * ahead[k] / (band[k] + 1e-300), _CERTAIN) + 0.5)
     for k in range(len(before)):
-        before[k] = ahead[k]
+        before[k] = bands[0, k]
 
 
 @kernel()
@@ -94,12 +98,13 @@ def _draw_stratum(
     if not 0 <= start <= 2 * half:
         return 0.0
     places = np.full(len(keys), start, np.int32)
-    # Backwards for each segment's band, and then forwards, filling each table again.
+    # Backwards for each segment's band, and then forwards with its chances.
     for turn in range(1 - segments, segments):
         segment = abs(turn)
         first, last = segment * _SEGMENT, min((segment + 1) * _SEGMENT, size)
         span = slice(first, last)
-        _fill(takes[span], leaves[span], shifts[span], bands[segment + 1], bands[segment], table)
+        rows = table[: len(table) * (turn >= 0)]
+        _fill(takes[span], leaves[span], shifts[span], bands[segment + 1], bands[segment], rows)
         if turn == 0 and not (bands[0, start + 1] > 0 and len(keys)):
             break
         pause = min(max(absent, first), last)
