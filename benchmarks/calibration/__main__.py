@@ -8,6 +8,7 @@ import pandas as pd
 from benchmarks.calibration.cases import CASES, against_exact, null_calls, with_errors
 from benchmarks.calibration.f_tails import f_tails
 from benchmarks.calibration.models import LEVELS, MODEL_CASES
+from benchmarks.calibration.tilted import DEEP, SUITE, on_deep_rows, on_the_suite
 from benchmarks.common import heading, row
 
 SEED = 1
@@ -39,6 +40,23 @@ def tails_of_f() -> None:
         row(f"{steps:,}", len(table), len(good), covered, worst)
 
 
+def tilted() -> None:
+    suite = pd.concat([on_the_suite(SUITE, SEED + 1000 * repeat) for repeat in range(3)])
+    deep = on_deep_rows(DEEP, SEED)
+    heading("rows", "statistic", "number", "least exact p", "trusted", "covered", "worst error")
+    for name, table in (("the suite", suite), ("deep", deep[deep["method"] == "tilted"])):
+        for statistic, part in (*table.groupby("statistic", sort=False), ("all", table)):
+            good = part[part["status"] != "not_converged"]
+            row(
+                name, statistic, len(part), f"{part['exact'].min():.0e}", len(good),
+                f"{good['covered'].mean():.1%}", f"{good['errors'].max():.1f}",
+            )  # fmt: skip
+    default = deep[deep["method"] == "auto"]
+    off = (default["p_value"] / default["exact"] - 1).abs()
+    print(f"\nauto on the deep rows: off by {off.median():.1%}, and at worst by {off.max():.1%}")
+    print(default.assign(off=off).nlargest(3, "off").to_string())
+
+
 def two_groups() -> None:
     nulls, signals = [], []
     for number, case in enumerate(CASES, 1):
@@ -68,6 +86,6 @@ def two_groups() -> None:
 
 
 if __name__ == "__main__":
-    for part in (two_groups, models, tails_of_f):
+    for part in (two_groups, tilted, models, tails_of_f):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

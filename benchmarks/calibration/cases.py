@@ -50,7 +50,11 @@ class Case:
 
     def layout(self) -> tuple[Bools, Ints]:
         """Each sample's group and stratum."""
-        sizes = np.array(_SIZES[self.design].get(self.data, _SIZES[self.design][""]))
+        return self.laid_out(_SIZES[self.design].get(self.data, _SIZES[self.design][""]))
+
+    @staticmethod
+    def laid_out(groups: list[tuple[int, int]]) -> tuple[Bools, Ints]:
+        sizes = np.array(groups)
         first = np.repeat(np.tile([True, False], len(sizes)), sizes.ravel())
         return first, np.repeat(np.arange(len(sizes)), sizes.sum(axis=1))
 

@@ -1,7 +1,7 @@
 """The default: each test at the cheapest stage that settles it, then the rest on the threshold."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -31,9 +31,8 @@ class Auto(Allocator):
     title = "Auto"
     summary = "Each test by the cheapest way that settles it, and more for those in doubt."
     procedure = (
-        "The automatic method sent each test to the cheapest stage that settled it: enumeration, "
-        "plain permutations, importance sampling by exponential tilting, or stochastic "
-        "approximation Monte Carlo (Yu et al. 2011). Tests near the threshold were then given more"
+        "The automatic method chose for each test among enumeration, plain permutations and a "
+        "sampler of the tail, by their cost, and gave more to the tests near the threshold"
     )
     colour, marker = "#17A2B8", "hourglass"
     needs_data = uses_generator = True
@@ -66,8 +65,9 @@ class Auto(Allocator):
         stages = Stages(tally, planned if self.budget else math.inf)
         hits = np.clip(planned / tally.population / 30, 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)
-        error = yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
-        remedy = _remedy(stages, threshold, error, planned / tally.population)
+        before = stages.work
+        yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
+        remedy = _remedy(stages, threshold, max(stages.work - before, planned / 2))
         return replace(stages.finish(), remedy=remedy)
 
 
@@ -84,7 +84,7 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     affordable = _FINEST * math.sqrt(stages.cost(tests[tiltable], _FINEST) / work)
     yield from stages.sharpen(tests[tiltable], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
-    each = work / (tally.total(tests[~tiltable]) + 50 + tally.source.drawing_work)
+    each = work / (tally.total(tests[~tiltable]) + stages.drawing_work)
     yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(each, stages.reach))
 
 
@@ -98,8 +98,8 @@ def _in_doubt(stages: Stages, threshold: Threshold, errors: float) -> Ints:
 
 def _settle_calls(
     stages: Stages, threshold: Threshold, error: float, work: float
-) -> Generator[Round, None, float]:
-    """Double the effort on the tests in doubt while the work lasts. Returns the error reached."""
+) -> Iterator[Round]:
+    """Double the effort on the tests in doubt, for as long as the work lasts."""
     end = stages.work + work
     while error > _CLOSEST and len(tests := _in_doubt(stages, threshold, _DOUBT)):
         if stages.cost(tests, error / math.sqrt(2)) > end - stages.work:
@@ -108,18 +108,19 @@ def _settle_calls(
         yield from stages.sharpen(tests, error)
     if len(tests := _in_doubt(stages, threshold, 1.96)):
         yield from stages.lengthen_chains(tests, work)
-    return error
 
 
-def _remedy(stages: Stages, threshold: Threshold, error: float, budget: float) -> str:
-    """The calls in doubt fall about as fast as the work on them grows."""
-    more = rounded(10 * budget, 1, math.ceil)
-    chains = stages.has_chain(_in_doubt(stages, threshold, 2.5))
-    if chains.sum() > len(chains) / 2:
+def _remedy(stages: Stages, threshold: Threshold, work: float) -> str:
+    """A quarter of the error leaves about a quarter of the calls in doubt."""
+    if not len(tests := _in_doubt(stages, threshold, _DOUBT)):
+        return ""
+    if (chains := stages.has_chain(tests)).mean() > 0.5:
         return (
             "Longer chains would settle most of the undecided: name them with --only, and use "
-            f"--method samc --set steps={10 * ChainSettings().steps}."
+            f"--method samc --set steps={20 * ChainSettings().steps}."
         )
-    if error <= _CLOSEST or more > _MOST_BUDGET:
+    error = float(np.median(stages.estimates()[1][tests[~chains]])) / 4
+    budget = 2 * (work + stages.cost(tests, error)) / stages.tally.population
+    if error < _CLOSEST or budget > _MOST_BUDGET:
         return "The undecided lie so near the threshold that they are best reported as borderline."
-    return f"--set budget={more} would settle most of the undecided, in up to ten times the time."
+    return f"Running with --set budget={rounded(budget, 1, math.ceil)} would settle most of the undecided."

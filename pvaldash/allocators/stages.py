@@ -22,7 +22,7 @@ from pvaldash.samc.settings import ChainSettings
 _GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
 _REACH = 200_000  # plain permutations of a test that has no cheaper way, before it gets a chain
 _RESOLVED = 20  # exceedances that spare it one
-_DRAWING = 50  # a labelling costs about as much as scoring it for so many tests
+_DRAWING = 25  # a labelling costs about as much as scoring it for so many tests
 _FIRST_DRAWS = 2048  # tilted; they show how many are needed
 _USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 100  # of a tilted draw's weight, over the p-value squared
 _EXACT_IS_WORTH = 3  # times the work of an estimate
@@ -39,7 +39,7 @@ class Stages:
 
     def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
         self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
-        self.work = 0.0
+        self.work, self.drawing_work = 0.0, _DRAWING + self.source.drawing_work
         self.round_work = min(self.source.round_work, 4e8)
         affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
         self.reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
@@ -126,8 +126,7 @@ class Stages:
         """By plain permutations, whose labellings the tests share, and by tilted draws."""
         stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
         lacking = np.maximum(_hits_for(error) - x, 0) * (stage == _PLAIN)
-        drawing = _DRAWING + self.source.drawing_work
-        drawing /= max(self.tally.total(tests[lacking > 0]), 1)
+        drawing = self.drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
         plain = np.where(stage == _TILTED, math.inf, lacking * (n + 1) / (x + 0.3) * (1 + drawing))
         draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS))
         draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
@@ -164,7 +163,7 @@ class Stages:
         yield from stop_at_hits(tally, tests, hits, cap, spent + self._plain_left)
         self._plain_left -= tally.spent - spent
         drawn = (tally.n[tests] - before).max() * min(tally.total(tests), 1)
-        self.work += tally.spent - spent + drawn * (_DRAWING + self.source.drawing_work)
+        self.work += tally.spent - spent + drawn * self.drawing_work
 
     def _tilt(self, tests: Ints, error: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""

@@ -9,7 +9,7 @@ from pvaldash.report.pins import Pin, equation
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.record import Run
 from pvaldash.statistics.registry import STATISTICS
-from pvaldash.text import joined
+from pvaldash.text import counted, joined
 
 _STEP_UP = Citation(
     "Benjamini and Hochberg 1995",
@@ -22,6 +22,10 @@ _RESIDUALS = Citation(
     "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for "
     "the general linear model. NeuroImage 92, 381–397.",
 )
+_SAMPLERS = {
+    "tilted": "importance sampling by exponential tilting",
+    "samc": "stochastic approximation Monte Carlo (Yu et al. 2011)",
+}
 
 
 def methods_paragraph(pins: Sequence[Pin]) -> str:
@@ -80,7 +84,19 @@ def _on_data(run: Run) -> str:
     sentence = f"On {run.data}{f', {design},' if design else ''} the statistic was "
     sentence += f"{run.statistic_title}{side}{within}."
     remarks = [_preparation(inputs) if inputs else "", design.calls_left_out if design else ""]
-    return " ".join(filter(None, [sentence, _approximation(run), *remarks]))
+    return " ".join(filter(None, [sentence, _approximation(run), *remarks, _samplers(run)]))
+
+
+def _samplers(run: Run) -> str:
+    stages = (
+        run.table["stage"].value_counts() if run.method == "auto" and "stage" in run.table else {}
+    )
+    used = [
+        f"{how} gave {counted(stages[name], 'p-value')}"
+        for name, how in _SAMPLERS.items()
+        if name in stages
+    ]
+    return f"In the tail, {joined(used)}." if used else ""
 
 
 def _approximation(run: Run) -> str:

@@ -193,7 +193,8 @@ class PermutationSource(Source):
             spans(len(rows), -(-len(rows) // self.threads)),
             self.threads,
         )
-        return Weights(*np.hstack(parts))
+        # A row's last bits depend on the rows that it was prepared with, as on a cluster.
+        return Weights(*np.hstack(parts).round(8))
 
     def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
         if instead_of_chains != self.statistic.tables_replace_only_chains:

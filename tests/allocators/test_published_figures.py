@@ -139,10 +139,8 @@ def test_an_fdr_finds_nearly_what_true_p_values_would(method):
 def test_auto_gives_the_far_tail_with_no_options(shared):
     table = pvaldash.run(pvaldash.load(shared / "tail" / "counts.csv")).table
     exact = pd.read_csv(shared / "tail" / "exact.csv").p
-    assert np.abs(table.p_value / exact - 1)[:5].max() < 0.25
-    within_two = np.abs(np.log2(table.p_value / exact)) < 1
-    assert (within_two | (table.status == "not_converged")).all()
-    assert table.stage.tolist() == ["permutation"] + ["samc"] * 6
+    assert np.abs(table.p_value / exact - 1).max() < 0.008 * oracles.ERRORS
+    assert set(table.stage) == {"tilted"} and set(table.status) == {"ok"}
 
 
 def test_auto_enumerates_tables_only_for_the_snps_that_matter():

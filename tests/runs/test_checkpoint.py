@@ -28,6 +28,7 @@ CASES = {
     "amt": {"cap": 5000},
     "quickmmctest": {},
     "exact": {},
+    "tilted": {"draws": 500},
     "auto": {},
 }
 
@@ -36,12 +37,11 @@ CASES = {
 def study(genotypes, monkeypatch):
     """Small, with rounds short enough that every method has several."""
     monkeypatch.setattr("pvaldash.sources.permutation._ROUND_NANOSECONDS", 2e4)
-    monkeypatch.setattr("pvaldash.allocators.auto._REACH", 10_000)
     return genotypes.select(np.arange(150))
 
 
 def forbid_computing(monkeypatch):
-    for name in ("draw", "enumerate", "table_p", "tails", "maxima", "predict"):
+    for name in ("draw", "enumerate", "table_p", "tails", "tilts", "maxima", "predict"):
         monkeypatch.setattr(PermutationSource, name, lambda *_: pytest.fail("computed again"))
 
 
@@ -59,6 +59,7 @@ def stop_after(rounds):
 @pytest.mark.parametrize("method", CASES)
 def test_every_method_resumes_to_the_unbroken_result(study, method, tmp_path, monkeypatch):
     how = {"method": method, "settings": CASES[method], "fdr": 0.2}
+    how |= {"statistic": "trend"} if method in ("tilted", "auto") else {}
     rounds = []
     unbroken = pvaldash.run(study, **how, progress=lambda *round: rounds.append(round))
     with pytest.raises(KeyboardInterrupt):

@@ -50,6 +50,7 @@ def test_a_local_cluster_listens_on_loopback_alone(client):
         ("genotypes", "exact", {}),
         ("expression", "exact", {}),
         ("expression", "samc", {"screen": 200, "hits": 5, "steps": 2000}),
+        ("expression", "tilted", {"draws": 300}),
     ],
 )
 def test_workers_give_the_local_result(request, on_workers, data, method, settings):

@@ -3,11 +3,13 @@
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 import pvaldash
 from pvaldash.sources.permutation import PermutationSource
+from tests import oracles
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "version_1"
 COUNTS = ["test", "exceedances", "permutations", "significant", "status"]
@@ -49,6 +51,26 @@ def test_the_interrupted_checkpoint_resumes_without_repeating_its_work(
         pvaldash.load_run(folder / "run.pvaldash") for folder in (tmp_path / "work", FIXTURES)
     )
     assert_frame_equal(now.table[COUNTS], then.table[COUNTS])
+
+
+def test_a_checkpoint_of_auto_lends_its_counts_and_says_so(tmp_path, monkeypatch):
+    work = shutil.copytree(FIXTURES / "auto" / "checkpoint", tmp_path / "work")
+    study, drawn, draw = pvaldash.load(FIXTURES / "auto" / "study.csv"), [], PermutationSource.draw
+
+    def noting(self, tests, start, *rest):
+        drawn.append(start.min())
+        return draw(self, tests, start, *rest)
+
+    fresh = pvaldash.run(study).table
+    monkeypatch.setattr(PermutationSource, "draw", noting)
+    resumed = pvaldash.run(study, checkpoint=work)
+    assert any("earlier form of auto" in note and "reused" in note for note in resumed.notes)
+    assert min(drawn) >= 400 and resumed.table.permutations[7] > 1_000_000  # as it had got
+    errors = np.hypot(*(np.log(one.p_high / one.p_low) / 3.92 for one in (fresh, resumed.table)))
+    assert (np.abs(np.log(resumed.table.p_value / fresh.p_value)) < oracles.ERRORS * errors).all()
+    drawn.clear()
+    assert_frame_equal(pvaldash.run(study, checkpoint=work).table, resumed.table)
+    assert not drawn
 
 
 CORRECTED = {

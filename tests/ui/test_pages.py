@@ -192,3 +192,9 @@ def test_a_slider_shows_a_tiny_value_from_a_link(open_page):
     assert (
         app.select_slider(key="tail").value == app.again().select_slider(key="tail").value == 1e-15
     )
+
+
+@pytest.mark.parametrize(("example", "said"), [("t", "| Tilting |"), ("bootstrap", "be tilted")])
+def test_the_samc_page_puts_tilting_beside_the_chain(open_page, example, said):
+    app = open_page("samc", QUICK | {"example": example})
+    assert any(said in one.value and "Choose SAMC for" in one.value for one in app.markdown)
