@@ -14,6 +14,7 @@ from pvaldash.compat.numba_cache import kernel
 from pvaldash.compat.numba_popcount import LANES
 from pvaldash.data.design import Design
 from pvaldash.data.genotypes import pack_bits, word_count
+from pvaldash.resampling.slices import slice_labellings
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
@@ -22,6 +23,8 @@ _COIN_DIGITS = 6
 
 class Block:
     """Consecutive labellings, in whichever form a kernel wants them."""
+
+    _slices: Words | None = None
 
     def __init__(self, bits: Words, samples: int) -> None:
         self.bits = bits  # words × labellings; a set bit is a sample in the first group
@@ -44,6 +47,13 @@ class Block:
         if spare := -self.size % LANES:
             bits = np.pad(bits, ((0, 0), (0, spare)))
         return np.ascontiguousarray(bits.reshape(len(bits), -1, LANES).swapaxes(0, 1))
+
+    @property  # cached without that lock
+    def slices(self) -> Words:
+        """Each sample's labels as vectors of bits: see `slices.py`."""
+        if self._slices is None:
+            self._slices = slice_labellings(self.bits[: -(-self.samples // 64)])
+        return self._slices
 
     @cached_property
     def orders(self) -> Ints:

@@ -14,13 +14,13 @@ import numpy as np
 from numba import njit
 
 from pvaldash.arrays import Bools, Floats, Ints, Words
-from pvaldash.compat.numba_cache import kernel
-from pvaldash.compat.numba_popcount import LANES, count_classes
+from pvaldash.compat.numba_cache import UNCOUNTED, kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
-from pvaldash.resampling.stream import Block
+from pvaldash.resampling.stream import Block, RandomBlock
 from pvaldash.statistics.base import SMALLEST_P, GenotypeStatistic, without_rounding
 from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.class_counts import Counts, Offsets, count_classes, prepare_counting
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
@@ -40,13 +40,28 @@ class ChiSquare(GenotypeStatistic):
         self.threshold = self.observed * (1 - 1e-12)
 
     def scores(self, tests: Ints, block: Block) -> Floats:
-        bits = block.lanes
-        return _scores(self._planes, tests, self._constants, bits)[:, : block.size]
+        counting, scores = prepare_counting(len(tests), block), np.empty((len(tests), block.size))
+        _scores(self._planes, self._totals, tests, self._constants, *counting, scores)
+        return scores
 
     def exceeds(self, tests: Ints, block: Block) -> Bools:
-        bits = block.lanes
-        flags = _exceeds(self._planes, tests, self._constants, bits, self.threshold)
-        return np.ascontiguousarray(flags[:, : block.size])
+        counting, flags = (
+            prepare_counting(len(tests), block),
+            np.empty((len(tests), block.size), bool),
+        )
+        _exceeds(
+            self._planes, self._totals, tests, self._constants, *counting, self.threshold, flags
+        )
+        return flags
+
+    def null_exceeds(self, tests: Ints, block: RandomBlock) -> Bools:
+        doubtful = self.may_be_undefined[tests]
+        if 32 * np.count_nonzero(doubtful) > len(tests):
+            return super().null_exceeds(tests, block)
+        flags = self.exceeds(tests, block)  # counting a few twice costs less than moving the rest
+        if doubtful.any():
+            flags[doubtful] = super().null_exceeds(tests[doubtful], block)
+        return flags
 
     def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]
@@ -107,44 +122,65 @@ def _unpack(c: Any) -> Any:
     return c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]
 
 
+@njit(forceinline=True, fastmath={"contract"})
+def _excess(n: float, count: float, m: float, total: float) -> float:
+    """Of whole numbers, so a fused multiply-add changes nothing."""
+    return n * count - m * total
+
+
 @njit(inline="always")
 def _ratio(carriers: Any, homozygotes: Any, missing: Any, constants: Any) -> tuple[float, float]:
     in_first, n, all_carriers, all_homozygotes, w0, w1, w2, w3, w4 = constants
     m = in_first - missing
-    d, r = n * carriers - m * all_carriers, n * homozygotes - m * all_homozygotes
+    d, r = _excess(n, carriers, m, all_carriers), _excess(n, homozygotes, m, all_homozygotes)
     classes = w1 * d * d + w2 * (d - r) * (d - r) + w3 * r * r
     return max(w0 * (d + r) * (d + r), classes, w4 * r * r), m * (n - m)
 
 
-@kernel(error_model="numpy")
-def _scores(planes: Words, tests: Ints, constants: Floats, bits: Words) -> Floats:
-    size = len(bits) * LANES
-    scores, counts = np.empty((len(tests), size)), np.empty((3, size), np.int64)
-    for i, test in enumerate(tests):
-        for group in range(len(bits)):
-            count_classes(planes, test, bits, group, counts)
-        terms = _unpack(constants[test])
-        for p in range(size):
-            top, bottom = _ratio(counts[0, p], counts[1, p], counts[2, p], terms)
-            scores[i, p] = top / bottom
-    return scores
+@kernel(error_model="numpy", **UNCOUNTED)
+def _scores(
+    planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
+    offsets: Offsets, scores: Floats,
+) -> None:  # fmt: skip
+    for start in range(0, len(tests), len(counts)):
+        some = tests[start : start + len(counts)]
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, offsets)
+        for i in range(len(some)):
+            terms, out = _unpack(constants[some[i]]), scores[start + i]
+            for p in range(len(out)):
+                one, two, missing = counts[i, 0, p], counts[i, 1, p], counts[i, 2, p]
+                top, bottom = _ratio(np.int32(one + two), two, missing, terms)
+                out[p] = top / bottom
 
 
-@kernel(fastmath={"nnan", "nsz"})
+@njit(forceinline=True, fastmath={"nnan", "nsz"}, **UNCOUNTED)
+def _compare(counts: Counts, terms: Any, least: float, exceeds: Bools) -> None:
+    for p in range(len(exceeds)):
+        one, two, missing = counts[0, p], counts[1, p], counts[2, p]
+        top, bottom = _ratio(np.int32(one + two), two, missing, terms)
+        exceeds[p] = (top >= least * bottom) & (bottom > 0)
+
+
+@kernel(fastmath={"nnan", "nsz"}, **UNCOUNTED)
 def _exceeds(
-    planes: Words, tests: Ints, constants: Floats, bits: Words, threshold: Floats
-) -> Bools:
-    size = len(bits) * LANES
-    exceeds = np.empty((len(tests), size), np.bool_)
-    counts = np.empty((3, size), np.int64)
-    for i, test in enumerate(tests):
-        for group in range(len(bits)):
-            count_classes(planes, test, bits, group, counts)
-        terms, least = _unpack(constants[test]), threshold[test]
-        for p in range(size):
-            top, bottom = _ratio(counts[0, p], counts[1, p], counts[2, p], terms)
-            exceeds[i, p] = (top >= least * bottom) & (bottom > 0)
-    return exceeds
+    planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
+    offsets: Offsets, threshold: Floats, exceeds: Bools,
+) -> None:  # fmt: skip
+    for start in range(0, len(tests), len(counts)):
+        some = tests[start : start + len(counts)]
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, offsets)
+        for i in range(len(some)):
+            terms, least, out = _unpack(constants[some[i]]), threshold[some[i]], exceeds[start + i]
+            in_first, n, carriers, homozygotes, w0, w1, w2, w3, w4 = terms
+            # Weights that are written as 0 let the compiler drop their terms.
+            if w0 == w4 == 0:
+                terms = in_first, n, carriers, homozygotes, 0.0, w1, w2, w3, 0.0
+                _compare(counts[i], terms, least, out)
+            elif w1 == w2 == w3 == w4 == 0:
+                terms = in_first, n, carriers, homozygotes, w0, 0.0, 0.0, 0.0, 0.0
+                _compare(counts[i], terms, least, out)
+            else:
+                _compare(counts[i], terms, least, out)
 
 
 @kernel()

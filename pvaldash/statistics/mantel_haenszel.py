@@ -11,12 +11,12 @@ from numba import njit
 
 from pvaldash.arrays import Floats, Ints, Words
 from pvaldash.compat.numba_cache import kernel
-from pvaldash.compat.numba_popcount import LANES, count_classes
 from pvaldash.data.dataset import Dataset
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block, popcount
 from pvaldash.statistics.base import GenotypeStatistic
 from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.class_counts import Counts, Offsets, count_classes, prepare_counting
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
 
@@ -36,8 +36,11 @@ class MantelHaenszel(GenotypeStatistic):
         self.threshold = self.observed * (1 - 1e-9) - 1e-12
 
     def scores(self, tests: Ints, block: Block) -> Floats:
-        labellings = block.lanes, np.ascontiguousarray(block.bits)
-        return _scores(self._planes, tests, self._masks, self._chosen, self._model, *labellings)
+        counting, bits = prepare_counting(len(tests), block), np.ascontiguousarray(block.bits)
+        return _scores(
+            self._planes, self._totals, tests, self._masks, self._chosen, self.design.sizes[0],
+            self._model, bits, *counting,
+        )  # fmt: skip
 
     def _terms(self, test: int) -> Floats:
         return _stratum_terms(self._planes[test], self._masks, self._model)[1]
@@ -101,19 +104,21 @@ def _chi_square(model: int, u1: float, u2: float, v11: float, v12: float, v22: f
 
 @kernel(error_model="numpy")
 def _scores(
-    planes: Words, tests: Ints, masks: Words, chosen: Ints, model: int, lanes: Words, bits: Words
-) -> Floats:
+    planes: Words, totals: Ints, tests: Ints, masks: Words, chosen: Ints, in_first: int, model: int,
+    bits: Words, labels: Words, room: Counts, offsets: Offsets,
+) -> Floats:  # fmt: skip
     size = bits.shape[1]
     scores, moments = np.empty((len(tests), size)), np.empty((_TERMS, size))
-    classes = np.empty((3, len(lanes) * LANES), np.int64)
     for i, test in enumerate(tests):
-        for group in range(len(lanes)):
-            count_classes(planes, test, lanes, group, classes)
+        if i % len(room) == 0:
+            count_classes(planes, totals, tests[i : i + len(room)], in_first, labels, room, offsets)
+        classes = room[i % len(room)]
         counts, terms = _stratum_terms(planes[test], masks, model)
         missing = planes[test, 1] & ~planes[test, 0]
         sum_moments(missing, masks, chosen, counts, terms, _MEANS, bits, moments)
         for p in range(size):
-            u1, u2 = classes[0, p] - moments[0, p], classes[1, p] - moments[1, p]
+            carriers = np.int32(classes[0, p] + classes[1, p])
+            u1, u2 = carriers - moments[0, p], classes[1, p] - moments[1, p]
             scores[i, p] = _chi_square(model, u1, u2, moments[2, p], moments[3, p], moments[4, p])
     return scores
 

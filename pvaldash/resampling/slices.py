@@ -1,0 +1,42 @@
+"""Labellings turned on their side, so that one vector holds a sample's label in many of them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Ints, Words
+from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_slices import WIDTH, WORDS, place_of, transpose_bits
+
+_PLACES = place_of(np.arange(WIDTH))
+
+
+def aligned_empty(shape: tuple[int, ...], kind: type) -> Any:
+    """It starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    room = np.empty(size + 64, np.uint8)
+    return np.ndarray(shape, kind, room, -room.ctypes.data % 64)
+
+
+def slice_labellings(bits: Words) -> Words:
+    """From words × labellings, a row for each WIDTH labellings: the samples' slices in order,
+    and then an empty one. Spare labellings are 0."""
+    shape = -(-bits.shape[1] // WIDTH), len(bits) * WIDTH + WORDS
+    slices = aligned_empty(shape, np.uint64)
+    slices[:] = 0
+    _fill(np.ascontiguousarray(bits), _PLACES, slices)
+    return slices
+
+
+@kernel()
+def _fill(bits: Words, places: Ints, slices: Words) -> None:
+    for group in range(len(slices)):
+        for word in range(len(bits)):
+            labels, square = (
+                bits[word, group * WIDTH : (group + 1) * WIDTH],
+                slices[group, word * WIDTH :],
+            )
+            for p in range(len(labels)):
+                square[np.uint64(places[p])] = labels[p]
+            transpose_bits(square)
