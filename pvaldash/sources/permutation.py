@@ -27,6 +27,7 @@ class PermutationSource(Source):
     ) -> None:
         self.statistic, self.seed = statistic, seed
         self.block = min(block, max(_BLOCK_CELLS // statistic.scheme.cells // 64, 1) * 64)
+        self._longest = 2 * block
         self.threads: int = (threads or all_cores()) if statistic.threaded else 1
         self.rows = np.flatnonzero(statistic.testable)
         self.size = len(self.rows)
@@ -71,6 +72,9 @@ class PermutationSource(Source):
         sums = thread_map(lambda part: reduce(np.add, map(count_block, part)), parts, self.threads)
         return np.sum(sums, axis=0)
 
+    def _preferred_block(self, tests: int) -> int:
+        return min(self.statistic.preferred_block(tests), self._longest)
+
     def _share_out(
         self,
         labellings: Stream | Enumeration,
@@ -84,9 +88,8 @@ class PermutationSource(Source):
         scoring = count.sum() * self.statistic.nanoseconds
         drawing = min(last - first, count.sum()) * self.statistic.scheme.nanoseconds
         parts = int(np.clip((scoring + drawing) / _WORTH_A_THREAD, 1, self.threads))
-        stretches = spans(
-            last - first, max((last - first) // (12 * parts * self.block), 1) * self.block
-        )
+        unit = max(self.block, self._preferred_block(len(rows)))
+        stretches = spans(last - first, max((last - first) // (12 * parts * unit), 1) * unit)
         even = drawing > scoring or bool((count == last - first).all())
         if stop is None and even and len(stretches) >= 4 * parts > 4:
             # Threads take stretches of the stream, so that no permutation is drawn twice.
@@ -128,6 +131,7 @@ class PermutationSource(Source):
             # Few tests take longer blocks, to spread the cost of a call; while tests are ending
             # here and there, short blocks keep the waste to a part of what was spent.
             size = self.block * int(np.clip(128 // len(waiting), 1, 2))
+            size = max(size, self._preferred_block(len(waiting)))
             if not in_step:
                 size = min(size, max(min(position // 2, usual), 2 * shortest))
             size = min(size, int(end[waiting].max()) - position)

@@ -104,6 +104,10 @@ class Statistic(ABC):
         """Tests × labellings. Override it where there is a faster way than through the scores."""
         return self.scores(tests, block) >= self.threshold[tests, None]
 
+    def preferred_block(self, tests: int) -> int:
+        """Override it where so many tests are faster in longer blocks than a source's usual."""
+        return 0
+
     def table_nanoseconds(self, tests: Ints) -> Floats | None:
         """Rough cost of `table_p` for each test, or None where tables cannot be enumerated."""
         return None
