@@ -13,6 +13,8 @@ from numba.core import cgutils
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
+from pvaldash.compat.numba_vectors import contiguous, spread
+
 LANES = 16  # labellings counted at once
 
 
@@ -27,7 +29,7 @@ def _count_lanes(
 ) -> Any:
     """For one group of lanes, set the rows of `counts` (int32) to the heterozygotes, homozygotes
     and missing calls that are labelled first. No bound is checked."""
-    if any(array.layout != "C" for array in (planes, bits, counts)):
+    if not contiguous(planes, bits, counts):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -44,14 +46,10 @@ def _count_lanes(
             kind = signature.args[argument]
             return cgutils.get_item_pointer(context, builder, kind, array(argument), list(index))
 
-        def spread(mask: Any) -> Any:
-            first = builder.insert_element(vector(None), mask, word(0))
-            return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
         sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(3)]
         with cgutils.for_range(builder, builder.extract_value(array(2).shape, 1)) as loop:
             carrier, other = (
-                spread(builder.load(address(0, values[1], word(plane), loop.index)))
+                spread(builder, builder.load(address(0, values[1], word(plane), loop.index)), LANES)
                 for plane in range(2)
             )
             lanes = builder.bitcast(address(2, values[3], loop.index, word(0)), vector.as_pointer())

@@ -1,8 +1,8 @@
 """The inner loops of counting over bit-sliced labellings, written as LLVM vectors.
 
 A sample's *slice* is one vector: its label in each of WIDTH labellings. Carry-save adders (Harley
-and Seal's method) sum slices at five logical operations each, and need no popcount. LLVM splits
-the vectors to suit the processor. No bound is checked.
+and Seal's method) sum slices at under five logical operations each, and need no popcount. LLVM
+splits the vectors to suit the processor. No bound is checked.
 """
 
 from typing import Any
@@ -12,13 +12,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pvaldash.compat.numba_vectors import (
+    BYTE,
+    WHOLE,
+    WORD,
+    arguments,
+    contiguous,
+    spread,
+    vector_at,
+)
+
 WORDS = 8  # in a slice, which fills a cache line
 WIDTH = 64 * WORDS
 STEP = 16  # slices added at once
 _RUN = 255 // STEP * STEP  # slices whose sum fits in a byte
 
-_BYTE, _WHOLE, _WORD = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-_SLICE = ir.VectorType(_WORD, WORDS)
+_SLICE = ir.VectorType(WORD, WORDS)
 
 
 def place_of(labelling: Any) -> Any:
@@ -26,30 +35,6 @@ def place_of(labelling: Any) -> Any:
     the sums of `add_slices` come out in order."""
     bit, byte = divmod(labelling, 8 * WORDS)
     return (byte % 8 * 8 + bit) * WORDS + byte // 8
-
-
-def _contiguous(*arrays: Any) -> bool:
-    return all(array.layout == "C" for array in arrays)
-
-
-def _arrays(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments, with the arrays among them opened."""
-    return [
-        context.make_array(kind)(context, builder, value)
-        if isinstance(kind, types.Array)
-        else value
-        for kind, value in zip(signature.args, values, strict=True)
-    ]
-
-
-def _vector_at(builder: Any, start: Any, offset: Any, vector: Any) -> Any:
-    return builder.bitcast(builder.gep(start, [offset]), vector.as_pointer())
-
-
-def _spread(builder: Any, value: Any, count: int) -> Any:
-    vector = ir.VectorType(_WHOLE, count)
-    first = builder.insert_element(vector(None), builder.trunc(value, _WHOLE), _WORD(0))
-    return builder.shuffle_vector(first, first, vector(None))
 
 
 def _transposed(builder: Any, vectors: list[Any], bits: int) -> list[Any]:
@@ -72,64 +57,83 @@ def _transpose_bits(typing_context: Any, words: Any) -> Any:
     that word of vector i."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (square,) = _arrays(context, builder, signature, values)
+        (square,) = arguments(context, builder, signature, values)
         for bits in (1, 8):
-            with cgutils.for_range(builder, _WORD(8)) as loop:
-                run = builder.gep(square.data, [builder.mul(loop.index, _WORD(8 // bits * WORDS))])
-                places = [
-                    _vector_at(builder, run, _WORD(i * bits * WORDS), _SLICE) for i in range(8)
-                ]
+            with cgutils.for_range(builder, WORD(8)) as loop:
+                run = builder.gep(square.data, [builder.mul(loop.index, WORD(8 // bits * WORDS))])
+                places = [vector_at(builder, run, WORD(i * bits * WORDS), _SLICE) for i in range(8)]
                 vectors = [builder.load(place, align=8) for place in places]
                 for place, vector in zip(places, _transposed(builder, vectors, bits), strict=True):
                     builder.store(vector, place, align=8)
         return context.get_dummy_value()
 
-    return (types.void(words), generate) if _contiguous(words) else None
+    return (types.void(words), generate) if contiguous(words) else None
 
 
-def _list_slices(typing_context: Any, samples: Any, word: Any, offsets: Any, listed: Any) -> Any:
-    """To the first `listed` of the `offsets` (uint32), append those of the slices of `samples`,
-    the bits of this word of a row. Returns how many there now are, and may spoil eight more."""
+def _list_slices(typing_context: Any, samples: Any, first_word: Any, offsets: Any) -> Any:
+    """Set `offsets` (uint32) to those of the slices of `samples`, which are the words of a row of
+    bits from this one on. Returns how many they are, and may spoil eight more."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        samples, word, offsets, listed = _arrays(context, builder, signature, values)
-        eight = ir.VectorType(_WHOLE, 8)
-        # A table of each byte's set bits leaves no branch to mispredict.
-        set_bits = [[bit * WORDS for bit in range(8) if byte >> bit & 1] for byte in range(256)]
-        rows = ir.ArrayType(eight, 256)([eight((row + [0] * 8)[:8]) for row in set_bits])
-        table = context.insert_unique_const(builder.module, "set_bits", rows)
-        for shift in range(0, 64, 8):
-            byte = builder.and_(builder.lshr(samples, _WORD(shift)), _WORD(255))
-            first = builder.add(
-                _spread(builder, builder.mul(word, _WORD(WIDTH)), 8), eight([shift * WORDS] * 8)
-            )
-            found = builder.add(builder.load(builder.gep(table, [_WORD(0), byte])), first)
-            builder.store(found, _vector_at(builder, offsets.data, listed, eight), align=4)
-            listed = builder.add(listed, builder.ctpop(byte))
-        return listed
+        samples, first_word, offsets = arguments(context, builder, signature, values)
+        narrow, wide = ir.VectorType(BYTE, 8), ir.VectorType(WHOLE, 8)
 
-    signature = types.int64(types.uint64, types.int64, offsets, types.int64)
-    return (signature, generate) if _contiguous(offsets) else None
+        def by_byte(name: str, entries: list[Any]) -> Any:
+            table = ir.ArrayType(entries[0].type, 256)(entries)
+            return builder.gep(
+                context.insert_unique_const(builder.module, name, table), [WORD(0)] * 2
+            )
+
+        # Tables of each byte's set bits leave no branch to mispredict.
+        found = [[bit * WORDS for bit in range(8) if byte >> bit & 1] for byte in range(256)]
+        places = by_byte("set_bit_places", [narrow((row + [0] * 8)[:8]) for row in found])
+        sizes = by_byte("set_bit_counts", [WORD(len(row)) for row in found])
+        first = spread(builder, builder.trunc(builder.mul(first_word, WORD(WIDTH)), WHOLE), 8)
+        base, listed = (cgutils.alloca_once_value(builder, one) for one in (first, WORD(0)))
+        flags = builder.bitcast(samples.data, BYTE.as_pointer())
+        with cgutils.for_range(builder, builder.mul(samples.nitems, WORD(8))) as loop:
+            byte = builder.zext(builder.load(builder.gep(flags, [loop.index])), WORD)
+            own, size = (builder.load(builder.gep(table, [byte])) for table in (places, sizes))
+            first, end = builder.load(base), builder.load(listed)
+            own = builder.add(builder.zext(own, wide), first)
+            builder.store(own, vector_at(builder, offsets.data, end, wide), align=4)
+            builder.store(builder.add(first, wide([8 * WORDS] * 8)), base)
+            builder.store(builder.add(end, size), listed)
+        return builder.load(listed)
+
+    signature = types.int64(samples, types.int64, offsets)
+    return (signature, generate) if contiguous(samples, offsets) else None
 
 
 def _digits_of_sum(builder: Any, slices: Any, offsets: Any, start: Any, end: Any) -> list[Any]:
     """The eight binary digits of the sum of the slices at offsets[start:end], a STEP at a time."""
     digits = [cgutils.alloca_once_value(builder, _SLICE(None)) for _ in range(8)]
 
-    def carry_from(first: Any, count: int) -> Any:
-        """Add `count` slices, a power of two, to the digits that are worth less than that."""
-        if count == 1:
-            offset = builder.zext(builder.load(first), _WORD)
-            return builder.load(_vector_at(builder, slices, offset, _SLICE), align=8)
-        digit = digits[count.bit_length() - 2]
-        a = carry_from(first, count // 2)
-        b = carry_from(builder.gep(first, [_WORD(count // 2)]), count // 2)
-        held, odd = builder.load(digit), builder.xor(a, b)
-        builder.store(builder.xor(odd, held), digit)
-        return builder.or_(builder.and_(a, b), builder.and_(odd, held))
+    def add_pair(pair: tuple[Any, Any], held: Any) -> tuple[Any, Any]:
+        """The sum of three bits, and where their carry differs from it."""
+        one, odd = pair
+        return builder.xor(held, odd), builder.or_(odd, builder.xor(one, held))
 
-    with cgutils.for_range_slice(builder, start, end, _WORD(STEP)) as (at, _):
-        carry = carry_from(builder.gep(offsets, [at]), STEP)
+    def pair_from(first: Any, count: int) -> tuple[Any, Any]:
+        """Add `count` slices, a power of two, to the lower digits, which leaves two carries. They
+        are kept as one of them and their XOR, so that two adders take eight operations, not ten."""
+        if count == 2:
+            both = (builder.zext(builder.load(builder.gep(first, [WORD(i)])), WORD) for i in (0, 1))
+            a, b = (builder.load(vector_at(builder, slices, at, _SLICE), align=8) for at in both)
+            return a, builder.xor(a, b)
+        digit, half = digits[count.bit_length() - 3], count // 2
+        pair = pair_from(first, half)
+        held, differs = add_pair(pair, builder.load(digit))
+        one, odd = pair_from(builder.gep(first, [WORD(half)]), half)
+        builder.store(builder.xor(held, odd), digit)
+        second_differs = builder.and_(builder.not_(odd), builder.xor(one, held))
+        return builder.xor(differs, held), builder.xor(differs, second_differs)
+
+    with cgutils.for_range_slice(builder, start, end, WORD(STEP)) as (at, _):
+        pair, digit = pair_from(builder.gep(offsets, [at]), STEP), digits[STEP.bit_length() - 2]
+        total, differs = add_pair(pair, builder.load(digit))
+        builder.store(total, digit)
+        carry = builder.xor(total, differs)
         for digit in digits[STEP.bit_length() - 1 :]:
             held = builder.load(digit)
             builder.store(builder.xor(held, carry), digit)
@@ -141,15 +145,15 @@ def _write_sums(builder: Any, digits: list[Any], counts: Any, size: Any, adding:
     """Turn the digits into a byte for each labelling, and widen `size` of those into `counts`."""
     sums = cgutils.alloca_once(builder, _SLICE, size=8)
     for i, vector in enumerate(_transposed(builder, digits, 1)):
-        builder.store(vector, builder.gep(sums, [_WORD(i)]))
-    sums = builder.bitcast(sums, _BYTE.as_pointer())
-    narrow, wide = ir.VectorType(_BYTE, 16), ir.VectorType(_WHOLE, 16)
+        builder.store(vector, builder.gep(sums, [WORD(i)]))
+    sums = builder.bitcast(sums, BYTE.as_pointer())
+    narrow, wide = ir.VectorType(BYTE, 16), ir.VectorType(WHOLE, 16)
     with builder.if_else(adding) as branches:
         for branch, adds in zip(branches, (True, False), strict=True):
-            with branch, cgutils.for_range_slice(builder, _WORD(0), size, _WORD(64)) as (first, _):
-                for at in (builder.add(first, _WORD(part)) for part in range(0, 64, 16)):
-                    total = builder.zext(builder.load(_vector_at(builder, sums, at, narrow)), wide)
-                    place = _vector_at(builder, counts, at, wide)
+            with branch, cgutils.for_range_slice(builder, WORD(0), size, WORD(64)) as (first, _):
+                for at in (builder.add(first, WORD(part)) for part in range(0, 64, 16)):
+                    total = builder.zext(builder.load(vector_at(builder, sums, at, narrow)), wide)
+                    place = vector_at(builder, counts, at, wide)
                     if adds:
                         total = builder.add(total, builder.load(place, align=4))
                     builder.store(total, place, align=4)
@@ -162,30 +166,31 @@ def _add_slices(
     replace the `counts` (int32, a multiple of 64), or are added to them."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        slices, offsets, listed, counts, adding = _arrays(context, builder, signature, values)
+        slices, offsets, listed, counts, adding = arguments(context, builder, signature, values)
 
         def least(a: Any, b: Any) -> Any:
             return builder.select(builder.icmp_signed("<", a, b), a, b)
 
+        # The empty slice, which ends each row, fills up the last step.
         length = builder.extract_value(slices.shape, 1)
-        empty = _spread(builder, builder.sub(length, _WORD(WORDS)), STEP)  # fills the last step
-        builder.store(empty, _vector_at(builder, offsets.data, listed, empty.type), align=4)
-        stop = builder.or_(listed, builder.zext(builder.not_(adding), _WORD))  # a run, to write 0
-        with cgutils.for_range_slice(builder, _WORD(0), counts.nitems, _WORD(WIDTH)) as (p, group):
+        empty = spread(builder, builder.trunc(builder.sub(length, WORD(WORDS)), WHOLE), STEP)
+        builder.store(empty, vector_at(builder, offsets.data, listed, empty.type), align=4)
+        stop = builder.or_(listed, builder.zext(builder.not_(adding), WORD))  # a run, to write 0
+        with cgutils.for_range_slice(builder, WORD(0), counts.nitems, WORD(WIDTH)) as (p, group):
             own = builder.gep(slices.data, [builder.mul(group, length)])
             out, size = (
                 builder.gep(counts.data, [p]),
-                least(builder.sub(counts.nitems, p), _WORD(WIDTH)),
+                least(builder.sub(counts.nitems, p), WORD(WIDTH)),
             )
-            with cgutils.for_range_slice(builder, _WORD(0), stop, _WORD(_RUN)) as (start, _):
-                end = least(builder.add(start, _WORD(_RUN)), listed)
+            with cgutils.for_range_slice(builder, WORD(0), stop, WORD(_RUN)) as (start, _):
+                end = least(builder.add(start, WORD(_RUN)), listed)
                 digits = _digits_of_sum(builder, own, offsets.data, start, end)
                 later = builder.or_(adding, cgutils.is_not_null(builder, start))
                 _write_sums(builder, digits, out, size, later)
         return context.get_dummy_value()
 
     signature = types.void(slices, offsets, types.int64, counts, types.boolean)
-    return (signature, generate) if _contiguous(slices, offsets, counts) else None
+    return (signature, generate) if contiguous(slices, offsets, counts) else None
 
 
 # Callers leave out the typing context.

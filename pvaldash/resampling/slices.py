@@ -1,5 +1,6 @@
 """Labellings turned on their side, so that one vector holds a sample's label in many of them."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -14,9 +15,9 @@ _PLACES = place_of(np.arange(WIDTH))
 
 def aligned_empty(shape: tuple[int, ...], kind: type) -> Any:
     """It starts on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(kind).itemsize
-    room = np.empty(size + 64, np.uint8)
-    return np.ndarray(shape, kind, room, -room.ctypes.data % 64)
+    room: Any = np.empty(math.prod(shape) + 64, kind)
+    address = ctypes.addressof(ctypes.c_char.from_buffer(room))  # faster than `room.ctypes`
+    return np.ndarray(shape, kind, room, -address % 64)
 
 
 def slice_labellings(bits: Words) -> Words:
@@ -24,7 +25,8 @@ def slice_labellings(bits: Words) -> Words:
     and then an empty one. Spare labellings are 0."""
     shape = -(-bits.shape[1] // WIDTH), len(bits) * WIDTH + WORDS
     slices = aligned_empty(shape, np.uint64)
-    slices[:] = 0
+    slices[:, -WORDS:] = 0
+    slices[bits.shape[1] // WIDTH :] = 0
     _fill(np.ascontiguousarray(bits), _PLACES, slices)
     return slices
 

@@ -14,7 +14,7 @@ from pvaldash.compat.numba_cache import kernel
 from pvaldash.compat.numba_popcount import LANES
 from pvaldash.data.design import Design
 from pvaldash.data.genotypes import pack_bits, word_count
-from pvaldash.resampling.slices import slice_labellings
+from pvaldash.resampling.slices import aligned_empty, slice_labellings
 
 GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
@@ -46,7 +46,10 @@ class Block:
         bits = self.bits[: -(-self.samples // 64)]
         if spare := -self.size % LANES:
             bits = np.pad(bits, ((0, 0), (0, spare)))
-        return np.ascontiguousarray(bits.reshape(len(bits), -1, LANES).swapaxes(0, 1))
+        groups = bits.reshape(len(bits), -1, LANES).swapaxes(0, 1)
+        lanes = aligned_empty(groups.shape, np.uint64)
+        lanes[:] = groups
+        return lanes
 
     @property  # cached without that lock
     def slices(self) -> Words:

@@ -1,4 +1,4 @@
-"""The genotypic, trend, allelic and max chi-squares, by AND and popcount on packed genotypes.
+"""The genotypic, trend, allelic and max chi-squares, from counts of packed genotypes.
 
 With m of a SNP's n calls in the first group, let D and R be n times the first group's excess of
 carriers and of homozygotes. Each statistic is, for a choice of five weights w,
@@ -8,19 +8,27 @@ carriers and of homozygotes. Each statistic is, for a choice of five weights w,
 D and R are whole numbers, so equal statistics differ by a few roundings at most.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 
 from pvaldash.arrays import Bools, Floats, Ints, Words
 from pvaldash.compat.numba_cache import UNCOUNTED, kernel
+from pvaldash.compat.numba_ellipsoid import POINTS, judge_points
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
-from pvaldash.resampling.stream import Block, RandomBlock
+from pvaldash.resampling.stream import Block, RandomBlock, popcount
 from pvaldash.statistics.base import SMALLEST_P, GenotypeStatistic, without_rounding
 from pvaldash.statistics.chains import SumChain
-from pvaldash.statistics.class_counts import Counts, Offsets, count_classes, prepare_counting
+from pvaldash.statistics.class_counts import (
+    Counts,
+    Scratch,
+    block_for_slicing,
+    count_classes,
+    prepare_counting,
+)
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
@@ -56,12 +64,16 @@ class ChiSquare(GenotypeStatistic):
 
     def null_exceeds(self, tests: Ints, block: RandomBlock) -> Bools:
         doubtful = self.may_be_undefined[tests]
-        if 32 * np.count_nonzero(doubtful) > len(tests):
+        count = np.count_nonzero(doubtful)
+        if 32 * count > len(tests):
             return super().null_exceeds(tests, block)
         flags = self.exceeds(tests, block)  # counting a few twice costs less than moving the rest
-        if doubtful.any():
+        if count:
             flags[doubtful] = super().null_exceeds(tests[doubtful], block)
         return flags
+
+    def preferred_block(self, tests: int) -> int:
+        return block_for_slicing(tests, 2048, len(self.design.first))
 
     def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]
@@ -140,11 +152,11 @@ def _ratio(carriers: Any, homozygotes: Any, missing: Any, constants: Any) -> tup
 @kernel(error_model="numpy", **UNCOUNTED)
 def _scores(
     planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
-    offsets: Offsets, scores: Floats,
+    scratch: Scratch, scores: Floats,
 ) -> None:  # fmt: skip
     for start in range(0, len(tests), len(counts)):
         some = tests[start : start + len(counts)]
-        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, offsets)
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, scratch)
         for i in range(len(some)):
             terms, out = _unpack(constants[some[i]]), scores[start + i]
             for p in range(len(out)):
@@ -153,34 +165,80 @@ def _scores(
                 out[p] = top / bottom
 
 
-@njit(forceinline=True, fastmath={"nnan", "nsz"}, **UNCOUNTED)
-def _compare(counts: Counts, terms: Any, least: float, exceeds: Bools) -> None:
-    for p in range(len(exceeds)):
-        one, two, missing = counts[0, p], counts[1, p], counts[2, p]
-        top, bottom = _ratio(np.int32(one + two), two, missing, terms)
-        exceeds[p] = (top >= least * bottom) & (bottom > 0)
+@njit(forceinline=True, fastmath={"nnan", "nsz"})
+def _reaches(one: int, two: int, missing: int, terms: Any, least: float) -> bool:
+    top, bottom = _ratio(np.int32(one + two), two, missing, terms)
+    return (top >= least * bottom) & (bottom > 0)
 
 
-@kernel(fastmath={"nnan", "nsz"}, **UNCOUNTED)
+@njit(forceinline=True, **UNCOUNTED)
+def _compare(counts: Counts, terms: Any, least: float, start: int, exceeds: Bools) -> None:
+    for p in range(uint64(start), uint64(len(exceeds))):
+        exceeds[p] = _reaches(counts[0, p], counts[1, p], counts[2, p], terms, least)
+
+
+@njit(forceinline=True, error_model="numpy")
+def _ellipsoid(terms: Any, least: float) -> Any:
+    """The tables that fall short of `least`, as the axes and limits of `judge_points`.
+
+    The numerator is a sum of two squares, and m(n − m) is (n/2)² − (m − n/2)². So a table reaches
+    `least` when three linear forms of its counts make a vector as long as √least · n/2. Rounding
+    to float32 moves each form by under six half-units in the last place of its terms' total size.
+    """
+    in_first, n, carriers, homozygotes, w0, w1, w2, w3, _ = terms
+    whole = w0 + w1 + w2
+    a, h = math.sqrt(whole), math.sqrt(least)
+    b, e = (2 * w0 + w1) / a, math.sqrt((w1 * w2 + w1 * w3 + w2 * w3) / whole)
+    c, f = a * (carriers - homozygotes) + b * homozygotes, e * homozygotes
+    axes = a * n, b * n, c, -in_first * c, e * n, f, -in_first * f, h, h * (n / 2 - in_first)
+    radius = h * n / 2
+    slack = 2.0**-21 * ((c + f + h) * (n + 2 * in_first) + radius)
+    low = radius - slack if radius > slack else 0.0
+    return axes, (low * low, (radius + slack) * (radius + slack))
+
+
+@njit(forceinline=True, **UNCOUNTED)
+def _compare_roughly(counts: Counts, terms: Any, least: float, exceeds: Bools) -> int:
+    """In float32, with close calls settled in float64. Returns how many it has done: it gives up
+    where ties are so many that float64 alone is faster."""
+    w0, w1, w2, w3, w4 = terms[4:]
+    one_form = w4 == 0 and (w0 > 0) != (w1 + w2 > 0) and w0 * w3 == 0  # unlike max
+    if not (one_form and least >= 0):
+        return 0
+    axes, limits = _ellipsoid(terms, least)
+    done = ties = 0
+    while done + POINTS <= len(exceeds) and ties <= 16 + done // 8:
+        close = judge_points(counts, done, axes, limits, exceeds)
+        while close:
+            p = uint64(done) + popcount(~close & (close - uint64(1)))
+            exceeds[p] = _reaches(counts[0, p], counts[1, p], counts[2, p], terms, least)
+            close &= close - uint64(1)
+            ties += 1
+        done += POINTS
+    return done
+
+
+@kernel(**UNCOUNTED)
 def _exceeds(
     planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
-    offsets: Offsets, threshold: Floats, exceeds: Bools,
+    scratch: Scratch, threshold: Floats, exceeds: Bools,
 ) -> None:  # fmt: skip
     for start in range(0, len(tests), len(counts)):
         some = tests[start : start + len(counts)]
-        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, offsets)
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, scratch)
         for i in range(len(some)):
-            terms, least, out = _unpack(constants[some[i]]), threshold[some[i]], exceeds[start + i]
-            in_first, n, carriers, homozygotes, w0, w1, w2, w3, w4 = terms
+            terms, least = _unpack(constants[some[i]]), threshold[some[i]]
+            own, out, done = counts[i], exceeds[start + i], 0
+            if labels.ndim == 2:  # slices, so the block is long
+                done = _compare_roughly(own, terms, least, out)
             # Weights that are written as 0 let the compiler drop their terms.
+            w0, w1, w2, w3, w4 = terms[4:]
             if w0 == w4 == 0:
-                terms = in_first, n, carriers, homozygotes, 0.0, w1, w2, w3, 0.0
-                _compare(counts[i], terms, least, out)
+                _compare(own, (*terms[:4], 0.0, w1, w2, w3, 0.0), least, done, out)
             elif w1 == w2 == w3 == w4 == 0:
-                terms = in_first, n, carriers, homozygotes, w0, 0.0, 0.0, 0.0, 0.0
-                _compare(counts[i], terms, least, out)
+                _compare(own, (*terms[:4], w0, 0.0, 0.0, 0.0, 0.0), least, done, out)
             else:
-                _compare(counts[i], terms, least, out)
+                _compare(own, terms, least, done, out)
 
 
 @kernel()

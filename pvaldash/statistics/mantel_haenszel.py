@@ -16,7 +16,13 @@ from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block, popcount
 from pvaldash.statistics.base import GenotypeStatistic
 from pvaldash.statistics.chains import SumChain
-from pvaldash.statistics.class_counts import Counts, Offsets, count_classes, prepare_counting
+from pvaldash.statistics.class_counts import (
+    Counts,
+    Scratch,
+    block_for_slicing,
+    count_classes,
+    prepare_counting,
+)
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
 
@@ -28,7 +34,7 @@ _MEANS, _TERMS = 2, 5  # a stratum's two means, then its V₁₁, V₁₂ and V�
 class MantelHaenszel(GenotypeStatistic):
     def __init__(self, dataset: Dataset, alternative: str, *, model: str) -> None:
         super().__init__(dataset, alternative)
-        self._model = _MODELS.index(model)
+        self._model, self._in_first = _MODELS.index(model), self.design.sizes[0]
         self._masks, self._chosen = stratum_masks(self.design)
         self.nanoseconds = 3 + self._planes.shape[2] / 2 + len(self._chosen) / 8
         self.missing, self.safely_missing = self._totals[:, 3], 0
@@ -38,9 +44,12 @@ class MantelHaenszel(GenotypeStatistic):
     def scores(self, tests: Ints, block: Block) -> Floats:
         counting, bits = prepare_counting(len(tests), block), np.ascontiguousarray(block.bits)
         return _scores(
-            self._planes, self._totals, tests, self._masks, self._chosen, self.design.sizes[0],
+            self._planes, self._totals, tests, self._masks, self._chosen, self._in_first,
             self._model, bits, *counting,
         )  # fmt: skip
+
+    def preferred_block(self, tests: int) -> int:
+        return block_for_slicing(tests, 512, len(self.design.first))
 
     def _terms(self, test: int) -> Floats:
         return _stratum_terms(self._planes[test], self._masks, self._model)[1]
@@ -105,13 +114,13 @@ def _chi_square(model: int, u1: float, u2: float, v11: float, v12: float, v22: f
 @kernel(error_model="numpy")
 def _scores(
     planes: Words, totals: Ints, tests: Ints, masks: Words, chosen: Ints, in_first: int, model: int,
-    bits: Words, labels: Words, room: Counts, offsets: Offsets,
+    bits: Words, labels: Words, room: Counts, scratch: Scratch,
 ) -> Floats:  # fmt: skip
     size = bits.shape[1]
     scores, moments = np.empty((len(tests), size)), np.empty((_TERMS, size))
     for i, test in enumerate(tests):
         if i % len(room) == 0:
-            count_classes(planes, totals, tests[i : i + len(room)], in_first, labels, room, offsets)
+            count_classes(planes, totals, tests[i : i + len(room)], in_first, labels, room, scratch)
         classes = room[i % len(room)]
         counts, terms = _stratum_terms(planes[test], masks, model)
         missing = planes[test, 1] & ~planes[test, 0]
