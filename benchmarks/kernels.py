@@ -1,6 +1,11 @@
 """pvaldash and each peer, on the same data and the same number of threads."""
 
+import argparse
+import os
+import platform
 import shutil
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import partial
@@ -11,7 +16,16 @@ from scipy.stats import permutation_test
 from threadpoolctl import threadpool_limits
 
 import pvaldash
-from benchmarks.common import PVALDASH, REFERENCE_DATA, call, fastest, heading, row, write_snps
+from benchmarks.common import (
+    PVALDASH,
+    REFERENCE_DATA,
+    ROOT,
+    call,
+    fastest,
+    heading,
+    row,
+    write_snps,
+)
 from pvaldash.allocators.jensen import Jensen
 from pvaldash.allocators.policy import Policy, default_cap
 from pvaldash.api import require_study
@@ -24,6 +38,11 @@ from pvaldash.sources.simulated import Truth
 from pvaldash.threshold import Threshold
 
 PLINK = ["plink1.9", "--cell", "0", "--allow-no-sex", "--threads", "1", "--memory", "4000"]
+PENNCATH = REFERENCE_DATA / "penncath" / "penncath"
+HASWELL = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+popcnt,+avx,+sse4.2,+lzcnt",
+}
 
 
 def report(work: str, peer: str, ours: float, theirs: float) -> None:
@@ -79,19 +98,31 @@ def few_tests(permutations: int = 2_000_000, shuffles: int = 20_000) -> None:
     report(work, "NumPy's shuffles alone (20,000, scaled)", ours, theirs * permutations / shuffles)
 
 
-def penncath(scratch: Path) -> None:
-    prefix = REFERENCE_DATA / "penncath" / "penncath"
-    if not prefix.with_suffix(".bed").exists():
-        row("`uniform`, PennCath", "skipped: the reference data is not here", "", "", "")
-        return
+def penncath_seconds() -> float:
+    """From file to table. The first of the runs loads or compiles the kernels."""
 
     def ours() -> None:
-        data = require_study(pvaldash.load(prefix.with_suffix(".bed")))
+        data = require_study(pvaldash.load(PENNCATH.with_suffix(".bed")))
         pvaldash.run(data, "uniform", settings={"permutations": 100_000}, threads=1)
 
-    theirs = [*PLINK, "--bfile", prefix, "--model", "gen", "mperm=100000", "--out", scratch / "out"]
-    times = fastest(ours, partial(call, theirs), repeats=2)
-    report("`uniform`, `genotypic`, PennCath, 100,000 permutations", "PLINK 1.9", *times)
+    with threadpool_limits(1):
+        return fastest(ours, repeats=4)[0]
+
+
+def penncath(scratch: Path) -> None:
+    if not PENNCATH.with_suffix(".bed").exists():
+        row("`uniform`, PennCath", "skipped: the reference data is not here", "", "", "")
+        return
+    plink = [*PLINK, "--bfile", PENNCATH, "--model", "gen", "mperm=100000"]
+    theirs = fastest(partial(call, [*plink, "--out", scratch / "out"]), repeats=2)[0]
+    work = "`uniform`, `genotypic`, PennCath, 100,000 permutations"
+    report(work, "PLINK 1.9", penncath_seconds(), theirs)
+    if platform.machine().lower() in ("x86_64", "amd64"):
+        # numba chooses its processor once, so this takes another process.
+        code = "from benchmarks.kernels import penncath_seconds; print(penncath_seconds())"
+        environment = os.environ | HASWELL | {"NUMBA_CACHE_DIR": str(scratch / "haswell")}
+        seconds = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=environment)
+        report("the same with AVX2 alone", "PLINK 1.9", float(seconds), theirs)
 
 
 def adaptive(scratch: Path) -> None:
@@ -144,17 +175,26 @@ def start_up(scratch: Path) -> None:
     row("the efficiency limit, slowest p0 from 10⁻² to 10⁻⁷", f"{max(fastest(*limits)):.2f}")
 
 
+def everything(scratch: Path) -> None:
+    measurements()
+    if shutil.which("plink1.9"):
+        penncath(scratch)
+        adaptive(scratch)
+    else:
+        row("genotypes", "skipped: there is no plink1.9 on PATH", "", "", "")
+    few_tests()
+    samc()
+    jensen()
+    print()
+    start_up(scratch)
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks.kernels")
+    parser.add_argument("only", nargs="?", choices=["penncath"], help="default: every row")
+    only = parser.parse_args().only
+    if only and not shutil.which("plink1.9"):
+        parser.error("there is no plink1.9 on PATH")
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         heading("work", "beside", "our seconds", "theirs", "speed ratio")
-        measurements()
-        if shutil.which("plink1.9"):
-            penncath(Path(name))
-            adaptive(Path(name))
-        else:
-            row("genotypes", "skipped: there is no plink1.9 on PATH", "", "", "")
-        few_tests()
-        samc()
-        jensen()
-        print()
-        start_up(Path(name))
+        (penncath if only else everything)(Path(name))
