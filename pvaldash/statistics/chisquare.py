@@ -30,6 +30,8 @@ from pvaldash.statistics.class_counts import (
     prepare_counting,
 )
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
+from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.trend_sums import trend_sums
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
 _NEGLIGIBLE = 1e-14
@@ -44,6 +46,7 @@ class ChiSquare(GenotypeStatistic):
         self._model, self._in_first = model, self.design.sizes[0]
         self.missing = self._totals[:, 3]
         self._constants = _constants(self._totals, self._in_first, model)
+        self.is_sum = model in ("trend", "allelic")
         self.observed = self._observe()
         self.threshold = self.observed * (1 - 1e-12)
 
@@ -74,6 +77,10 @@ class ChiSquare(GenotypeStatistic):
 
     def preferred_block(self, tests: int) -> int:
         return block_for_slicing(tests, 2048, len(self.design.first))
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        calls, threshold = self._genotypes.calls(tests), self.threshold[tests]
+        return trend_sums(self.design, calls, threshold, allelic=self._model == "allelic")
 
     def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]

@@ -25,6 +25,8 @@ from pvaldash.statistics.class_counts import (
 )
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
+from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.trend_sums import trend_sums
 
 _MODELS = ("genotypic", "trend", "allelic", "max")
 _GENOTYPIC, _TREND, _ALLELIC, _MAX = range(4)
@@ -38,6 +40,7 @@ class MantelHaenszel(GenotypeStatistic):
         self._masks, self._chosen = stratum_masks(self.design)
         self.nanoseconds = 3 + self._planes.shape[2] / 2 + len(self._chosen) / 8
         self.missing, self.safely_missing = self._totals[:, 3], 0
+        self.is_sum = model in ("trend", "allelic")
         self.observed = self._observe()
         self.threshold = self.observed * (1 - 1e-9) - 1e-12
 
@@ -57,6 +60,10 @@ class MantelHaenszel(GenotypeStatistic):
     def gaps(self, tests: Ints) -> Gaps:
         informative = np.array([self._terms(test)[:, _MEANS:].any(axis=1) for test in tests])
         return Gaps(self.design, self._genotypes.calls(tests) >= 0, informative=informative)
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        calls, threshold = self._genotypes.calls(tests), self.threshold[tests]
+        return trend_sums(self.design, calls, threshold, allelic=self._model == _ALLELIC)
 
     def signed_chain(self, test: int) -> SumChain:
         calls, terms = self._genotypes.calls(np.array([test]))[0], self._terms(test)
