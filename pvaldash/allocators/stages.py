@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from pvaldash.allocators.base import stop_at_hits
+from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_costs, exact_work
 from pvaldash.allocators.result import Estimates, Settled, stage_names
 from pvaldash.allocators.samc import walk_tails
@@ -73,13 +74,17 @@ class Stages:
         costs = np.minimum(*self._sampling_costs(tests, error))
         return self.tally.total(tests, np.minimum(costs, self._exact_costs(tests, costs)))
 
-    def sharpen(self, tests: Ints, error: float, most_plain: float = math.inf) -> Iterator[Round]:
+    def sharpen(
+        self, tests: Ints, error: float, most_plain: int = MOST_PERMUTATIONS
+    ) -> Iterator[Round]:
         """Until each has about this relative standard error, a chain, or so many permutations.
         A test chooses its stage anew each time that its permutations have grown fourfold."""
         tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
-            stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
+            stopped = (tally.n[tests] >= most_plain) | (
+                self._plain_left <= 1.001 * tally.total(tests)
+            )
             rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
             beyond = rare & (stopped | (tally.n[tests] >= self.reach))
             plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
