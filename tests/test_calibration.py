@@ -40,7 +40,7 @@ def test_intervals_cover_and_no_error_is_beyond_them(method, settings):
     assert table.errors.max() < oracles.ERRORS + 0.6, table.nlargest(1, "errors").T  # of 200 rows
     assert (table.errors[table.status == "exact"] <= 1.96).all()
     estimated = table[table.status.isin(["ok", "undecided"])]
-    assert (estimated.stage == "samc").sum() > 30 and table.exact.min() < math.exp(-25)
+    assert (estimated.stage != "permutation").sum() > 30 and table.exact.min() < math.exp(-25)
     assert binom.cdf(estimated.covered.sum(), len(estimated), 0.95) > oracles.CHANCE
 
 

@@ -63,7 +63,8 @@ class Auto(Allocator):
             )  # fmt: skip
         planned = self.planned(tally.source, tally.population)
         stages = Stages(tally, planned if self.budget else math.inf)
-        hits = np.clip(planned / tally.population / 30, 1 if self.budget else 25, _FINEST**-2)
+        hits = planned / stages.plain_cost(tally.all_tests) / 30
+        hits = np.clip(round(hits), 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)
         before = stages.work
         yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
@@ -84,7 +85,7 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     affordable = _FINEST * math.sqrt(stages.cost(tests[tiltable], _FINEST) / work)
     yield from stages.sharpen(tests[tiltable], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
-    each = work / (tally.total(tests[~tiltable]) + stages.drawing_work)
+    each = work / stages.plain_cost(tests[~tiltable])
     yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(int(each), stages.reach))
 
 
@@ -115,9 +116,10 @@ def _remedy(stages: Stages, threshold: Threshold, work: float) -> str:
     if not len(tests := _in_doubt(stages, threshold, _DOUBT)):
         return ""
     if (chains := stages.has_chain(tests)).mean() > 0.5:
+        level = threshold.level(stages.estimates()[0], stages.source.weights)
         return (
             "Longer chains would settle most of the undecided: name them with --only, and use "
-            f"--method samc --set steps={20 * ChainSettings().steps}."
+            f"--method samc --set steps={20 * ChainSettings().steps} --p0 {level:.4g}."
         )
     error = float(np.median(stages.estimates()[1][tests[~chains]])) / 4
     budget = 2 * (work + stages.cost(tests, error)) / stages.tally.population

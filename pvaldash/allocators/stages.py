@@ -6,10 +6,11 @@ depend on neither the machine nor the number of threads.
 
 import math
 from collections.abc import Generator, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from pvaldash.allocators.base import stop_at_hits
+from pvaldash.allocators.base import log_progress, stop_at_hits
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_costs, exact_work
 from pvaldash.allocators.result import Estimates, Settled, stage_names
@@ -40,11 +41,12 @@ class Stages:
 
     def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
         self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
-        self.work, self.drawing_work = 0.0, _DRAWING + self.source.drawing_work
+        self.work, self._drawing_work = 0.0, _DRAWING + self.source.drawing_work
         self.round_work = min(self.source.round_work, 4e8)
         affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
         self.reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
         self._plain_left = plain_budget - tally.spent
+        self._plain_work = self.source.plain_work(tally.all_tests)
         self._tilt_work = self.source.tilt_work(tally.all_tests).copy()
         self._stage = np.full(len(tally.x), _PLAIN, np.int8)
         self._known = np.empty((3, len(tally.x)))  # p, low and high, of chains and enumerations
@@ -62,6 +64,10 @@ class Stages:
         p[tests], low, high = np.maximum(self._known[:, tests], 1e-300)
         error[tests] = np.log(high / low) / 3.92
         return p, error
+
+    def plain_cost(self, tests: Ints) -> float:
+        """Of one more permutation for all of these tests."""
+        return self.tally.total(tests, self._plain_work[tests]) + self._drawing_work
 
     def can_tilt(self, tests: Ints) -> Bools:
         return np.isfinite(self._tilt_work[tests])
@@ -82,9 +88,7 @@ class Stages:
         tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
-            stopped = (tally.n[tests] >= most_plain) | (
-                self._plain_left <= 1.001 * tally.total(tests)
-            )
+            stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
             rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
             beyond = rare & (stopped | (tally.n[tests] >= self.reach))
             plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
@@ -131,8 +135,9 @@ class Stages:
         """By plain permutations, whose labellings the tests share, and by tilted draws."""
         stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
         lacking = np.maximum(_hits_for(error) - x, 0) * (stage == _PLAIN)
-        drawing = self.drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
-        plain = np.where(stage == _TILTED, math.inf, lacking * (n + 1) / (x + 0.3) * (1 + drawing))
+        drawing = self._drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
+        plain = lacking * (n + 1) / (x + 0.3) * (self._plain_work[tests] + drawing)
+        plain[stage == _TILTED] = math.inf
         draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS))
         draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
         return plain, self._tilt_work[tests] * draws
@@ -165,10 +170,13 @@ class Stages:
 
     def _permute(self, tests: Ints, hits: int, cap: int) -> Iterator[Round]:
         tally, spent, before = self.tally, self.tally.spent, self.tally.n[tests]
-        yield from stop_at_hits(tally, tests, hits, cap, spent + self._plain_left)
-        self._plain_left -= tally.spent - spent
-        drawn = (tally.n[tests] - before).max() * min(tally.total(tests), 1)
-        self.work += tally.spent - spent + drawn * self.drawing_work
+        for step in stop_at_hits(tally, tests, hits, cap, spent + self._plain_left):
+            yield replace(step, progress=step.progress * log_progress(cap, max(cap, self.reach)))
+        drawn = tally.n[tests] - before
+        # Rounding can leave a crumb of the budget that buys nothing.
+        self._plain_left = self._plain_left - tally.total(tests, drawn) if drawn.any() else 0
+        self.work += tally.total(tests, drawn * self._plain_work[tests])
+        self.work += drawn.max() * min(tally.total(tests), 1) * self._drawing_work
 
     def _tilt(self, tests: Ints, error: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""
@@ -187,8 +195,10 @@ class Stages:
         tests, counts = tests[counts > 0], np.maximum(counts[counts > 0], _FIRST_DRAWS / 4)
         counts = 64 * np.ceil(2 ** (np.ceil(4 * np.log2(counts)) / 4) / 64)
         self.work += self.tally.total(tests, counts * self._tilt_work[tests])
+        before, total = self.tally.spent, self.tally.total(tests, counts)
         for count in np.unique(counts):
-            yield from self._tilting.draw(tests[counts == count], int(count))
+            for step in self._tilting.draw(tests[counts == count], int(count)):
+                yield replace(step, progress=min((step.spent - before) / total, 1))
 
     def _start_chains(self, tests: Ints) -> Iterator[Round]:
         """Many tests, or a slow statistic, start with short chains."""

@@ -33,7 +33,7 @@ class Tilted(Allocator):
     heeds_threshold = False
 
     draws: int = setting(
-        10_000, "Tilted draws per test", "Four times the draws halve the error, which is 2 to 5% "
+        10_000, "Tilted draws per test", "Four times the draws halve the error, which is 2 to 4% "
         "at the default.", symbol="N", slider=ladder(100, 10**6), ge=10, le=10**9,
     )  # fmt: skip
 

@@ -88,6 +88,10 @@ class Source(ABC):
         )
         return Tails(*map(np.array, zip(*map(astuple, estimates), strict=True)))
 
+    def plain_work(self, tests: Ints) -> Floats:
+        """The cost of one permutation of each test: 1, unless many have to be drawn again."""
+        return np.ones(len(tests))
+
     def tilt_work(self, tests: Ints) -> Floats:
         """The cost of one tilted draw for each test, in permutations; infinite if there is none."""
         return np.full(len(tests), math.inf)

@@ -87,6 +87,9 @@ class JournalledSource(Source):
         key = self._key(f"every tail {settings.model_dump_json()}", tests)
         return Tails(*self._recall(key, lambda: self._source.tails(tests, settings)))
 
+    def plain_work(self, tests: Ints) -> Floats:
+        return self._source.plain_work(tests)
+
     def tilt_work(self, tests: Ints) -> Floats:
         return self._source.tilt_work(tests)
 

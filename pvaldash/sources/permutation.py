@@ -184,6 +184,9 @@ class PermutationSource(Source):
     def chain(self, test: int) -> Chain:
         return self.statistic.chain(self.rows[test])
 
+    def plain_work(self, tests: Ints) -> Floats:
+        return 1 + self.statistic.redraw_nanoseconds(self.rows[tests]) / self.statistic.nanoseconds
+
     def tilt_work(self, tests: Ints) -> Floats:
         return self.statistic.tilt_nanoseconds(self.rows[tests]) / self.statistic.nanoseconds
 

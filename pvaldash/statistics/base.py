@@ -118,6 +118,12 @@ class Statistic(ABC):
         """Exact p-values by enumerating tables rather than labellings."""
         raise NotImplementedError
 
+    def redraw_nanoseconds(self, tests: Ints) -> Floats:
+        """Rough cost that a permutation of each test adds, where it has to be drawn again."""
+        samples = len(self.design.first)
+        undefined = (self.missing[tests] / samples) ** max(min(self.design.sizes) - 1, 1)
+        return self.may_be_undefined[tests] * undefined * (300 + 2 * samples)
+
     def tilt_nanoseconds(self, tests: Ints) -> Floats:
         """Rough cost of one tilted draw for each test; infinite where it cannot be tilted."""
         cost = 10 + len(self.design.first) / 2 if self.is_sum else math.inf
