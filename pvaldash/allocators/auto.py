@@ -37,9 +37,9 @@ class Auto(Allocator):
         "approximation Monte Carlo (Yu et al. 2011). Tests near the threshold were then given more"
     )
     colour, marker = "#17A2B8", "hourglass"
-    needs_data = uses_generator = True
+    needs_data = uses_generator = heeds_costs = True
     dial = "budget"
-    in_plans = False
+    plan_rank = 0
 
     budget: int = setting(
         0, "Budget per test", "The average work on a test, in plain permutations; 0 chooses it "
@@ -52,7 +52,7 @@ class Auto(Allocator):
         return self.budget * tests or max(300 * tests, 2 * min(source.round_work, 4e8))
 
     def enumerates(self, source: Source, tests: float) -> bool:
-        work = exact_work(source, np.arange(source.size)) * tests / source.size
+        work = exact_work(source, np.arange(source.size))
         return work <= max(self.planned(source, tests), min(_QUICK * source.round_work, 1e10))
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:

@@ -49,6 +49,7 @@ class Method(Settings):
     walks_chains: ClassVar[bool] = False  # which needs the compiler, even in a simulation
     permutes: ClassVar[bool] = True
     heeds_threshold: ClassVar[bool] = True
+    heeds_costs: ClassVar[bool] = False  # it chooses by the source's; its budget is of work
     equal_shares: ClassVar[bool] = False  # all tests get the same draws, and only sums matter
     any_round_size: ClassVar[bool] = False  # its counts do not depend on the size of a round
     uses_generator: ClassVar[bool] = False  # NumPy's, whose numbers may change between versions

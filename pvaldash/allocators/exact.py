@@ -44,19 +44,19 @@ class Exact(Allocator):
 
 def _labelling_work(source: Source, tests: Ints) -> float:
     return (source.relabellings or math.inf) * (
-        len(tests) + _DRAWING + _ORDERING * source.drawing_work
+        source.total(tests) + _DRAWING + _ORDERING * source.drawing_work
     )
 
 
 def exact_work(source: Source, tests: Ints) -> float:
     """What exact p-values for these tests cost, in permutations; infinite if there is no way."""
-    tables = source.table_work(tests)
-    return min(_labelling_work(source, tests), math.inf if tables is None else tables.sum())
+    tables, work = source.table_work(tests), _labelling_work(source, tests)
+    return work if tables is None else min(work, source.total(tests, tables))
 
 
 def exact_costs(source: Source, tests: Ints) -> Floats:
     """Each test's share of that, by its own cheaper way."""
-    tables, each = source.table_work(tests), _labelling_work(source, tests) / len(tests)
+    tables, each = source.table_work(tests), _labelling_work(source, tests) / source.total(tests)
     return np.full(len(tests), each) if tables is None else np.minimum(tables, each)
 
 
@@ -73,7 +73,7 @@ def enumerate_exactly(tally: Tally, tests: Ints) -> Generator[Round, None, Settl
     source = tally.source
     tables, work = source.table_work(tests), _labelling_work(source, tests)
     # Labellings give counts as well as p-values, so they are preferred while they are quick.
-    if tables is not None and work > max(tables.sum(), source.round_work / 10):
+    if tables is not None and work > max(tally.total(tests, tables), source.round_work / 10):
         return (yield from enumerate_tables(tally, tests, tables))
     total, done = source.relabellings or 0, 0
     tally.x[tests] = tally.n[tests] = 0
@@ -83,6 +83,6 @@ def enumerate_exactly(tally: Tally, tests: Ints) -> Generator[Round, None, Settl
         done += count
         tally.x[tests] += hits
         tally.n[tests] += count - undefined
-        tally.spent += count * len(tests) - int(undefined.sum())
+        tally.spent += tally.total(tests, count - undefined)
         yield tally.round(tests, done / total, "Enumerating")
     return Settled.exactly(tests, tally.x[tests] / tally.n[tests])

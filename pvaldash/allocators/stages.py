@@ -157,10 +157,8 @@ class Stages:
         """Returns which tests are left."""
         cheap = np.isfinite(costs := self._exact_costs(tests, otherwise))
         # A few tests bear the whole cost of writing out the labellings.
-        if (
-            cheap.any()
-            and exact_work(self.source, tests[cheap]) <= _EXACT_IS_WORTH * otherwise[cheap].sum()
-        ):
+        worth = _EXACT_IS_WORTH * self.tally.total(tests[cheap], otherwise[cheap])
+        if cheap.any() and exact_work(self.source, tests[cheap]) <= worth:
             self.work += self.tally.total(tests[cheap], costs[cheap])
             self._keep((yield from enumerate_exactly(self.tally, tests[cheap])), _EXACT)
         return self._stage[tests] != _EXACT

@@ -40,11 +40,7 @@ class Tally:
         return np.ones(len(tests)) if weights is None else weights[tests]
 
     def total(self, tests: Ints, amounts: Ints | Floats | None = None) -> float:
-        """How many tests these stand for, or the sum of an amount over them."""
-        if self.source.weights is None:
-            return float(len(tests) if amounts is None else amounts.sum())
-        weights = self.source.weights[tests]
-        return float(weights.sum() if amounts is None else weights @ amounts)
+        return self.source.total(tests, amounts)
 
     def draw(self, tests: Ints, count: int | Ints, stop: Ints | None = None) -> None:
         """Give these tests `count` more permutations, or fewer if `stop` more exceed first."""
@@ -57,6 +53,8 @@ class Tally:
 
     def max_batch_size(self, tests: Ints) -> int:
         """As many permutations for each of these as keep a round short enough to interrupt."""
+        if self.source.weights is not None:  # simulated, so that any batch is as quick
+            return 2**50
         # A lone test still pays for drawing its permutations, as if it had company.
         company = 100 + self.source.drawing_work
         return int(min(max(self.source.round_work / (len(tests) + company), 256), 2**50))

@@ -61,6 +61,13 @@ class Source(ABC):
     relabellings: int | None = None  # how many labellings there are, if they can be enumerated
     smallest_p = 0.0  # the design allows no p-value below this
 
+    def total(self, tests: Ints, amounts: Ints | Floats | None = None) -> float:
+        """How many tests these stand for, or the sum of an amount over them."""
+        if self.weights is None:
+            return float(len(tests) if amounts is None else amounts.sum())
+        weights = self.weights[tests]
+        return float(weights.sum() if amounts is None else weights @ amounts)
+
     @abstractmethod
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         """`count` permutations of each test from `start`, or up to its stop-th exceedance."""
