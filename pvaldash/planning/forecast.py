@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,14 @@ from pvaldash.allocators.exact import Exact
 from pvaldash.allocators.optimal import Optimal
 from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
+from pvaldash.planning.costs import CostProfile
+from pvaldash.planning.metered import MeteredSource
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS
 from pvaldash.planning.population import Population
 from pvaldash.planning.settled_optimal import SettledOptimal, Solution, solve
 from pvaldash.planning.speed import Speed, Work
-from pvaldash.planning.trial import Trial, require_planned, run_trial
+from pvaldash.planning.trial import Trial, run_trial
+from pvaldash.runs.spec import RunSpec
 from pvaldash.settings import check_seed
 from pvaldash.sources.simulated import Truth
 from pvaldash.threshold import Threshold
@@ -32,6 +35,12 @@ _OPTIMAL_SPENDS = 0.95  # of its budget at least, where that binds: it refits, a
 
 def bonferroni(alpha: float, tests: int) -> float:
     return float(f"{alpha / tests:.12g}")  # 0.05/10⁶ would otherwise be written with 17 digits
+
+
+@cache
+def default_method() -> Allocator:
+    """What a run uses when it is asked for nothing."""
+    return RunSpec().allocator
 
 
 class Range(NamedTuple):
@@ -51,6 +60,14 @@ class Forecast:
     false_negatives: float
     significant: float
 
+    @property
+    def is_default(self) -> bool:
+        return self.method == default_method()
+
+    @property
+    def title(self) -> str:
+        return f"{self.method.title} (default)" if self.is_default else self.method.title
+
 
 @dataclass(frozen=True, eq=False)
 class Prospect:
@@ -62,9 +79,10 @@ class Prospect:
     speed: Speed
     cores: int
     seed: int = 1
-    pause: Callable[[], None] = lambda: None  # called between trials; it cancels by raising
+    pause: Callable[[], None] = lambda: None  # called often; it cancels by raising
     # Those already run. Prospects with one population, size and seed may share them.
-    trials: dict[tuple[Threshold, Allocator, int], Trial] = field(default_factory=dict)
+    trials: dict[tuple[Threshold, Allocator, CostProfile, int], Trial] = field(default_factory=dict)
+    counts_errors: bool = True  # without that, no chain is really run
     _truths: dict[int | None, Truth] = field(default_factory=dict, init=False)
     _solutions: dict[tuple[float, int, bool], Solution] = field(default_factory=dict, init=False)
 
@@ -86,11 +104,12 @@ class Prospect:
         return self.tests * self.population.testable
 
     def trial(self, method: Allocator, replicate: int) -> Trial:
-        require_planned(method.name)
-        if (key := (self.threshold, method, replicate)) not in self.trials:
+        # The other methods' trials hold for any statistic, even one that is not yet timed.
+        costs = self.speed.costs if method.needs_data or method.walks_chains else CostProfile()
+        if (key := (self.threshold, method, costs, replicate)) not in self.trials:
             self.pause()
             with serial_blas():
-                self.trials[key] = self._run(method, replicate)
+                self.trials[key] = self._run(method, costs, replicate)
         return self.trials[key]
 
     def _truth(self, replicate: int | None) -> Truth:
@@ -100,10 +119,11 @@ class Prospect:
             )
         return self._truths[replicate]
 
-    def _run(self, method: Allocator, replicate: int) -> Trial:
+    def _run(self, method: Allocator, costs: CostProfile, replicate: int) -> Trial:
         truth = self._truth(replicate)
+        source = MeteredSource(truth, costs, self.population.tilt_efficiency, self.counts_errors)
         if not isinstance(method, Optimal):
-            return run_trial(method, truth, self.threshold)
+            return run_trial(method, source, self.threshold, self.pause)
         fdr = self.threshold.fdr  # then each replicate has a different cut to find
         key = truth.level(self.threshold), method.cap, method.prior != "flat"
         if (solution := self._solutions.get(key)) is None:
@@ -111,7 +131,7 @@ class Prospect:
             if len(self._solutions) >= 2 * REPLICATES:  # each takes megabytes
                 self._solutions.clear()
             self._solutions[key] = solution
-        trial = run_trial(SettledOptimal.of(method, solution), truth, self.threshold)
+        trial = run_trial(SettledOptimal.of(method, solution), source, self.threshold, self.pause)
         thinking = trial.work.thinking + solution.seconds
         return replace(trial, work=replace(trial.work, thinking=thinking))
 
@@ -119,7 +139,7 @@ class Prospect:
         """Ranges join the spread of the replicates to the luck of the study itself."""
         trials = [self.trial(method, replicate) for replicate in range(replicates)]
         spent = [trial.work.permutations for trial in trials]
-        budget = method.least_cost() * self.testable or math.inf
+        budget = math.inf if method.heeds_costs else method.least_cost() * self.testable or math.inf
         if min(spent) > 0.95 * budget:
             least = min(*spent, budget * (_OPTIMAL_SPENDS if isinstance(method, Optimal) else 1))
             permutations = Range(min(float(np.mean(spent)), budget), least, budget)
@@ -158,7 +178,7 @@ class Prospect:
         )  # fmt: skip
 
     def _seconds(self, serial: float, shared: float, permutations: Range) -> Range:
-        _, fewer, more = np.array(permutations) / max(permutations.expected, 1e-9)
+        _, fewer, more = np.divide(permutations, permutations[0]) if permutations[0] else (1, 1, 1)
         crowding = 1 if self.cores == 1 else 1.5  # cores share memory, and wait for each other
         return Range(
             float(serial + shared),

@@ -5,13 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from pvaldash.allocators.base import Allocator, Rounds, Watcher, stop_at_hits
-from pvaldash.allocators.exact import enumerate_exactly, exact_work
-from pvaldash.allocators.result import Estimates
-from pvaldash.allocators.tally import Tally
+from pvaldash.allocators.base import Watcher
 from pvaldash.arrays import Floats
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
+from pvaldash.planning.pilot_run import glimpse
 from pvaldash.planning.population import Population
 from pvaldash.sources.simulated import Cdf
 from pvaldash.statistics.base import Recipe
@@ -23,37 +21,20 @@ _SHIFTS = np.array([-3, 0, *np.arange(1, 9.1, 0.5)])  # of z; the first is for d
 _IMAGINED_NULLS = 10  # so that a signal needs evidence
 _STANDARD_ERRORS = (0.9, -0.9, 1.25, -1.25, 0.36, -0.36)  # with mean 0 and variance 1
 _MOST_TESTS = 20_000
-_HITS, _CAP, _ROUNDS = 50, 10**8, 3
-
-
-class _PilotRun(Allocator):
-    """Besag–Clifford, whose h/n is uniform under the null; exact where that is quick."""
-
-    name = "pilot"
-    title = "Pilot run"
-
-    def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        source, left = tally.source, tally.all_tests
-        allowance = _ROUNDS * source.round_work
-        if exact_work(source, left) > allowance:
-            budget = max(allowance, 10 * _HITS * source.size)
-            left = yield from stop_at_hits(tally, left, _HITS, _CAP, budget)
-        p = np.maximum(tally.x, 1) / np.maximum(tally.n, 1)
-        if len(left) and exact_work(source, left) <= allowance:
-            return Estimates(p, settled=((yield from enumerate_exactly(tally, left)),))
-        return Estimates(p)
+_HITS, _ROUNDS = 50, 3
 
 
 class Pilot(Population):
     """`finest` is the resolution of `p`: of a value below it, only that is known."""
 
     def __init__(
-        self, name: str, p: Floats, finest: float = 0, smallest_p: float = 0, testable: float = 1
-    ) -> None:
+        self, name: str, p: Floats, finest: float = 0, tilt_efficiency: float = 1,
+        smallest_p: float = 0, testable: float = 1,
+    ) -> None:  # fmt: skip
         if not len(p):
             raise InputError(f"{name}: no test in it can be permuted. Give another pilot.")
         self.name, self.smallest_p, self.testable = f"the pilot {name}", smallest_p, testable
-        self.p, self.finest = np.sort(p), max(finest, 1e-14)
+        self.p, self.finest, self.tilt_efficiency = np.sort(p), max(finest, 1e-14), tilt_efficiency
 
     @classmethod
     def listed(cls, name: str, p: Floats) -> "Pilot":
@@ -72,10 +53,8 @@ class Pilot(Population):
             chosen = np.random.default_rng(seed).choice(len(dataset.tests), tests, replace=False)
             dataset, name = dataset.select(np.sort(chosen)), f"{name} ({tests:,} tests of it)"
         source = PermutationSource(recipe(dataset), seed)
-        result = _PilotRun().run(source, Threshold(), watch)
-        resolved = not source.size or bool(result.estimates.settled) or result.x.min() >= _HITS
-        finest = 0 if resolved else min(5 / result.n.max(), 0.01)
-        return cls(name, result.p_value, finest, source.smallest_p, source.size / tests)
+        found = glimpse(source, _ROUNDS * source.round_work, _HITS, watch)
+        return cls(name, *found, source.smallest_p, source.size / tests)
 
     def cdf(self, tests: int, threshold: Threshold, replicate: int | None = None) -> Cdf:
         """A replicate moves the count below every p by so many of its standard errors."""

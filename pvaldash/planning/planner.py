@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from pvaldash.allocators.exact import Exact
+from pvaldash.allocators.registry import METHODS
 from pvaldash.data.dataset import PValueList
 from pvaldash.planning.advice import Advice, advise
 from pvaldash.planning.forecast import Forecast, Prospect
@@ -55,14 +56,16 @@ class Planner:
 
     def early_forecasts(self) -> Iterator[Forecast]:
         """Wrong calls, a method at a time, with no wait for the machine to be timed. With a cache
-        the advice then reuses their trials."""
+        the advice then reuses their trials. A method that needs the statistic's costs is left for
+        the advice."""
         if self.goal.kind == "hours":
             return
         prospect = self._prospect_at(Speed.unmeasured())
         for done, name in enumerate(reversed(self.methods)):  # the best are the slowest to plan
             self.progress("Planning", done / len(self.methods))
-            with suppress(TooManyRoundsError):
-                yield tune(name, prospect, self.goal)
+            if not METHODS[name].heeds_costs:
+                with suppress(TooManyRoundsError):
+                    yield tune(name, prospect, self.goal)
 
     def _prospect_at(self, speed: Speed) -> Prospect:
         population = self.remember(("population", self.basis_key, self.seed), self._population)
@@ -74,7 +77,7 @@ class Planner:
     @property
     def key(self) -> Hashable:
         """Equal for planners whose forecasts of errors and permutations are."""
-        return self.basis_key, self.seed, self.tests, self.threshold
+        return self.basis_key, self.stand_in, self.seed, self.tests, self.threshold
 
     def _speed(self) -> Speed:
         self.progress("Measuring this machine's speed", 0)

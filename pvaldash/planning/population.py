@@ -17,6 +17,7 @@ class Population(ABC):
     name: str
     testable: float = 1.0  # the share of the tests that get permutations
     smallest_p: float = 0.0
+    tilt_efficiency: float = 1.0  # the simulated tilted draws that a real one is worth
 
     @abstractmethod
     def cdf(self, tests: int, threshold: Threshold, replicate: int | None = None) -> Cdf:

@@ -2,9 +2,9 @@
 
 import math
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -15,7 +15,9 @@ from pvaldash.allocators.uniform import Uniform
 from pvaldash.arrays import Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
+from pvaldash.planning.costs import CostProfile, evenly
 from pvaldash.planning.stand_in import write_genotypes, write_measurements
+from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
 from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
 from pvaldash.readers.load import load
 from pvaldash.runs.record import result_table
@@ -32,6 +34,8 @@ SAMPLES = (4, 100_000)
 
 _LONG_ENOUGH = 0.01  # seconds, for one timing
 _CELLS = 10_000_000  # the most that are timed
+_EXTREME = 32  # tests, on which tilted draws and chains are timed
+_NEGLIGIBLE = 1000  # tilted draws or steps, which are not worth timing
 _PROGRAM_BYTES = 330e6  # Python, its libraries and the compiled kernels
 _RESULT_BYTES = 650  # a test's counts, its row of the table, and that row as text
 
@@ -44,10 +48,17 @@ class Work:
     requests: float = 0
     visits: float = 0  # a test's part in a request
     late_visits: float = 0  # those far along the stream, and out of step with the others
-    permutations: float = 0  # of one test each
+    permutations: float = 0  # of one test each; as in a run, with its tilted draws and steps
     shared_labellings: float = 0  # drawn once, whatever the number of cores
     repeated_labellings: float = 0  # drawn by every core for its own tests
     thinking: float = 0  # seconds of bookkeeping, which do not grow with the study
+    table_work: float = 0
+    tilt_requests: float = 0
+    tilt_visits: float = 0
+    tilted_draws: float = 0
+    tilt_work: float = 0
+    chains: float = 0
+    steps: float = 0
 
 
 @dataclass(frozen=True)
@@ -68,6 +79,11 @@ class Speed:
     other_bytes: float
     kind: str
     samples: int
+    costs: CostProfile = CostProfile()  # noqa: RUF009
+    table: float = 0  # a unit of `table_work`
+    # These are measured when they are first wanted, since their kernels may have to be compiled.
+    tilting: Callable[[], Price] = Price
+    walking: Callable[[], Price] = Price
 
     @classmethod
     def unmeasured(cls) -> "Speed":
@@ -79,7 +95,17 @@ class Speed:
         serial = tests * (self.test + work.rounds * self.glance) + work.thinking
         serial += work.requests * self.request + work.repeated_labellings * self.labelling
         shared = work.visits * self.visit + work.late_visits * self.late_visit
-        shared += work.permutations * self.permutation + work.shared_labellings * self.labelling
+        plain = work.permutations - work.tilted_draws - work.steps
+        shared += plain * self.permutation + work.shared_labellings * self.labelling
+        shared += work.table_work * self.table
+        if work.tilted_draws > _NEGLIGIBLE:
+            price = self.tilting()
+            serial += work.tilt_requests * price.request
+            shared += work.tilt_visits * price.visit + work.tilt_work * price.unit
+        if work.steps > _NEGLIGIBLE:
+            price = self.walking()
+            idle = max(cores / max(work.chains / self.costs.tails, 1), 1)  # a core to a test
+            shared += (work.chains * price.visit + work.steps * price.unit) * idle
         return serial, shared / cores
 
     def memory(self, tests: int) -> float:
@@ -108,16 +134,21 @@ def stand_in_speed(kind: str, samples: int, statistic: str | None = None) -> Spe
     return replace(speed, subject=f"simulated {kind} of {samples:,} samples")
 
 
-def measure_speed(dataset: Dataset, recipe: Recipe, reading: float | None = None) -> Speed:
-    """`reading` is the time that one test took to read, if that is known."""
+def measure_speed(
+    dataset: Dataset, recipe: Recipe, reading: float | None = None, *, ready: bool = False
+) -> Speed:
+    """`reading` is the time that one test took to read, if that is known. A run that is `ready`
+    has its data read and prepared, and waits for this, so the timings are shorter."""
     from pvaldash.sources.permutation import PermutationSource
 
     samples, tests = len(dataset.design.first), len(dataset.tests)
     if reading is None:  # pairs of windows are made, not read
-        reading = 0 if dataset.kind == "haplotypes" else _stand_in(dataset.kind, samples)[1]
+        unread = ready or dataset.kind == "haplotypes"
+        reading = 0 if unread else _stand_in(dataset.kind, samples)[1]
+    seconds, repeats, fewer = (_LONG_ENOUGH / 3, 1, 8) if ready else (_LONG_ENOUGH, 3, 1)
     # A small pilot is repeated, so that the cost of a call is not taken for a cost of each test.
-    size = int(np.clip(_CELLS // samples, 200, 10_000))
-    part = dataset.select(np.arange(size) * max(tests // size, 1) % tests)
+    size = int(np.clip(_CELLS // samples, 200, 10_000)) // fewer
+    part = dataset.select(np.arange(size) * max(tests, size) // size % tests)
     statistic = recipe(part)
     source = PermutationSource(statistic, seed=0, threads=1)
     if not source.size:
@@ -126,27 +157,34 @@ def measure_speed(dataset: Dataset, recipe: Recipe, reading: float | None = None
 
     def prepare_and_write() -> None:
         assert replace(part).digest
-        to_csv(result_table(result, recipe(part)))
+        to_csv(result_table(result, statistic if ready else recipe(part)))
+
+    extreme = part.select(source.rows[source.ranking()[:_EXTREME]])
+
+    def later(price: Callable[[Source, float], Price]) -> Callable[[], Price]:
+        return cache(lambda: price(PermutationSource(recipe(extreme), 0, threads=1), seconds))
 
     p, all_tests = result.p_value, np.arange(source.size)
-    request = _best(lambda: Tally(source).draw(all_tests[:1], 1))
+    request = quickest(lambda: Tally(source).draw(all_tests[:1], 1))
     few = all_tests[: max(int(source.round_work / 20_000), 8)]
-    labelling = _each(lambda count: _draw(source, few[:1], 0, count))
-    permutation = max(_each(lambda count: _draw(source, few, 0, count)) - labelling, 0) / len(few)
-    visit = _best(lambda: Tally(source).draw(all_tests, 1)) / source.size
+    labelling = each(lambda count: _draw(source, few[:1], 0, count), seconds)
+    together = each(lambda count: _draw(source, few, 0, count), seconds)
+    permutation = max(together - labelling, 0) / len(few)
+    visit = quickest(lambda: Tally(source).draw(all_tests, 1)) / source.size
     late = (
-        _best(lambda: _draw(source, few, FAR_POSITION + few % 499, 1)) - request - 499 * labelling
+        quickest(lambda: _draw(source, few, FAR_POSITION + few % 499, 1)) - request - 499 * labelling
     )
     data = sum(array.nbytes for array in part.data.arrays() if len(array) == size)
+    costs, table = CostProfile.of(source), _table_price(source, seconds) or permutation
     return Speed(
         dataset.name,
-        reading + _best(prepare_and_write) / size,
-        _best(lambda: np.flatnonzero(p < 0.01)) / source.size,
+        reading + quickest(prepare_and_write, repeats) / size,
+        quickest(lambda: np.flatnonzero(p < 0.01)) / source.size,
         request, visit, max(late / len(few), 0), permutation, labelling,
-        *_exact(source, permutation),
+        *_exact(costs, permutation, table),
         data / size,
         _working_bytes(statistic, part) / size + sys.getsizeof(part.tests[-1]) + _RESULT_BYTES,
-        dataset.kind, samples,
+        dataset.kind, samples, costs, table, later(tilt_price), later(chain_price),
     )  # fmt: skip
 
 
@@ -154,7 +192,7 @@ def reading_time(read: Callable[[], object], tests: int, first_time: float) -> f
     """Of one test. A quick first reading was mostly imports, and a small file is all overhead."""
     if first_time > 3:
         return first_time / tests
-    return _best(read, 1) / tests if tests >= 2000 else None
+    return quickest(read, 1) / tests if tests >= 2000 else None
 
 
 def _stand_in(kind: str, samples: int) -> tuple[Dataset, float]:
@@ -166,7 +204,7 @@ def _stand_in(kind: str, samples: int) -> tuple[Dataset, float]:
             path = write_measurements(prefix, int(np.clip(500_000 // samples, 50, 5000)), samples)
         dataset = load(path, kind=kind, tests_in=None if kind == "genotypes" else "rows")
         assert isinstance(dataset, Dataset)
-        seconds = _best(lambda: load(path, tests_in=None if kind == "genotypes" else "rows"), 2)
+        seconds = quickest(lambda: load(path, tests_in=None if kind == "genotypes" else "rows"), 2)
         return dataset, seconds / len(dataset.tests)
 
 
@@ -174,32 +212,25 @@ def _draw(source: Source, tests: Ints, start: int | Ints, count: int) -> None:
     source.draw(tests, np.zeros_like(tests) + start, np.full_like(tests, count))
 
 
-def _best(action: Callable[[], object], repeats: int = 3) -> float:
-    """The quickest of a few: the others were disturbed, or were compiling."""
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - started)
-    return min(times)
-
-
-def _each(action: Callable[[int], object]) -> float:
-    count = 32
-    while _best(lambda: action(count), 2) < _LONG_ENOUGH / 2:  # noqa: B023
-        count *= 4
-    return _best(lambda: action(2 * count)) / (2 * count)
-
-
-def _exact(source: Source, permutation: float) -> tuple[float, float]:
+def _exact(costs: CostProfile, permutation: float, table: float) -> tuple[float, float]:
     """Cost of exact enumeration, per test: its seconds, and its labellings."""
-    labellings = float(source.relabellings or math.inf)
-    few = np.arange(0, source.size, max(source.size // 50, 1))
-    tables = source.table_work(few)
-    if tables is None or tables.mean() >= labellings:
-        return labellings * permutation if source.relabellings else math.inf, labellings
-    timed = few[: max(np.searchsorted(np.cumsum(tables), source.round_work / 20), 1)]
-    return _best(lambda: source.table_p(timed)) * tables.mean() / tables[: len(timed)].sum(), 0
+    labellings = float(costs.relabellings or math.inf)
+    if costs.table_work and (tables := float(np.mean(costs.table_work))) < labellings:
+        return tables * table, 0
+    return labellings * permutation if costs.relabellings else math.inf, labellings
+
+
+def _table_price(source: Source, seconds: float) -> float | None:
+    """On tests of every size that there is time for. None if there are none."""
+    tests = evenly(source.size, 200)
+    if (work := source.table_work(tests)) is None:
+        return None
+    allowed = 4 * seconds * source.round_work
+    quick = np.flatnonzero(work <= max(allowed, min(work.min(), source.round_work)))
+    if not len(quick):
+        return None
+    timed = quick[: max(np.searchsorted(np.cumsum(work[quick]), allowed), 1)]
+    return quickest(lambda: source.table_p(tests[timed]), 2) / work[timed].sum()
 
 
 def _working_bytes(holder: object, part: Dataset) -> int:

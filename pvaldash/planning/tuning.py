@@ -69,7 +69,9 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
     """The method at the effort that just meets the goal; failing that, its nearest miss."""
     dial, longest = METHODS[name].dial or "", _MOST_HITS / prospect.level
     most = min(longest, _MOST_AVERAGE[dial]) if dial in _MOST_AVERAGE else _MOST_HITS
-    wanted = _first_effort(dial, prospect, goal)
+    wanted, of_work = _first_effort(dial, prospect, goal), METHODS[name].heeds_costs
+    if of_work and goal.kind == "permutations":  # else tables, which count as none, would be free
+        most = max(min(most, wanted), 1)
     for replicates in (2, REPLICATES):  # a rough search, then a check that seldom has to move
         tried: dict[int, Forecast] = {}
         while (effort := rounded(np.clip(wanted, 1, most), 2)) not in tried:
@@ -81,7 +83,7 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
             wanted = _next_effort({at: goal.used(one) for at, one in tried.items()}, effort, goal)
         wanted = effort = _best(tried, goal)
     ample = rounded(2 * tried[effort].permutations.high / prospect.testable, 2)
-    if dial == "budget" and ample < effort:  # it stops by itself, long before the budget ends
+    if dial == "budget" and not of_work and ample < effort:  # it stops long before its budget ends
         return prospect.forecast(at_effort(name, ample, prospect))
     return tried[effort]
 

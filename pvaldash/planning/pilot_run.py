@@ -1,0 +1,85 @@
+"""A short run on real data, which finds its p-values roughly but at any depth that it can."""
+
+from collections.abc import Generator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvaldash.allocators.base import Allocator, Rounds, Watcher, stop_at_hits
+from pvaldash.allocators.exact import enumerate_exactly, exact_work
+from pvaldash.allocators.result import Estimates, Settled
+from pvaldash.allocators.tally import Round, Tally
+from pvaldash.allocators.tilted import Tilted, Tilting
+from pvaldash.arrays import Floats, Ints
+from pvaldash.sources.base import Source
+from pvaldash.sources.scenarios import Scenario
+from pvaldash.sources.simulated import Truth
+from pvaldash.threshold import Threshold
+
+_CAP = 10**8
+_DRAWING = 20  # a labelling costs at least as much as scoring it for so many tests
+_DRAWS = 1024  # tilted; about as good as 200 exceedances
+_SETUP = 1000  # draws that cost as much as finding a test's tilt
+_FEWEST_TILTED = 10  # tests, to stand for more
+
+
+class Glimpse(NamedTuple):
+    p: Floats
+    finest: float  # the resolution of `p`; 0 if every test is resolved
+    tilt_efficiency: float  # as a population's
+
+
+class _PilotRun(Allocator):
+    """Besag–Clifford, whose h/n is uniform under the null. The tests that this leaves unresolved
+    are enumerated or tilted, where that is quick."""
+
+    name = "pilot"
+    title = "Pilot run"
+
+    work: float  # on each stage, in permutations
+    hits: int
+
+    def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
+        source, left, least = tally.source, tally.all_tests, 10 * self.hits
+        tilt_work = float(source.tilt_work(left).mean()) * (_DRAWS + _SETUP)
+        if exact_work(source, left) > self.work:
+            cap = min(self.work / (_DRAWING + source.drawing_work), tilt_work, _CAP)
+            budget = max(self.work, least * source.size)
+            left = yield from stop_at_hits(tally, left, self.hits, max(int(cap), least), budget)
+        p = np.maximum(tally.x, 1) / np.maximum(tally.n, 1)
+        if len(left) and exact_work(source, left) <= self.work:
+            return Estimates(p, settled=((yield from enumerate_exactly(tally, left)),))
+        if len(left) and (most := int(self.work / tilt_work)) >= min(len(left), _FEWEST_TILTED):
+            return Estimates(p, settled=((yield from _tilted(tally, left, most)),))
+        return Estimates(p)
+
+
+def _tilted(tally: Tally, tests: Ints, most: int) -> Generator[Round, None, Settled]:
+    """Of more tests than `most`, each that is drawn stands for its neighbours in the ranking."""
+    ranking, tilting = tally.source.ranking(), Tilting(tally)
+    tests = ranking[np.isin(ranking, tests)]
+    parts = np.array_split(tests, min(most, len(tests)))
+    drawn, sizes = np.array([part[len(part) // 2] for part in parts]), [*map(len, parts)]
+    yield from tilting.draw(drawn, _DRAWS)
+    found = tilting.settled(drawn)
+    columns = ("p", "low", "high", "converged")
+    return replace(found, tests=tests, **{at: getattr(found, at).repeat(sizes) for at in columns})
+
+
+def glimpse(source: Source, work: float, hits: int, watch: Watcher | None = None) -> Glimpse:
+    result = _PilotRun(work=work, hits=hits).run(source, Threshold(), watch)
+    for settled in result.estimates.settled:
+        return Glimpse(result.p_value, 0, _efficiency(settled))
+    resolved = not source.size or result.x.min() >= hits
+    return Glimpse(result.p_value, 0 if resolved else min(5 / result.n.max(), 0.01), 1)
+
+
+def _efficiency(real: Settled) -> float:
+    """A simulation tilts a normal statistic, which needs more draws than a bounded one."""
+    if real.stage != "tilted" or not (sound := real.converged).any():
+        return 1
+    source = Truth.replay(real.p[sound], Scenario(), 0).source()
+    (normal,) = Tilted(draws=_DRAWS).run(source, Threshold()).estimates.settled
+    margins = np.log(normal.high / normal.p), np.log(real.high / real.p)[sound]
+    return float(np.clip((np.median(margins[0]) / np.median(margins[1])) ** 2, 0.2, 5))

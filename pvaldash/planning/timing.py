@@ -1,0 +1,72 @@
+"""Timing short pieces of work; and the prices of the stages that only some runs reach."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from pvaldash.samc.settings import ChainSettings
+from pvaldash.sources.base import Source
+
+_FEW_DRAWS, _FEW_STEPS = 64, 100
+_FITS = 5  # of its bins' masses, in a usual chain with its pilot
+
+
+class Price(NamedTuple):
+    """Seconds for one of each."""
+
+    request: float = 0
+    visit: float = 0  # a test's part in a request
+    unit: float = 0  # of its work
+
+
+def quickest(action: Callable[[], object], repeats: int = 3) -> float:
+    """Of a few: the others were disturbed, or were compiling."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        action()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def each(action: Callable[[int], object], seconds: float, fixed: float = 0, count: int = 32) -> float:
+    """The time of one unit, from enough of them to take so long beyond the action's fixed cost."""
+    while quickest(lambda: action(count), 2) - fixed < max(seconds, fixed) / 2:  # noqa: B023
+        count *= 4
+    whole = quickest(lambda: action(2 * count), 2)
+    return max(whole - fixed, whole / 4) / (2 * count)
+
+
+def tilt_price(source: Source, seconds: float) -> Price:
+    """Its unit is one of `tilt_work`."""
+    work = source.tilt_work(np.arange(source.size))
+    if not len(tests := np.flatnonzero(np.isfinite(work))):
+        return Price()
+
+    def draw(number: int, draws: int = _FEW_DRAWS) -> None:
+        source.tilts(tests[:number], np.zeros_like(tests[:number]), draws)
+
+    request, whole = quickest(lambda: draw(1)), quickest(lambda: draw(len(tests)), 2)
+    visit = max(whole - request, 0) / len(tests)
+    unit = each(lambda draws: draw(2, draws), seconds, request + visit, 1024) / work[tests[:2]].sum()
+    return Price(request, max(visit - _FEW_DRAWS * unit * work[tests].mean(), 0), unit)
+
+
+def chain_price(source: Source, seconds: float) -> Price:
+    """Its unit is a step. Even bins need no pilot, which would blur that price."""
+    from pvaldash.samc.driver import estimate_tail
+    from pvaldash.samc.tails import split_tails
+    from pvaldash.statistics.chains import PermutationChain
+
+    chain = split_tails(source.chain(0))[0]
+    if isinstance(chain, PermutationChain):
+        chain = replace(chain, sign=chain.sign or 1)  # one tail alone
+
+    def walk(steps: int) -> None:
+        estimate_tail(chain, ChainSettings(steps=steps, partition="even", bins=21), (0,))
+
+    fixed = quickest(lambda: walk(_FEW_STEPS))
+    return Price(0, _FITS * fixed, each(walk, seconds, fixed, 10 * _FEW_STEPS))
