@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pvaldash.arrays import Floats
+from pvaldash.arrays import Floats, Ints
 from pvaldash.data.adjustment import outcome_terms
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.findings import Finding
