@@ -85,7 +85,7 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     yield from stages.sharpen(tests[tiltable], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
     each = work / (tally.total(tests[~tiltable]) + 50 + tally.source.drawing_work)
-    yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(each, stages.reach))
+    yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(int(each), stages.reach))
 
 
 def _in_doubt(stages: Stages, threshold: Threshold, errors: float) -> Ints:
