@@ -99,6 +99,10 @@ class Journal:
             ) from error
 
 
+def holds_work(folder: Path) -> bool:
+    return any(folder.glob(f"*{_SUFFIX}"))
+
+
 def _narrowed(reply: Reply) -> Reply:
     """Copies, with counts in the fewest bytes that hold them."""
     types = [
