@@ -54,12 +54,12 @@ def _ranges(
     label = "Seconds" if field == "seconds" and not ticks else figure
     x = log_axis(label, min(ends) / 1.2, max(ends) * 1.3, **ticks)
     y = axis("", len(spans) - 0.5, -0.5, type="category", categoryorder="array")
-    y["categoryarray"] = [one.method.title for one in forecasts]
+    y["categoryarray"] = [one.title for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
     for forecast, row in zip(forecasts, spans[:, :, None], strict=True):
         method, (value, span) = forecast.method, figures(forecast)[figure]
         chart.points(
-            row[0], [method.title], method.title, method.colour, 13, symbol=method.marker,
+            row[0], [forecast.title], forecast.title, method.colour, 13, symbol=method.marker,
             error_x=whiskers(*row, width=0, color=method.colour, thickness=2.5),
             hovertemplate=f"{value}{span and f' ({span})'}<extra></extra>",
             customdata=[method.name], **_STEADY,

@@ -140,7 +140,7 @@ class PlanCommand:
         lines.append(f"{verb}: {best.method.title}" + (f", with {settings}" if settings else ""))
         for name, (value, span) in advice.figures(best).items():
             lines.append(f"  {name:<14}{value}" + (f" ({span})" if span else ""))
-        lines += filter(None, [advice.exact_remark(forecasts, best)])
+        lines += filter(None, [advice.exact_remark(forecasts, best), advice.default_remark(forecasts, best)])
         lines += [
             f"Warning: {caution}"
             for caution in advice.cautions(best, planner.prospect, planner.goal)

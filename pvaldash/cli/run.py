@@ -44,6 +44,7 @@ def run(
 ) -> None:
     """Permutation p-values for every test of a study, as CSV."""
     from pvaldash.api import require_study
+    from pvaldash.planning.long_runs import time_notice
     from pvaldash.planning.plan_file import Plan, load_plan
     from pvaldash.readers.load import read_study
     from pvaldash.runs.job import Job
@@ -74,6 +75,7 @@ def run(
         if plan.study and not 0.8 <= len(dataset.tests) / plan.study.tests <= 1.25:
             sizes = f"{plan.study.tests:,} tests, and these data have {len(dataset.tests):,}"
             console.say([f"The plan was made for {sizes}: its predictions do not hold."])
+        console.say(filter(None, [time_notice(job)]))
         with console.progress_bar() as show:
             finished = job.execute(lambda round, _: show(round.stage, round.progress))
         problems = _write(finished, out, save)

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.plink import Plink
-from pvaldash.planning.forecast import Forecast, Prospect, Range
+from pvaldash.planning.forecast import Forecast, Prospect, Range, default_method
 from pvaldash.planning.trial import PLANNED, TooManyRoundsError
 from pvaldash.planning.tuning import Goal, tune
 from pvaldash.text import amount, counted, duration, probability
@@ -20,7 +21,7 @@ _NO_WAIT = 10  # seconds: nobody would trade exact p-values for so few
 
 @dataclass(frozen=True)
 class Advice:
-    forecasts: tuple[Forecast, ...]  # the recommendation first
+    forecasts: tuple[Forecast, ...]  # the recommendation first; last the default, which is not tuned
     left_out: tuple[str, ...]  # a sentence for each method that could not be planned
 
 
@@ -53,6 +54,9 @@ def advise(
         forecasts.insert(0, exact)
     elif exact and exact.seconds.expected < 100 * forecasts[0].seconds.expected:
         forecasts.append(exact)
+    if default_method().name in methods:
+        with suppress(TooManyRoundsError):
+            forecasts.append(prospect.forecast(default_method()))
     return Advice(tuple(forecasts), tuple(left_out))
 
 
@@ -102,6 +106,15 @@ def exact_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
     for forecast in forecasts:
         if forecast.method.name == "exact" != chosen.method.name:
             return f"Exact p-values would take about {duration(forecast.seconds.expected)}."
+    return ""
+
+
+def default_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
+    for forecast in forecasts:
+        if forecast.is_default and not chosen.is_default:
+            wrong, time = (figures(forecast)[name][0] for name in ("Wrong calls", "Time"))
+            calls = "call" if wrong == "1" else "calls"
+            return f"With no settings, a run would take about {time}, with {wrong} wrong {calls}."
     return ""
 
 
@@ -158,7 +171,7 @@ def changed_settings(method: Allocator) -> str:
     return ", ".join(
         f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in method
-        if name in changed or (name in (method.dial, "cap") and value)
+        if name in changed or name == method.dial or (name == "cap" and value)
     )
 
 
@@ -172,7 +185,7 @@ def comparison(forecasts: Sequence[Forecast], goal: Goal) -> pd.DataFrame:
             if name != "Memory"
         }
         rows.append(
-            {"Method": forecast.method.title, **cells}
+            {"Method": forecast.title, **cells}
             | {"Meets goal": "yes" if goal.met_by(forecast) else "no"}
             | {"Settings": changed_settings(forecast.method)}
         )

@@ -104,7 +104,7 @@ class Planner:
     def tuned(self, name: str | None = None) -> Forecast:
         """That method, or the recommended one. Raises the reason, for one that was left out."""
         for forecast in self.advice.forecasts:
-            if name in (None, forecast.method.name):
+            if name in (None, forecast.method.name) and not forecast.is_default:
                 return forecast
         exact = self.prospect.exact() if name == Exact.name else None
         return exact or tune(str(name), self.prospect, self.goal)

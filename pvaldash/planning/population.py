@@ -10,14 +10,13 @@ from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Cdf, Truth
 from pvaldash.threshold import Threshold
 
-_STRATA = 1500
-
 
 class Population(ABC):
     name: str
     testable: float = 1.0  # the share of the tests that get permutations
     smallest_p: float = 0.0
     tilt_efficiency: float = 1.0  # the simulated tilted draws that a real one is worth
+    strata: int = 1500  # a third of the tests that stand for it
 
     @abstractmethod
     def cdf(self, tests: int, threshold: Threshold, replicate: int | None = None) -> Cdf:
@@ -34,7 +33,8 @@ class Population(ABC):
     ) -> Truth:
         cdf = self.cdf(tests, threshold, replicate)
         rng = np.random.default_rng([seed, replicate or 0])
-        p, _, weights = stratified(cdf, tests, expected_level(cdf, tests, threshold), _STRATA, rng)
+        level = expected_level(cdf, tests, threshold)
+        p, _, weights = stratified(cdf, tests, level, self.strata, rng)
         return Truth(
             p, Scenario(), int(rng.integers(2**63)), cdf, replayed=True,
             weights=weights * self.testable, smallest_p=self.smallest_p,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pvaldash.allocators.uniform import Uniform
 from pvaldash.arrays import Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
-from pvaldash.planning.costs import CostProfile, evenly
+from pvaldash.planning.costs import SLOWER, SLOWER_TILTED, STEP_WORK, TEST_SECONDS, CostProfile, evenly
 from pvaldash.planning.stand_in import write_genotypes, write_measurements
 from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
 from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
@@ -27,12 +28,15 @@ from pvaldash.statistics.base import Recipe
 from pvaldash.statistics.registry import STATISTICS, statistic_recipe
 from pvaldash.threshold import Threshold
 
+if TYPE_CHECKING:
+    from pvaldash.sources.permutation import PermutationSource
+
 FAR_POSITION = (
     2048  # from about here along the stream, a request that is out of step costs its most
 )
 SAMPLES = (4, 100_000)
 
-_LONG_ENOUGH = 0.01  # seconds, for one timing
+_LONG_ENOUGH = 0.02  # seconds, for one timing
 _CELLS = 10_000_000  # the most that are timed
 _EXTREME = 32  # tests, on which tilted draws and chains are timed
 _NEGLIGIBLE = 1000  # tilted draws or steps, which are not worth timing
@@ -90,6 +94,17 @@ class Speed:
         """For forecasts whose time and memory are not looked at."""
         return cls("", 0, 0, 0, 0, 0, 0, 0, math.inf, 0, 0, 0, "", 0)
 
+    @classmethod
+    def at_worst(cls, source: "PermutationSource") -> "Speed":
+        """From the statistic's nominal costs, with no timing."""
+        statistic = source.statistic
+        unit, tilted = (factor * statistic.nanoseconds / 1e9 for factor in (SLOWER, SLOWER_TILTED))
+        return replace(
+            cls.unmeasured(), test=TEST_SECONDS, permutation=unit, table=unit,
+            labelling=SLOWER * statistic.scheme.nanoseconds / 1e9, costs=CostProfile.of(source),
+            tilting=lambda: Price(unit=tilted), walking=lambda: Price(unit=STEP_WORK * unit),
+        )  # fmt: skip
+
     def seconds(self, work: Work, tests: int, cores: int) -> tuple[float, float]:
         """The part that more cores do not shorten, and the rest on so many."""
         serial = tests * (self.test + work.rounds * self.glance) + work.thinking
@@ -135,19 +150,20 @@ def stand_in_speed(kind: str, samples: int, statistic: str | None = None) -> Spe
 
 
 def measure_speed(
-    dataset: Dataset, recipe: Recipe, reading: float | None = None, *, ready: bool = False
+    dataset: Dataset, recipe: Recipe, reading: float | None = None, *, ready: float = 0
 ) -> Speed:
-    """`reading` is the time that one test took to read, if that is known. A run that is `ready`
-    has its data read and prepared, and waits for this, so the timings are shorter."""
+    """`reading` is the time that one test took to read, if that is known. A run that is
+    `ready` has its data read and prepared, and can wait so many seconds for each timing."""
     from pvaldash.sources.permutation import PermutationSource
 
     samples, tests = len(dataset.design.first), len(dataset.tests)
     if reading is None:  # pairs of windows are made, not read
         unread = ready or dataset.kind == "haplotypes"
         reading = 0 if unread else _stand_in(dataset.kind, samples)[1]
-    seconds, repeats, fewer = (_LONG_ENOUGH / 3, 1, 8) if ready else (_LONG_ENOUGH, 3, 1)
+    seconds, repeats = (min(ready, _LONG_ENOUGH), 1) if ready else (_LONG_ENOUGH, 3)
     # A small pilot is repeated, so that the cost of a call is not taken for a cost of each test.
-    size = int(np.clip(_CELLS // samples, 200, 10_000)) // fewer
+    size = int(np.clip(_CELLS // samples, 200, 10_000))
+    size = min(size, max(tests // 50, 100)) if ready else size
     part = dataset.select(np.arange(size) * max(tests, size) // size % tests)
     statistic = recipe(part)
     source = PermutationSource(statistic, seed=0, threads=1)
@@ -225,7 +241,7 @@ def _table_price(source: Source, seconds: float) -> float | None:
     tests = evenly(source.size, 200)
     if (work := source.table_work(tests)) is None:
         return None
-    allowed = 4 * seconds * source.round_work
+    allowed = 2 * seconds * source.round_work
     quick = np.flatnonzero(work <= max(allowed, min(work.min(), source.round_work)))
     if not len(quick):
         return None

@@ -1,8 +1,10 @@
 """Timing short pieces of work; and the prices of the stages that only some runs reach."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,10 +36,10 @@ def quickest(action: Callable[[], object], repeats: int = 3) -> float:
 
 def each(action: Callable[[int], object], seconds: float, fixed: float = 0, count: int = 32) -> float:
     """The time of one unit, from enough of them to take so long beyond the action's fixed cost."""
-    while quickest(lambda: action(count), 2) - fixed < max(seconds, fixed) / 2:  # noqa: B023
-        count *= 4
-    whole = quickest(lambda: action(2 * count), 2)
-    return max(whole - fixed, whole / 4) / (2 * count)
+    enough = max(seconds, fixed)
+    while (taken := quickest(partial(action, count), 2) - fixed) < enough * 0.7:
+        count *= 2 ** round(math.log2(np.clip(enough / max(taken, 1e-9), 2, 16)))
+    return taken / count
 
 
 def tilt_price(source: Source, seconds: float) -> Price:

@@ -7,10 +7,11 @@ import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
+from pvaldash.planning.long_runs import time_notice
 from pvaldash.runs.record import Run, dump_run
 from pvaldash.runs.tables import to_csv
 from pvaldash.text import for_markdown
-from pvaldash.ui import controls, display, widgets
+from pvaldash.ui import cache, controls, display, widgets
 from pvaldash.ui.data import preview
 from pvaldash.ui.progress import cancel_button, check_size, progress
 from pvaldash.ui.report import pins
@@ -49,7 +50,12 @@ def run_section(workload: Workload) -> None:
         if method:
             job = loaded.job.variant(method, threshold, workload.seed)
             display.warnings(job.cautions)
-            if st.button(f"Run {method.title}", type="primary", icon=":material/play_arrow:"):
+            with st.container(horizontal=True, vertical_alignment="center"):
+                start = st.button(f"Run {method.title}", type="primary", icon=":material/play_arrow:")
+                key = "time notice", loaded.key, method, threshold
+                if notice := cache.remember(key, partial(time_notice, job)):
+                    st.caption(notice)
+            if start:
                 try:
                     check_size(method.least_cost() * workload.tests)
                     cancel_button()

@@ -10,7 +10,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.parallel import all_cores
 from pvaldash.planning.advice import changed_settings
-from pvaldash.planning.forecast import bonferroni
+from pvaldash.planning.forecast import Forecast, bonferroni, default_method
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Plan, parse_plan
 from pvaldash.planning.speed import SAMPLES
 from pvaldash.planning.trial import PLANNED
@@ -132,6 +132,16 @@ def adopt_method(method: Allocator) -> None:
     state.put("plan.method", method.name)
     if method.name in PLANNED:
         state.put(f"plan.{method.name}", changed_settings(method))
+
+
+def choose_forecast(forecast: Forecast) -> None:
+    """The default is its method with settings typed in, which the tuned one goes without."""
+    name = forecast.method.name
+    state.put("plan.method", name)
+    if forecast.is_default:
+        adopt_method(forecast.method)
+    elif state.get(f"plan.{name}", "", str) == changed_settings(default_method()):
+        state.put(f"plan.{name}", "", "")
 
 
 def adopt_threshold(threshold: Threshold) -> None:

@@ -22,8 +22,8 @@ from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.text import amount, duration, for_markdown
 from pvaldash.threshold import Threshold
-from pvaldash.ui import cache, display, state
-from pvaldash.ui.plan.inputs import LOADED
+from pvaldash.ui import cache, display
+from pvaldash.ui.plan.inputs import LOADED, choose_forecast
 from pvaldash.ui.workload import Workload
 
 _FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each
@@ -62,8 +62,9 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
         f", with {for_markdown(settings)}" if settings else ""
     )
     if forecast.method == best.method:
-        remark = advice.exact_remark(planner.advice.forecasts, best)
-        display.sentence(f"To stay within {goal}, run {named}. {remark}")
+        remarks = advice.exact_remark, advice.default_remark
+        said = " ".join(remark(planner.advice.forecasts, best) for remark in remarks)
+        display.sentence(f"To stay within {goal}, run {named}. {said}")
     else:
         wrong = advice.figures(best)["Wrong calls"][0]
         display.sentence(
@@ -82,13 +83,12 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
 
 
 def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[display.Slot]) -> None:
-    name = forecast.method.name
-    shown = [forecast if one.method.name == name else one for one in planner.advice.forecasts]
+    shown = [forecast if one.title == forecast.title else one for one in planner.advice.forecasts]
     shown += [] if forecast in shown else [forecast]
 
     def choose(points: list[Any]) -> None:
         if points:
-            state.put("plan.method", shown[points[0]["curve_number"]].method.name)
+            choose_forecast(shown[points[0]["curve_number"]])
 
     for slot, chart in zip(slots, (errors_chart, cost_chart), strict=True):
         slot.chart(chart(shown, planner.goal), on_click=choose)
@@ -97,8 +97,9 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
     table.loc[missed, "Method"] += " †"
     display.table(table)
     st.caption(
-        f"{'† Misses the goal. ' if missed.any() else ''}Each method is tuned to the goal; click "
-        "one in a chart to choose it. A wrong call differs from the call that the true permutation "
+        f"{'† Misses the goal. ' if missed.any() else ''}Each method but the default is tuned to "
+        "the goal; click one in a chart to choose it. "
+        "A wrong call differs from the call that the true permutation "
         f"p-value would give, and about {amount(round(forecast.significant))} tests are truly "
         "significant. Ranges reach two standard deviations, for independent tests. "
         + for_markdown(" ".join([*planner.advice.left_out, LEFT_OUT]))

@@ -1,0 +1,86 @@
+"""Telling a long run from a short one at next to no cost, and saying how long it will take."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+
+from pvaldash.allocators.auto import Auto
+from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.exact import Exact, exact_costs, exact_work
+from pvaldash.allocators.tally import Tally
+from pvaldash.allocators.tilted import Tilted
+from pvaldash.parallel import all_cores
+from pvaldash.planning.costs import SLOWER, SLOWER_TILTED, STEP_WORK, TEST_SECONDS, evenly
+from pvaldash.runs.job import Job
+from pvaldash.runs.journal import holds_work
+from pvaldash.samc.settings import ChainSettings
+from pvaldash.sources.permutation import PermutationSource
+from pvaldash.text import counted
+
+LONG = 8  # seconds; a run that is expected to take so many may well take ten
+
+_SAMPLE, _GLANCE = 256, 512  # tests, and permutations of each
+_USUAL = 1000  # permutations of a test whose p-value is not small, under a stopping rule
+_TILTED_DRAWS = 15_000  # for one whose p-value is
+
+
+def time_notice(job: Job) -> str:
+    """A sentence, or none for a run that is short or cannot be forecast."""
+    remote = job.scheduler not in (None, "local")
+    with suppress(Exception):  # whatever is wrong, the run itself will say it better
+        cores = 1 if remote else min(job.source.threads, all_cores())
+        if not may_be_long(job.spec.allocator, job.source, cores):
+            return ""
+        from pvaldash.planning.advice import figures
+        from pvaldash.planning.ready_run import forecast_run
+
+        forecast = forecast_run(job, cores, LONG)
+        if forecast and forecast.seconds.expected >= LONG:
+            time, span = figures(forecast)["Time"]
+            notice = f"Expected time: about {time} ({span}) on {counted(cores, 'core')}"
+            if remote:
+                notice += " here. The cluster's cores share that, and its network adds to it"
+            if job.checkpoint and holds_work(job.checkpoint):
+                notice += f". That is the whole run: the work kept in {job.checkpoint} shortens it"
+            return f"{notice}."
+    return ""
+
+
+def may_be_long(method: Allocator, source: PermutationSource, cores: int) -> bool:
+    """By nominal costs: first as if every p-value were small, then after a glance at some."""
+    if method.predicts or not source.size:
+        return False
+    work, each_small = _work(method, source)
+    statistic = source.statistic
+
+    def is_long(small: float) -> bool:
+        shared = (work + small * each_small) * statistic.nanoseconds / cores
+        drawing = getattr(method, "cap", 0) * statistic.scheme.nanoseconds
+        return SLOWER * (shared + drawing) / 1e9 + source.size * TEST_SECONDS >= LONG
+
+    if (at_worst := is_long(source.size)) == is_long(0):
+        return at_worst
+    tally, tests = Tally(source), evenly(source.size, _SAMPLE)
+    tally.draw(tests, _GLANCE, stop=np.ones_like(tests))
+    unseen = len(tests) < source.size  # a sample misses rare signals
+    return is_long(source.size * (np.sum(tally.x[tests] == 0) + unseen) / len(tests))
+
+
+def _work(method: Allocator, source: PermutationSource) -> tuple[float, float]:
+    """In plain permutations: of any study, and at most for each small p-value on top."""
+    tests, size = evenly(source.size, _SAMPLE), source.size
+    if isinstance(method, Exact):
+        return exact_work(source, np.arange(size)), 0
+    tilt_work = source.tilt_work(tests) * SLOWER_TILTED / SLOWER
+    if isinstance(method, Tilted):
+        return size * method.draws * tilt_work.mean(), 0
+    if isinstance(method, ChainSettings):
+        return size * _USUAL, method.steps * method.chains * STEP_WORK
+    if isinstance(method, Auto):
+        sampled = tilt_work * _TILTED_DRAWS
+        sampled[sampled == math.inf] = ChainSettings().steps * STEP_WORK
+        return method.planned(source, size), np.minimum(sampled, exact_costs(source, tests)).mean()
+    if least := method.least_cost():
+        return size * least, 0
+    return size * _USUAL, getattr(method, "cap", 0)

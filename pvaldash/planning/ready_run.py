@@ -1,0 +1,59 @@
+"""The forecast of a run that is about to start, made in a small part of that run's time."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pvaldash.allocators.exact import Exact
+from pvaldash.arrays import Ints
+from pvaldash.planning.forecast import Forecast, Prospect
+from pvaldash.planning.pilot import Pilot
+from pvaldash.planning.pilot_run import glimpse
+from pvaldash.planning.population import Assumed
+from pvaldash.planning.speed import Speed, measure_speed
+from pvaldash.runs.job import Job
+from pvaldash.sources.permutation import PermutationSource
+from pvaldash.sources.scenarios import Scenario
+
+_FIRST_PILOT, _LONGEST_PILOT = 0.01, 1.0  # nominal seconds
+_PILOT_SHARE, _TIMING_SHARE = 0.002, 0.0002  # of the run's time: for each stage, and each timing
+_HITS, _STRATA = 5, 200
+
+
+def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
+    """None if even at worst it takes under `shortest` seconds: then nothing is timed."""
+    source, method = job.source, job.spec.allocator
+    dataset, worst = source.statistic.dataset, Speed.at_worst(source)
+    prospect = Prospect(
+        Assumed(Scenario()), source.size, job.spec.threshold, worst, cores, counts_errors=False
+    )
+
+    def timed(seconds: float) -> Prospect:
+        speed = measure_speed(dataset, job.recipe, ready=_TIMING_SHARE * seconds)
+        return replace(prospect, speed=replace(speed, costs=worst.costs))
+
+    if isinstance(method, Exact):
+        return timed(4 * shortest).exact()
+    ranking = source.rows[source.ranking()]
+    prospect = replace(prospect, population=_pilot(job, ranking, _FIRST_PILOT))
+    if (seconds := prospect.forecast(method, 1).seconds.expected) < shortest:
+        return None
+    prospect = timed(seconds)
+    seconds = prospect.forecast(method, 1).seconds.expected
+    if (longer := min(_PILOT_SHARE * seconds, _LONGEST_PILOT)) > 3 * _FIRST_PILOT:
+        prospect = replace(prospect, population=_pilot(job, ranking, longer), trials={})
+    return prospect.forecast(method, 1)
+
+
+def _pilot(job: Job, ranking: Ints, seconds: float) -> Pilot:
+    """A test from each stretch of the ranking stands for it. The first are alone in theirs, so
+    that no rare signal is missed."""
+    statistic, tests = job.source.statistic, len(ranking)
+    by_rank = np.geomspace(1, tests, _STRATA // 2), np.linspace(0, tests, _STRATA // 2)
+    edges = np.unique(np.concatenate(by_rank).round().astype(int))
+    part = job.recipe(statistic.dataset.select(ranking[(edges[:-1] + edges[1:]) // 2]))
+    source = PermutationSource(part, job.spec.seed, job.threads)
+    p, *found = glimpse(source, 1e9 * seconds / statistic.nanoseconds, _HITS)
+    pilot = Pilot(job.dataset.name, p.repeat(np.diff(edges)[source.rows]), *found, source.smallest_p)
+    pilot.strata = _STRATA
+    return pilot
