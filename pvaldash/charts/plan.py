@@ -23,7 +23,7 @@ from pvaldash.planning.tuning import Goal
 from pvaldash.text import amount, probability
 
 _FEWEST = {"wrong_calls": 0.1, "relative_error": 0.001}  # where a logarithmic scale draws 0
-_NEXT_TO_NONE = 0.01
+_NEXT_TO_NONE = 0.05  # which the table rounds to 0
 _CLOCK = {
     1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14_400: "4 h",
     86_400: "1 day", 604_800: "1 week", 2.63e6: "1 month", 3.156e7: "1 year",
@@ -48,18 +48,21 @@ def _ranges(
 ) -> Chart:
     spans = np.array([getattr(one, field) for one in forecasts], float)
     spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] / 5)  # a logarithmic axis has no 0
-    drawn = spans[:, 0] >= _NEXT_TO_NONE
+    drawn = spans[:, 0] >= (_NEXT_TO_NONE if field == "wrong" else 0)
+    spans[~drawn, 1:] = spans[~drawn, :1]  # words take the place of such a bar
     ends = [*spans[drawn].ravel(), *filter(None, [limit])] or [1, 10]
     ticks = _clock_ticks(ends) if field == "seconds" and max(ends) > 600 else {}
     label = "Seconds" if field == "seconds" and not ticks else figure
-    x = log_axis(label, min(ends) / 1.2, max(ends) * 1.3, **ticks)
+    room = 1.2 if drawn.all() else max((max(ends) / min(ends)) ** 0.25, 1.2)
+    x = log_axis(label, min(ends) / room, max(ends) * 1.3, **ticks)
     y = axis("", len(spans) - 0.5, -0.5, type="category", categoryorder="array")
     y["categoryarray"] = [one.title for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
-    for forecast, row in zip(forecasts, spans[:, :, None], strict=True):
+    for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
         method, (value, span) = forecast.method, figures(forecast)[figure]
         chart.points(
-            row[0], [forecast.title], forecast.title, method.colour, 13, symbol=method.marker,
+            row[0], [forecast.title], forecast.title, method.colour, 13 if shown else 0,
+            symbol=method.marker,
             error_x=whiskers(*row, width=0, color=method.colour, thickness=2.5),
             hovertemplate=f"{value}{span and f' ({span})'}<extra></extra>",
             customdata=[method.name], **_STEADY,

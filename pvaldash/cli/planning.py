@@ -134,13 +134,15 @@ class PlanCommand:
         console.say([*left_out, *([] if method else [LEFT_OUT])])
 
     def _lines(self, planner: Planner, forecasts: tuple[Forecast, ...], plan: Plan) -> list[str]:
-        best, settings = forecasts[0], advice.changed_settings(forecasts[0].method)
+        best = forecasts[0]
         lines = [advice.basis(planner.prospect), f"Goal: at most {planner.goal}.", ""]
         verb = "Planned" if self.options.method else "Recommended"
-        lines.append(f"{verb}: {best.method.title}" + (f", with {settings}" if settings else ""))
+        lines.append(f"{verb}: {best.title}{advice.described(best.method)}")
         for name, (value, span) in advice.figures(best).items():
             lines.append(f"  {name:<14}{value}" + (f" ({span})" if span else ""))
-        lines += filter(None, [advice.exact_remark(forecasts, best), advice.default_remark(forecasts, best)])
+        lines += filter(
+            None, [advice.exact_remark(forecasts, best), advice.default_remark(forecasts, best)]
+        )
         lines += [
             f"Warning: {caution}"
             for caution in advice.cautions(best, planner.prospect, planner.goal)

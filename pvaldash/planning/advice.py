@@ -21,7 +21,9 @@ _NO_WAIT = 10  # seconds: nobody would trade exact p-values for so few
 
 @dataclass(frozen=True)
 class Advice:
-    forecasts: tuple[Forecast, ...]  # the recommendation first; last the default, which is not tuned
+    forecasts: tuple[
+        Forecast, ...
+    ]  # the recommendation first; the default follows its tuned form
     left_out: tuple[str, ...]  # a sentence for each method that could not be planned
 
 
@@ -54,9 +56,10 @@ def advise(
         forecasts.insert(0, exact)
     elif exact and exact.seconds.expected < 100 * forecasts[0].seconds.expected:
         forecasts.append(exact)
-    if default_method().name in methods:
+    names, default = [forecast.method.name for forecast in forecasts], default_method()
+    if default.name in names:
         with suppress(TooManyRoundsError):
-            forecasts.append(prospect.forecast(default_method()))
+            forecasts.insert(names.index(default.name) + 1, prospect.forecast(default))
     return Advice(tuple(forecasts), tuple(left_out))
 
 
@@ -112,10 +115,19 @@ def exact_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
 def default_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
     for forecast in forecasts:
         if forecast.is_default and not chosen.is_default:
-            wrong, time = (figures(forecast)[name][0] for name in ("Wrong calls", "Time"))
-            calls = "call" if wrong == "1" else "calls"
-            return f"With no settings, a run would take about {time}, with {wrong} wrong {calls}."
+            return f"The default, which sets its own budget, would make {outcome(forecast)}."
     return ""
+
+
+def outcome(forecast: Forecast) -> str:
+    wrong = _count(forecast.wrong.expected)
+    time = duration(max(forecast.seconds.expected, 0.1))
+    return f"{wrong} wrong {'call' if wrong == '1' else 'calls'} in about {time}"
+
+
+def described(method: Allocator) -> str:
+    """What follows its title."""
+    return f", with {settings}" if (settings := changed_settings(method)) else ""
 
 
 def aperm_line(method: Plink) -> str:

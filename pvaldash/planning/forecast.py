@@ -30,6 +30,7 @@ REPLICATES = 6
 _Z = 2  # standard deviations to either end of a range
 _TIMING = 1.6  # the factor by which a run strays from its timed parts
 _MEMORY = 1.4
+_STAGES = 0.08  # the relative error of simulating tilted draws and chains, and a pilot's own noise
 _OPTIMAL_SPENDS = 0.95  # of its budget at least, where that binds: it refits, and may leave a rest
 
 
@@ -145,6 +146,8 @@ class Prospect:
             permutations = Range(min(float(np.mean(spent)), budget), least, budget)
         else:
             luck = float(np.mean([trial.variance for trial in trials]))
+            if method.heeds_costs and luck > 1:  # not every test is enumerated
+                luck += (_STAGES * np.mean(spent)) ** 2
             permutations = Range(*(min(value, budget) for value in _spread(spent, luck)))
         wrong = [trial.wrong for trial in trials]
         parts = [self.speed.seconds(trial.work, self.tests, self.cores) for trial in trials]

@@ -23,6 +23,7 @@ LONG = 8  # seconds; a run that is expected to take so many may well take ten
 _SAMPLE, _GLANCE = 256, 512  # tests, and permutations of each
 _USUAL = 1000  # permutations of a test whose p-value is not small, under a stopping rule
 _TILTED_DRAWS = 15_000  # for one whose p-value is
+_LOOK = 500  # nanoseconds, at a test between two steps
 
 
 def time_notice(job: Job) -> str:
@@ -82,5 +83,6 @@ def _work(method: Allocator, source: PermutationSource) -> tuple[float, float]:
         sampled[sampled == math.inf] = ChainSettings().steps * STEP_WORK
         return method.planned(source, size), np.minimum(sampled, exact_costs(source, tests)).mean()
     if least := method.least_cost():
-        return size * least, 0
+        step = min(method.check_interval(), getattr(method, "round_size", math.inf))
+        return size * least * (1 + _LOOK / source.statistic.nanoseconds / step), 0
     return size * _USUAL, getattr(method, "cap", 0)

@@ -54,6 +54,8 @@ def _pilot(job: Job, ranking: Ints, seconds: float) -> Pilot:
     part = job.recipe(statistic.dataset.select(ranking[(edges[:-1] + edges[1:]) // 2]))
     source = PermutationSource(part, job.spec.seed, job.threads)
     p, *found = glimpse(source, 1e9 * seconds / statistic.nanoseconds, _HITS)
-    pilot = Pilot(job.dataset.name, p.repeat(np.diff(edges)[source.rows]), *found, source.smallest_p)
+    pilot = Pilot(
+        job.dataset.name, p.repeat(np.diff(edges)[source.rows]), *found, source.smallest_p
+    )
     pilot.strata = _STRATA
     return pilot

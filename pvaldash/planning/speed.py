@@ -4,7 +4,7 @@ import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -16,7 +16,14 @@ from pvaldash.allocators.uniform import Uniform
 from pvaldash.arrays import Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
-from pvaldash.planning.costs import SLOWER, SLOWER_TILTED, STEP_WORK, TEST_SECONDS, CostProfile, evenly
+from pvaldash.planning.costs import (
+    SLOWER,
+    SLOWER_TILTED,
+    STEP_WORK,
+    TEST_SECONDS,
+    CostProfile,
+    evenly,
+)
 from pvaldash.planning.stand_in import write_genotypes, write_measurements
 from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
 from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
@@ -188,7 +195,9 @@ def measure_speed(
     permutation = max(together - labelling, 0) / len(few)
     visit = quickest(lambda: Tally(source).draw(all_tests, 1)) / source.size
     late = (
-        quickest(lambda: _draw(source, few, FAR_POSITION + few % 499, 1)) - request - 499 * labelling
+        quickest(lambda: _draw(source, few, FAR_POSITION + few % 499, 1))
+        - request
+        - 499 * labelling
     )
     data = sum(array.nbytes for array in part.data.arrays() if len(array) == size)
     costs, table = CostProfile.of(source), _table_price(source, seconds) or permutation
@@ -208,20 +217,28 @@ def reading_time(read: Callable[[], object], tests: int, first_time: float) -> f
     """Of one test. A quick first reading was mostly imports, and a small file is all overhead."""
     if first_time > 3:
         return first_time / tests
-    return quickest(read, 1) / tests if tests >= 2000 else None
+    seconds = quickest(read, 1) if tests >= 2000 else 0
+    return seconds / tests if seconds > 0.25 else None
 
 
 def _stand_in(kind: str, samples: int) -> tuple[Dataset, float]:
+    """With the time that a test takes to read, beyond what the checks of any file take."""
+    tests = max(min((_CELLS if kind == "genotypes" else 500_000) // samples, 10_000), 50)
+    dataset, seconds = _read_simulated(kind, samples, tests)
+    fixed = _read_simulated(kind, samples, tests // 10)[1]
+    return dataset, max(seconds - fixed, seconds / 5) / (tests - tests // 10)
+
+
+def _read_simulated(kind: str, samples: int, tests: int) -> tuple[Dataset, float]:
     with TemporaryDirectory() as folder:
         prefix = Path(folder) / "simulated"
         if kind == "genotypes":
-            path = write_genotypes(prefix, np.zeros(min(_CELLS // samples, 5000)), samples)
+            read = partial(load, write_genotypes(prefix, np.zeros(tests), samples))
         else:
-            path = write_measurements(prefix, int(np.clip(500_000 // samples, 50, 5000)), samples)
-        dataset = load(path, kind=kind, tests_in=None if kind == "genotypes" else "rows")
+            read = partial(load, write_measurements(prefix, tests, samples), tests_in="rows")
+        dataset = read(kind=kind)
         assert isinstance(dataset, Dataset)
-        seconds = quickest(lambda: load(path, tests_in=None if kind == "genotypes" else "rows"), 2)
-        return dataset, seconds / len(dataset.tests)
+        return dataset, quickest(read, 2)
 
 
 def _draw(source: Source, tests: Ints, start: int | Ints, count: int) -> None:

@@ -34,7 +34,9 @@ def quickest(action: Callable[[], object], repeats: int = 3) -> float:
     return min(times)
 
 
-def each(action: Callable[[int], object], seconds: float, fixed: float = 0, count: int = 32) -> float:
+def each(
+    action: Callable[[int], object], seconds: float, fixed: float = 0, count: int = 32
+) -> float:
     """The time of one unit, from enough of them to take so long beyond the action's fixed cost."""
     enough = max(seconds, fixed)
     while (taken := quickest(partial(action, count), 2) - fixed) < enough * 0.7:
@@ -53,7 +55,9 @@ def tilt_price(source: Source, seconds: float) -> Price:
 
     request, whole = quickest(lambda: draw(1)), quickest(lambda: draw(len(tests)), 2)
     visit = max(whole - request, 0) / len(tests)
-    unit = each(lambda draws: draw(2, draws), seconds, request + visit, 1024) / work[tests[:2]].sum()
+    unit = (
+        each(lambda draws: draw(2, draws), seconds, request + visit, 1024) / work[tests[:2]].sum()
+    )
     return Price(request, max(visit - _FEW_DRAWS * unit * work[tests].mean(), 0), unit)
 
 
@@ -70,5 +74,5 @@ def chain_price(source: Source, seconds: float) -> Price:
     def walk(steps: int) -> None:
         estimate_tail(chain, ChainSettings(steps=steps, partition="even", bins=21), (0,))
 
-    fixed = quickest(lambda: walk(_FEW_STEPS))
+    fixed = quickest(lambda: walk(_FEW_STEPS), 2)
     return Price(0, _FITS * fixed, each(walk, seconds, fixed, 10 * _FEW_STEPS))

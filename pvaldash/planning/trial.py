@@ -20,7 +20,9 @@ _BY_RANK = sorted(METHODS.values(), key=lambda method: method.plan_rank)
 PLANNED = tuple(method.name for method in _BY_RANK if method.dial and method.in_plans)
 LEFT_OUT = (
     "Plans leave out BUaP, whose cost depends on how well a forest trained on the full study "
-    "predicts, and 'samc' and 'tilted', which estimate single tails; Auto uses both."
+    "predicts; and SAMC and tilting, which estimate single tails. Auto uses those two, or "
+    "enumerates, for small p-values: a step or a tilted draw counts as a permutation, and a "
+    "genotype table as none."
 )
 
 _MOST_ROUNDS, _ROUNDS_A_PAUSE = 5000, 100

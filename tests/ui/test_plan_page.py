@@ -38,6 +38,12 @@ def test_a_plan_loads_back(open_page):
     assert "Upgrade" in upload(app, b"version = 99").error[0].value
 
 
+def test_a_plan_of_the_default_loads_back_as_the_default(open_page):
+    app = upload(open_page("plan", QUICK), b'version = 1\nmethod = "auto"')
+    assert "Your choice is **Auto (default)**" in sentence(app)
+    assert app.session_state["plan"].settings == {"budget": 0}
+
+
 def test_a_sample_is_the_pilot_and_its_floor_is_a_warning(open_page):
     app = open_page("plan", QUICK | {"data": "expression", "plan.p0": "1e-6"})
     plan = parse_plan(dump_plan(app.session_state["plan"]), "plan.toml")

@@ -51,7 +51,9 @@ def run_section(workload: Workload) -> None:
             job = loaded.job.variant(method, threshold, workload.seed)
             display.warnings(job.cautions)
             with st.container(horizontal=True, vertical_alignment="center"):
-                start = st.button(f"Run {method.title}", type="primary", icon=":material/play_arrow:")
+                start = st.button(
+                    f"Run {method.title}", type="primary", icon=":material/play_arrow:"
+                )
                 key = "time notice", loaded.key, method, threshold
                 if notice := cache.remember(key, partial(time_notice, job)):
                     st.caption(notice)

@@ -20,7 +20,7 @@ from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
-from pvaldash.text import amount, duration, for_markdown
+from pvaldash.text import amount, for_markdown
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, display
 from pvaldash.ui.plan.inputs import LOADED, choose_forecast
@@ -57,19 +57,15 @@ def work_out(
 
 def show_plan(planner: Planner, forecast: Forecast) -> None:
     goal, best = planner.goal, planner.advice.forecasts[0]
-    settings = advice.changed_settings(forecast.method)
-    named = f"**{forecast.method.title}**" + (
-        f", with {for_markdown(settings)}" if settings else ""
-    )
+    named = f"**{forecast.title}**{for_markdown(advice.described(forecast.method))}"
     if forecast.method == best.method:
         remarks = advice.exact_remark, advice.default_remark
         said = " ".join(remark(planner.advice.forecasts, best) for remark in remarks)
         display.sentence(f"To stay within {goal}, run {named}. {said}")
     else:
-        wrong = advice.figures(best)["Wrong calls"][0]
+        recommended = best.title + for_markdown(advice.described(best.method))
         display.sentence(
-            f"Your choice is {named}. Recommended: {best.method.title}, with {wrong} wrong "
-            f"calls in {duration(best.seconds.expected)}."
+            f"Your choice is {named}. Recommended: {recommended}, for {advice.outcome(best)}."
         )
     with st.container(key="notices"):
         display.warnings(advice.cautions(forecast, planner.prospect, goal))
@@ -98,10 +94,9 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
     display.table(table)
     st.caption(
         f"{'† Misses the goal. ' if missed.any() else ''}Each method but the default is tuned to "
-        "the goal; click one in a chart to choose it. "
-        "A wrong call differs from the call that the true permutation "
-        f"p-value would give, and about {amount(round(forecast.significant))} tests are truly "
-        "significant. Ranges reach two standard deviations, for independent tests. "
+        "the goal; click one in a chart to choose it. A wrong call differs from the call that the "
+        f"true permutation p-value would give, and about {amount(round(forecast.significant))} "
+        "tests are truly significant. Ranges reach two standard deviations, for independent tests. "
         + for_markdown(" ".join([*planner.advice.left_out, LEFT_OUT]))
     )
 

@@ -1,0 +1,127 @@
+"""Forecasts of `auto` beside its real runs, and the notice before a long run."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pvaldash
+from pvaldash.allocators.auto import Auto
+from pvaldash.allocators.registry import make_method
+from pvaldash.planning import advice, long_runs, ready_run
+from pvaldash.planning.costs import CostProfile
+from pvaldash.planning.forecast import Prospect
+from pvaldash.planning.pilot import Pilot
+from pvaldash.planning.population import Assumed
+from pvaldash.planning.timing import Price
+from pvaldash.planning.tuning import Goal
+from pvaldash.runs.job import Job
+from pvaldash.runs.spec import RunSpec
+from pvaldash.sources.scenarios import Mixture
+from pvaldash.threshold import Threshold
+
+TILTED = CostProfile(4e8, tilt_work=(30.0,) * 64)
+CHAINS = replace(TILTED, tilt_work=(math.inf,) * 64)
+TABLES = replace(CHAINS, table_work=(2e4,) * 64)
+
+
+@pytest.fixture(scope="module")
+def study():
+    """A tenth of its tests lie far beyond what plain permutations resolve."""
+    values = np.random.default_rng(0).standard_normal((600, 40))
+    values[:60, :20] += np.linspace(1, 4, 60)[:, None]
+    return pvaldash.from_arrays(values, ["a"] * 20 + ["b"] * 20)
+
+
+def prospect_of(speed, costs, **more):
+    speed = replace(speed, costs=costs)
+    return Prospect(Assumed(Mixture()), 10**5, Threshold(1e-6), speed, 1, counts_errors=False, **more)
+
+
+def test_a_pilot_full_of_signals_predicts_the_real_run(study, speed):
+    job = Job(study, RunSpec(settings={"budget": 100}), threads=1)
+    pilot, run = Pilot.measured(study, job.recipe, 2), job.execute()
+    deep = [np.sum(p < 1e-8) for p in (pilot.p, run.table["p_value"])]
+    assert deep[1] > 20 and abs(deep[0] - deep[1]) <= 2
+    speed = replace(speed, costs=CostProfile.of(job.source))
+    spent = Prospect(pilot, 600, Threshold(), speed, 1).forecast(job.spec.allocator).permutations
+    assert 100 * 600 < spent.low < run.permutations < spent.high < 2 * spent.low
+
+
+def test_each_statistic_gets_its_own_stages_from_one_cache(speed):
+    trials = {}
+    for costs, stage in ((TILTED, "tilt_work"), (CHAINS, "steps"), (TABLES, "table_work")):
+        prospect = prospect_of(speed, costs, trials=trials)
+        work = vars(prospect.trial(Auto(), 0).work)
+        assert [one for one in ("tilt_work", "steps", "table_work") if work[one]] == [stage]
+        prospect.trial(make_method("besag"), 0)
+    assert len(trials) == 3 + 1
+
+
+def test_a_stage_is_timed_only_if_it_is_reached(speed):
+    def seconds(unit):
+        priced = replace(speed, tilting=lambda: Price(unit=unit), walking=pytest.fail)
+        return prospect_of(priced, TILTED).forecast(Auto(), 1).seconds.expected
+
+    work = prospect_of(speed, TILTED).trial(Auto(), 0).work.tilt_work
+    assert seconds(1e-6) - seconds(0) == pytest.approx(1e-6 * work, rel=0.01)
+
+
+def test_few_labellings_are_enumerated_without_error(speed):
+    forecast = prospect_of(speed, replace(TILTED, relabellings=252)).forecast(Auto(), 2)
+    assert forecast.permutations == pytest.approx([252 * 10**5] * 3)
+    assert forecast.wrong.expected == 0
+
+
+def test_the_default_is_shown_beside_the_tuned_budget(speed):
+    goal = Goal("permutations", 2e7)
+    tuned, default = advice.advise(prospect_of(speed, TABLES), goal, ["auto"]).forecasts
+    assert (tuned.method.budget, default.method.budget) == (200, 0) and goal.met_by(tuned)
+    assert default.title == "Auto (default)" and advice.default_remark([default], tuned)
+
+
+def test_a_plan_of_auto_runs(command, samples, tmp_path):
+    plan = tmp_path / "plan.toml"
+    made = command("plan", samples / "expression.csv", "--method", "auto", "--out", plan)
+    assert "Planned: Auto, with budget=" in made.stdout and "Auto (default)" in made.stdout
+    ended = command("run", plan)
+    assert ended.returncode == 0 and "Expected time" not in ended.stderr
+
+
+@pytest.mark.parametrize("name", ["auto", "besag", "jensen", "tilted", "exact", "buap"])
+def test_a_short_run_is_not_forecast(samples, name):
+    job = Job(pvaldash.load(samples / "expression.csv"), RunSpec(name))
+    assert not long_runs.may_be_long(job.spec.allocator, job.source, 1)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("uniform", {"permutations": 10**9}),
+        ("besag", {"cap": 10**10}),
+        ("samc", {"steps": 10**9}),
+        ("exact", {}),
+    ],
+)
+def test_a_long_run_is_announced(study, name, settings):
+    notice = long_runs.time_notice(Job(study, RunSpec(name, settings=settings), threads=1))
+    assert notice.startswith("Expected time: about ") and notice.endswith(" on 1 core.")
+
+
+def test_the_notice_says_what_it_cannot_know(study, tmp_path):
+    (tmp_path / f"{'0' * 32}.journal").touch()
+    job = Job(study, RunSpec("exact"), checkpoint=tmp_path, scheduler="tcp://127.0.0.1:1")
+    notice = long_runs.time_notice(job)
+    assert "1 core here. The cluster's" in notice and f"kept in {tmp_path} shortens" in notice
+
+
+def test_the_notice_changes_no_result_and_cannot_fail_a_run(command, samples, monkeypatch):
+    words = "run", samples / "genotypes.bed"
+    plain = command(*words)
+    monkeypatch.setattr(long_runs, "LONG", 0)
+    told = command(*words)
+    assert told.stdout == plain.stdout and "\nExpected time: about " in f"\n{told.stderr}"
+    monkeypatch.setattr(ready_run, "measure_speed", None)
+    broken = command(*words)
+    assert broken.stdout == plain.stdout and "Expected time" not in broken.stderr
