@@ -17,6 +17,7 @@ from pvaldash.text import amount, counted, duration
 
 _MOST_HITS = 3000
 _MOST_AVERAGE = {"budget": 10**9, "permutations": MOST_PERMUTATIONS}  # by dial
+_UNNOTICED = 0.05  # wrong calls
 _AIM = 0.94  # of the goal, which leaves room for the noise of a search
 
 
@@ -82,10 +83,23 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
                 break
             wanted = _next_effort({at: goal.used(one) for at, one in tried.items()}, effort, goal)
         wanted = effort = _best(tried, goal)
+    if of_work:
+        return _trimmed(tried[effort], effort, prospect) if goal.kind == "hours" else tried[effort]
     ample = rounded(2 * tried[effort].permutations.high / prospect.testable, 2)
-    if dial == "budget" and not of_work and ample < effort:  # it stops long before its budget ends
+    if dial == "budget" and ample < effort:  # it stops by itself, long before the budget ends
         return prospect.forecast(at_effort(name, ample, prospect))
     return tried[effort]
+
+
+def _trimmed(forecast: Forecast, effort: int, prospect: Prospect) -> Forecast:
+    """Without work that only sharpens p-values whose calls are settled already."""
+    name, most_wrong = forecast.method.name, forecast.wrong.expected + _UNNOTICED
+    while effort >= 10:
+        less = prospect.forecast(at_effort(name, effort := effort // 10, prospect))
+        if less.wrong.expected > most_wrong or less.seconds.expected > forecast.seconds.high:
+            break
+        forecast = less
+    return forecast
 
 
 def _first_effort(dial: str, prospect: Prospect, goal: Goal) -> float:
@@ -117,8 +131,11 @@ def _saturated(tried: dict[int, Forecast], effort: int, goal: Goal) -> bool:
     forecast = tried[effort]
     if goal.is_budget and not goal.met_by(forecast):
         return False
+    if goal.is_budget and forecast.wrong.expected < 1e-3:
+        return True
     spent = forecast.permutations.expected
-    return (goal.is_budget and forecast.wrong.expected < 1e-3) or any(
+    # With stages, more effort may well take fewer permutations: it spares chains.
+    return not forecast.method.heeds_costs and any(
         2 * at <= effort and spent < 1.001 * one.permutations.expected for at, one in tried.items()
     )
 
