@@ -1,7 +1,7 @@
 """Plans from a 5% pilot of a simulated 200,000-SNP study, beside the real runs; or with
 --public, plans of `auto` on public data, and its notice of the time.
 
-python -m benchmarks plan_accuracy [--seed N] [--samples N] [--cores N] [--public]
+python -m benchmarks.plan_accuracy [--seed N] [--samples N] [--cores N] [--public]
 """
 
 import argparse
@@ -87,7 +87,7 @@ def every_pilot(study: Dataset, prospect: Prospect, seed: int) -> None:
 
 
 def public(seed: int, cores: int) -> None:
-    """Each study is its own pilot. The right calls are those of a far longer run."""
+    """Each study is its own pilot. The right calls are those of a longer run, which errs too."""
     leukemia = require_study(pvaldash.load(REFERENCE_DATA / "leukemia" / "leukemia.gct.gz"))
     penncath = require_study(pvaldash.load(REFERENCE_DATA / "penncath" / "penncath.bed"))
     files = (REFERENCE_DATA / "bladder" / name for name in ("expression.csv.gz", "samples.csv"))

@@ -167,7 +167,7 @@ def measure_speed(
     if reading is None:  # pairs of windows are made, not read
         unread = ready or dataset.kind == "haplotypes"
         reading = 0 if unread else _stand_in(dataset.kind, samples)[1]
-    seconds, repeats = (min(ready, _LONG_ENOUGH), 1) if ready else (_LONG_ENOUGH, 3)
+    seconds, repeats = (float(np.clip(ready, 0.002, _LONG_ENOUGH)), 1) if ready else (_LONG_ENOUGH, 3)
     # A small pilot is repeated, so that the cost of a call is not taken for a cost of each test.
     size = int(np.clip(_CELLS // samples, 200, 10_000))
     size = min(size, max(tests // 50, 100)) if ready else size
@@ -258,7 +258,7 @@ def _table_price(source: Source, seconds: float) -> float | None:
     tests = evenly(source.size, 200)
     if (work := source.table_work(tests)) is None:
         return None
-    allowed = 2 * seconds * source.round_work
+    allowed = max(2 * seconds, 0.02) * source.round_work
     quick = np.flatnonzero(work <= max(allowed, min(work.min(), source.round_work)))
     if not len(quick):
         return None

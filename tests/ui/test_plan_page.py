@@ -76,3 +76,11 @@ def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
 def test_extreme_and_mangled_settings_still_give_a_plan(open_page, settings):
     app = open_page("plan", QUICK | {"sweep.jensen.y": "none"} | settings)
     assert len(app.metric) == 4
+
+
+def test_the_data_page_says_how_long_a_long_run_would_take(open_page):
+    def notices(permutations):
+        settings = {"data": "expression", "run": "uniform", "uniform.permutations": permutations}
+        return [one for one in open_page("data", settings).caption if "Expected time" in one.value]
+
+    assert notices("10000000") and not notices("100")
