@@ -61,8 +61,8 @@ def _ranges(
     for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
         method, (value, span) = forecast.method, figures(forecast)[figure]
         chart.points(
-            row[0], [forecast.title], forecast.title, method.colour, 13 if shown else 0,
-            symbol=method.marker,
+            row[0], [forecast.title], forecast.title, method.colour, 13, symbol=method.marker,
+            opacity=int(shown),
             error_x=whiskers(*row, width=0, color=method.colour, thickness=2.5),
             hovertemplate=f"{value}{span and f' ({span})'}<extra></extra>",
             customdata=[method.name], **_STEADY,

@@ -21,9 +21,7 @@ _NO_WAIT = 10  # seconds: nobody would trade exact p-values for so few
 
 @dataclass(frozen=True)
 class Advice:
-    forecasts: tuple[
-        Forecast, ...
-    ]  # the recommendation first; the default follows its tuned form
+    forecasts: tuple[Forecast, ...]  # the recommendation first; the default follows its tuned form
     left_out: tuple[str, ...]  # a sentence for each method that could not be planned
 
 

@@ -57,7 +57,7 @@ def may_be_long(method: Allocator, source: PermutationSource, cores: int) -> boo
 
     def is_long(small: float) -> bool:
         shared = (work + small * each_small) * statistic.nanoseconds / cores
-        drawing = getattr(method, "cap", 0) * statistic.scheme.nanoseconds
+        drawing = min(small, 1) * getattr(method, "cap", 0) * statistic.scheme.nanoseconds
         return SLOWER * (shared + drawing) / 1e9 + source.size * TEST_SECONDS >= LONG
 
     if (at_worst := is_long(source.size)) == is_long(0):

@@ -53,9 +53,8 @@ def _pilot(job: Job, ranking: Ints, seconds: float) -> Pilot:
     edges = np.unique(np.concatenate(by_rank).round().astype(int))
     part = job.recipe(statistic.dataset.select(ranking[(edges[:-1] + edges[1:]) // 2]))
     source = PermutationSource(part, job.spec.seed, job.threads)
-    p, *found = glimpse(source, 1e9 * seconds / statistic.nanoseconds, _HITS)
-    pilot = Pilot(
-        job.dataset.name, p.repeat(np.diff(edges)[source.rows]), *found, source.smallest_p
-    )
+    p, finest, efficiency = glimpse(source, 1e9 * seconds / statistic.nanoseconds, _HITS)
+    p = p.repeat(np.diff(edges)[source.rows])
+    pilot = Pilot(job.dataset.name, p, finest, efficiency, source.smallest_p)
     pilot.strata = _STRATA
     return pilot

@@ -167,7 +167,9 @@ def measure_speed(
     if reading is None:  # pairs of windows are made, not read
         unread = ready or dataset.kind == "haplotypes"
         reading = 0 if unread else _stand_in(dataset.kind, samples)[1]
-    seconds, repeats = (float(np.clip(ready, 0.002, _LONG_ENOUGH)), 1) if ready else (_LONG_ENOUGH, 3)
+    seconds, repeats = (
+        (float(np.clip(ready, 0.002, _LONG_ENOUGH)), 1) if ready else (_LONG_ENOUGH, 3)
+    )
     # A small pilot is repeated, so that the cost of a call is not taken for a cost of each test.
     size = int(np.clip(_CELLS // samples, 200, 10_000))
     size = min(size, max(tests // 50, 100)) if ready else size
@@ -192,7 +194,9 @@ def measure_speed(
     few = all_tests[: max(int(source.round_work / 20_000), 8)]
     labelling = each(lambda count: _draw(source, few[:1], 0, count), seconds)
     together = each(lambda count: _draw(source, few, 0, count), seconds)
-    permutation = max(together - labelling, 0) / len(few)
+    # A disturbed timing must not make the difference vanish.
+    least = together / (len(few) + statistic.scheme.nanoseconds / statistic.nanoseconds) / 3
+    permutation, labelling = max((together - labelling) / len(few), least), min(labelling, together)
     visit = quickest(lambda: Tally(source).draw(all_tests, 1)) / source.size
     late = (
         quickest(lambda: _draw(source, few, FAR_POSITION + few % 499, 1))

@@ -39,9 +39,14 @@ def each(
 ) -> float:
     """The time of one unit, from enough of them to take so long beyond the action's fixed cost."""
     enough = max(seconds, fixed)
-    while (taken := quickest(partial(action, count), 2) - fixed) < enough * 0.7:
+    while True:
+        taken = math.inf
+        for _ in range(3):  # a timing that seems long enough may only have been disturbed
+            if taken >= 0.7 * enough:
+                taken = min(taken, quickest(partial(action, count), 1) - fixed)
+        if taken >= 0.7 * enough:
+            return taken / count
         count *= 2 ** round(math.log2(np.clip(enough / max(taken, 1e-9), 2, 16)))
-    return taken / count
 
 
 def tilt_price(source: Source, seconds: float) -> Price:

@@ -36,7 +36,9 @@ def study():
 
 def prospect_of(speed, costs, **more):
     speed = replace(speed, costs=costs)
-    return Prospect(Assumed(Mixture()), 10**5, Threshold(1e-6), speed, 1, counts_errors=False, **more)
+    return Prospect(
+        Assumed(Mixture()), 10**5, Threshold(1e-6), speed, 1, counts_errors=False, **more
+    )
 
 
 def test_a_pilot_full_of_signals_predicts_the_real_run(study, speed):
