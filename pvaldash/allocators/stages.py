@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from pvaldash.allocators.base import stop_at_hits
+from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_costs, exact_work
 from pvaldash.allocators.result import Estimates, Settled, stage_names
 from pvaldash.allocators.samc import walk_tails
@@ -22,7 +23,7 @@ from pvaldash.samc.settings import ChainSettings
 _GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
 _REACH = 200_000  # plain permutations of a test that has no cheaper way, before it gets a chain
 _RESOLVED = 20  # exceedances that spare it one
-_DRAWING = 50  # a labelling costs about as much as scoring it for so many tests
+_DRAWING = 25  # a labelling costs about as much as scoring it for so many tests
 _FIRST_DRAWS = 2048  # tilted; they show how many are needed
 _USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 100  # of a tilted draw's weight, over the p-value squared
 _EXACT_IS_WORTH = 3  # times the work of an estimate
@@ -39,7 +40,7 @@ class Stages:
 
     def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
         self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
-        self.work = 0.0
+        self.work, self.drawing_work = 0.0, _DRAWING + self.source.drawing_work
         self.round_work = min(self.source.round_work, 4e8)
         affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
         self.reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
@@ -73,13 +74,17 @@ class Stages:
         costs = np.minimum(*self._sampling_costs(tests, error))
         return self.tally.total(tests, np.minimum(costs, self._exact_costs(tests, costs)))
 
-    def sharpen(self, tests: Ints, error: float, most_plain: float = math.inf) -> Iterator[Round]:
+    def sharpen(
+        self, tests: Ints, error: float, most_plain: int = MOST_PERMUTATIONS
+    ) -> Iterator[Round]:
         """Until each has about this relative standard error, a chain, or so many permutations.
         A test chooses its stage anew each time that its permutations have grown fourfold."""
         tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
-            stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
+            stopped = (tally.n[tests] >= most_plain) | (
+                self._plain_left <= 1.001 * tally.total(tests)
+            )
             rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
             beyond = rare & (stopped | (tally.n[tests] >= self.reach))
             plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
@@ -126,8 +131,7 @@ class Stages:
         """By plain permutations, whose labellings the tests share, and by tilted draws."""
         stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
         lacking = np.maximum(_hits_for(error) - x, 0) * (stage == _PLAIN)
-        drawing = _DRAWING + self.source.drawing_work
-        drawing /= max(self.tally.total(tests[lacking > 0]), 1)
+        drawing = self.drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
         plain = np.where(stage == _TILTED, math.inf, lacking * (n + 1) / (x + 0.3) * (1 + drawing))
         draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS))
         draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
@@ -162,7 +166,7 @@ class Stages:
         yield from stop_at_hits(tally, tests, hits, cap, spent + self._plain_left)
         self._plain_left -= tally.spent - spent
         drawn = (tally.n[tests] - before).max() * min(tally.total(tests), 1)
-        self.work += tally.spent - spent + drawn * (_DRAWING + self.source.drawing_work)
+        self.work += tally.spent - spent + drawn * self.drawing_work
 
     def _tilt(self, tests: Ints, error: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""

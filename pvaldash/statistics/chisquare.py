@@ -1,4 +1,4 @@
-"""The genotypic, trend, allelic and max chi-squares, by AND and popcount on packed genotypes.
+"""The genotypic, trend, allelic and max chi-squares, from counts of packed genotypes.
 
 With m of a SNP's n calls in the first group, let D and R be n times the first group's excess of
 carriers and of homozygotes. Each statistic is, for a choice of five weights w,
@@ -8,20 +8,30 @@ carriers and of homozygotes. Each statistic is, for a choice of five weights w,
 D and R are whole numbers, so equal statistics differ by a few roundings at most.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from numba import njit
+from numba import njit, uint64
 
 from pvaldash.arrays import Bools, Floats, Ints, Words
-from pvaldash.compat.numba_cache import kernel
-from pvaldash.compat.numba_popcount import LANES, count_classes
+from pvaldash.compat.numba_cache import UNCOUNTED, kernel
+from pvaldash.compat.numba_ellipsoid import POINTS, judge_points
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
-from pvaldash.resampling.stream import Block
+from pvaldash.resampling.stream import Block, RandomBlock, popcount
 from pvaldash.statistics.base import SMALLEST_P, GenotypeStatistic, without_rounding
 from pvaldash.statistics.chains import SumChain
+from pvaldash.statistics.class_counts import (
+    Counts,
+    Scratch,
+    block_for_slicing,
+    count_classes,
+    prepare_counting,
+)
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
+from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.trend_sums import trend_sums
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
 _NEGLIGIBLE = 1e-14
@@ -36,17 +46,41 @@ class ChiSquare(GenotypeStatistic):
         self._model, self._in_first = model, self.design.sizes[0]
         self.missing = self._totals[:, 3]
         self._constants = _constants(self._totals, self._in_first, model)
+        self.is_sum = model in ("trend", "allelic")
         self.observed = self._observe()
         self.threshold = self.observed * (1 - 1e-12)
 
     def scores(self, tests: Ints, block: Block) -> Floats:
-        bits = block.lanes
-        return _scores(self._planes, tests, self._constants, bits)[:, : block.size]
+        counting, scores = prepare_counting(len(tests), block), np.empty((len(tests), block.size))
+        _scores(self._planes, self._totals, tests, self._constants, *counting, scores)
+        return scores
 
     def exceeds(self, tests: Ints, block: Block) -> Bools:
-        bits = block.lanes
-        flags = _exceeds(self._planes, tests, self._constants, bits, self.threshold)
-        return np.ascontiguousarray(flags[:, : block.size])
+        counting, flags = (
+            prepare_counting(len(tests), block),
+            np.empty((len(tests), block.size), bool),
+        )
+        _exceeds(
+            self._planes, self._totals, tests, self._constants, *counting, self.threshold, flags
+        )
+        return flags
+
+    def null_exceeds(self, tests: Ints, block: RandomBlock) -> Bools:
+        doubtful = self.may_be_undefined[tests]
+        count = np.count_nonzero(doubtful)
+        if 32 * count > len(tests):
+            return super().null_exceeds(tests, block)
+        flags = self.exceeds(tests, block)  # counting a few twice costs less than moving the rest
+        if count:
+            flags[doubtful] = super().null_exceeds(tests[doubtful], block)
+        return flags
+
+    def preferred_block(self, tests: int) -> int:
+        return block_for_slicing(tests, 2048, len(self.design.first))
+
+    def sum_tests(self, tests: Ints) -> SumTests:
+        calls, threshold = self._genotypes.calls(tests), self.threshold[tests]
+        return trend_sums(self.design, calls, threshold, allelic=self._model == "allelic")
 
     def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]
@@ -107,44 +141,111 @@ def _unpack(c: Any) -> Any:
     return c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8]
 
 
+@njit(forceinline=True, fastmath={"contract"})
+def _excess(n: float, count: float, m: float, total: float) -> float:
+    """Of whole numbers, so a fused multiply-add changes nothing."""
+    return n * count - m * total
+
+
 @njit(inline="always")
 def _ratio(carriers: Any, homozygotes: Any, missing: Any, constants: Any) -> tuple[float, float]:
     in_first, n, all_carriers, all_homozygotes, w0, w1, w2, w3, w4 = constants
     m = in_first - missing
-    d, r = n * carriers - m * all_carriers, n * homozygotes - m * all_homozygotes
+    d, r = _excess(n, carriers, m, all_carriers), _excess(n, homozygotes, m, all_homozygotes)
     classes = w1 * d * d + w2 * (d - r) * (d - r) + w3 * r * r
     return max(w0 * (d + r) * (d + r), classes, w4 * r * r), m * (n - m)
 
 
-@kernel(error_model="numpy")
-def _scores(planes: Words, tests: Ints, constants: Floats, bits: Words) -> Floats:
-    size = len(bits) * LANES
-    scores, counts = np.empty((len(tests), size)), np.empty((3, size), np.int64)
-    for i, test in enumerate(tests):
-        for group in range(len(bits)):
-            count_classes(planes, test, bits, group, counts)
-        terms = _unpack(constants[test])
-        for p in range(size):
-            top, bottom = _ratio(counts[0, p], counts[1, p], counts[2, p], terms)
-            scores[i, p] = top / bottom
-    return scores
+@kernel(error_model="numpy", **UNCOUNTED)
+def _scores(
+    planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
+    scratch: Scratch, scores: Floats,
+) -> None:  # fmt: skip
+    for start in range(0, len(tests), len(counts)):
+        some = tests[start : start + len(counts)]
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, scratch)
+        for i in range(len(some)):
+            terms, out = _unpack(constants[some[i]]), scores[start + i]
+            for p in range(len(out)):
+                one, two, missing = counts[i, 0, p], counts[i, 1, p], counts[i, 2, p]
+                top, bottom = _ratio(np.int32(one + two), two, missing, terms)
+                out[p] = top / bottom
 
 
-@kernel(fastmath={"nnan", "nsz"})
+@njit(forceinline=True, fastmath={"nnan", "nsz"})
+def _reaches(one: int, two: int, missing: int, terms: Any, least: float) -> bool:
+    top, bottom = _ratio(np.int32(one + two), two, missing, terms)
+    return (top >= least * bottom) & (bottom > 0)
+
+
+@njit(forceinline=True, **UNCOUNTED)
+def _compare(counts: Counts, terms: Any, least: float, start: int, exceeds: Bools) -> None:
+    for p in range(uint64(start), uint64(len(exceeds))):
+        exceeds[p] = _reaches(counts[0, p], counts[1, p], counts[2, p], terms, least)
+
+
+@njit(forceinline=True, error_model="numpy")
+def _ellipsoid(terms: Any, least: float) -> Any:
+    """The tables that fall short of `least`, as the axes and limits of `judge_points`.
+
+    The numerator is a sum of two squares, and m(n − m) is (n/2)² − (m − n/2)². So a table reaches
+    `least` when three linear forms of its counts make a vector as long as √least · n/2. Rounding
+    to float32 moves each form by under six half-units in the last place of its terms' total size.
+    """
+    in_first, n, carriers, homozygotes, w0, w1, w2, w3, _ = terms
+    whole = w0 + w1 + w2
+    a, h = math.sqrt(whole), math.sqrt(least)
+    b, e = (2 * w0 + w1) / a, math.sqrt((w1 * w2 + w1 * w3 + w2 * w3) / whole)
+    c, f = a * (carriers - homozygotes) + b * homozygotes, e * homozygotes
+    axes = a * n, b * n, c, -in_first * c, e * n, f, -in_first * f, h, h * (n / 2 - in_first)
+    radius = h * n / 2
+    slack = 2.0**-21 * ((c + f + h) * (n + 2 * in_first) + radius)
+    low = radius - slack if radius > slack else 0.0
+    return axes, (low * low, (radius + slack) * (radius + slack))
+
+
+@njit(forceinline=True, **UNCOUNTED)
+def _compare_roughly(counts: Counts, terms: Any, least: float, exceeds: Bools) -> int:
+    """In float32, with close calls settled in float64. Returns how many it has done: it gives up
+    where ties are so many that float64 alone is faster."""
+    w0, w1, w2, w3, w4 = terms[4:]
+    one_form = w4 == 0 and (w0 > 0) != (w1 + w2 > 0) and w0 * w3 == 0  # unlike max
+    if not (one_form and least >= 0):
+        return 0
+    axes, limits = _ellipsoid(terms, least)
+    done = ties = 0
+    while done + POINTS <= len(exceeds) and ties <= 16 + done // 8:
+        close = judge_points(counts, done, axes, limits, exceeds)
+        while close:
+            p = uint64(done) + popcount(~close & (close - uint64(1)))
+            exceeds[p] = _reaches(counts[0, p], counts[1, p], counts[2, p], terms, least)
+            close &= close - uint64(1)
+            ties += 1
+        done += POINTS
+    return done
+
+
+@kernel(**UNCOUNTED)
 def _exceeds(
-    planes: Words, tests: Ints, constants: Floats, bits: Words, threshold: Floats
-) -> Bools:
-    size = len(bits) * LANES
-    exceeds = np.empty((len(tests), size), np.bool_)
-    counts = np.empty((3, size), np.int64)
-    for i, test in enumerate(tests):
-        for group in range(len(bits)):
-            count_classes(planes, test, bits, group, counts)
-        terms, least = _unpack(constants[test]), threshold[test]
-        for p in range(size):
-            top, bottom = _ratio(counts[0, p], counts[1, p], counts[2, p], terms)
-            exceeds[i, p] = (top >= least * bottom) & (bottom > 0)
-    return exceeds
+    planes: Words, totals: Ints, tests: Ints, constants: Floats, labels: Words, counts: Counts,
+    scratch: Scratch, threshold: Floats, exceeds: Bools,
+) -> None:  # fmt: skip
+    for start in range(0, len(tests), len(counts)):
+        some = tests[start : start + len(counts)]
+        count_classes(planes, totals, some, int(constants[0, 0]), labels, counts, scratch)
+        for i in range(len(some)):
+            terms, least = _unpack(constants[some[i]]), threshold[some[i]]
+            own, out, done = counts[i], exceeds[start + i], 0
+            if labels.ndim == 2:  # slices, so the block is long
+                done = _compare_roughly(own, terms, least, out)
+            # Weights that are written as 0 let the compiler drop their terms.
+            w0, w1, w2, w3, w4 = terms[4:]
+            if w0 == w4 == 0:
+                _compare(own, (*terms[:4], 0.0, w1, w2, w3, 0.0), least, done, out)
+            elif w1 == w2 == w3 == w4 == 0:
+                _compare(own, (*terms[:4], w0, 0.0, 0.0, 0.0, 0.0), least, done, out)
+            else:
+                _compare(own, terms, least, done, out)
 
 
 @kernel()
