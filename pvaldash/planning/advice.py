@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pandas as pd
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.plink import Plink
-from pvaldash.planning.forecast import Forecast, Prospect, Range
+from pvaldash.planning.forecast import Forecast, Prospect, Range, default_method
 from pvaldash.planning.trial import PLANNED, TooManyRoundsError
 from pvaldash.planning.tuning import Goal, tune
 from pvaldash.text import amount, counted, duration, probability
@@ -20,7 +21,7 @@ _NO_WAIT = 10  # seconds: nobody would trade exact p-values for so few
 
 @dataclass(frozen=True)
 class Advice:
-    forecasts: tuple[Forecast, ...]  # the recommendation first
+    forecasts: tuple[Forecast, ...]  # the recommendation first; the default follows its tuned form
     left_out: tuple[str, ...]  # a sentence for each method that could not be planned
 
 
@@ -53,6 +54,10 @@ def advise(
         forecasts.insert(0, exact)
     elif exact and exact.seconds.expected < 100 * forecasts[0].seconds.expected:
         forecasts.append(exact)
+    names, default = [forecast.method.name for forecast in forecasts], default_method()
+    if default.name in names:
+        with suppress(TooManyRoundsError):
+            forecasts.insert(names.index(default.name) + 1, prospect.forecast(default))
     return Advice(tuple(forecasts), tuple(left_out))
 
 
@@ -103,6 +108,24 @@ def exact_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
         if forecast.method.name == "exact" != chosen.method.name:
             return f"Exact p-values would take about {duration(forecast.seconds.expected)}."
     return ""
+
+
+def default_remark(forecasts: Sequence[Forecast], chosen: Forecast) -> str:
+    for forecast in forecasts:
+        if forecast.is_default and not chosen.is_default:
+            return f"The default, which sets its own budget, would make {outcome(forecast)}."
+    return ""
+
+
+def outcome(forecast: Forecast) -> str:
+    wrong = _count(forecast.wrong.expected)
+    time = duration(max(forecast.seconds.expected, 0.1))
+    return f"{wrong} wrong {'call' if wrong == '1' else 'calls'} in about {time}"
+
+
+def described(method: Allocator) -> str:
+    """What follows its title."""
+    return f", with {settings}" if (settings := changed_settings(method)) else ""
 
 
 def aperm_line(method: Plink) -> str:
@@ -158,7 +181,7 @@ def changed_settings(method: Allocator) -> str:
     return ", ".join(
         f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={value}"
         for name, value in method
-        if name in changed or (name in (method.dial, "cap") and value)
+        if name in changed or name == method.dial or (name == "cap" and value)
     )
 
 
@@ -172,7 +195,7 @@ def comparison(forecasts: Sequence[Forecast], goal: Goal) -> pd.DataFrame:
             if name != "Memory"
         }
         rows.append(
-            {"Method": forecast.method.title, **cells}
+            {"Method": forecast.title, **cells}
             | {"Meets goal": "yes" if goal.met_by(forecast) else "no"}
             | {"Settings": changed_settings(forecast.method)}
         )

@@ -17,6 +17,7 @@ from pvaldash.text import amount, counted, duration
 
 _MOST_HITS = 3000
 _MOST_AVERAGE = {"budget": 10**9, "permutations": MOST_PERMUTATIONS}  # by dial
+_UNNOTICED = 0.05  # wrong calls
 _AIM = 0.94  # of the goal, which leaves room for the noise of a search
 
 
@@ -69,7 +70,9 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
     """The method at the effort that just meets the goal; failing that, its nearest miss."""
     dial, longest = METHODS[name].dial or "", _MOST_HITS / prospect.level
     most = min(longest, _MOST_AVERAGE[dial]) if dial in _MOST_AVERAGE else _MOST_HITS
-    wanted = _first_effort(dial, prospect, goal)
+    wanted, of_work = _first_effort(dial, prospect, goal), METHODS[name].heeds_costs
+    if of_work and goal.kind == "permutations":  # else tables, which count as none, would be free
+        most = max(min(most, wanted), 1)
     for replicates in (2, REPLICATES):  # a rough search, then a check that seldom has to move
         tried: dict[int, Forecast] = {}
         while (effort := rounded(np.clip(wanted, 1, most), 2)) not in tried:
@@ -80,10 +83,23 @@ def tune(name: str, prospect: Prospect, goal: Goal) -> Forecast:
                 break
             wanted = _next_effort({at: goal.used(one) for at, one in tried.items()}, effort, goal)
         wanted = effort = _best(tried, goal)
+    if of_work:
+        return _trimmed(tried[effort], effort, prospect) if goal.kind == "hours" else tried[effort]
     ample = rounded(2 * tried[effort].permutations.high / prospect.testable, 2)
     if dial == "budget" and ample < effort:  # it stops by itself, long before the budget ends
         return prospect.forecast(at_effort(name, ample, prospect))
     return tried[effort]
+
+
+def _trimmed(forecast: Forecast, effort: int, prospect: Prospect) -> Forecast:
+    """Without work that only sharpens p-values whose calls are settled already."""
+    name, most_wrong = forecast.method.name, forecast.wrong.expected + _UNNOTICED
+    while effort >= 10:
+        less = prospect.forecast(at_effort(name, effort := effort // 10, prospect))
+        if less.wrong.expected > most_wrong or less.seconds.expected > forecast.seconds.high:
+            break
+        forecast = less
+    return forecast
 
 
 def _first_effort(dial: str, prospect: Prospect, goal: Goal) -> float:
@@ -115,8 +131,11 @@ def _saturated(tried: dict[int, Forecast], effort: int, goal: Goal) -> bool:
     forecast = tried[effort]
     if goal.is_budget and not goal.met_by(forecast):
         return False
+    if goal.is_budget and forecast.wrong.expected < 1e-3:
+        return True
     spent = forecast.permutations.expected
-    return (goal.is_budget and forecast.wrong.expected < 1e-3) or any(
+    # With stages, more effort may well take fewer permutations: it spares chains.
+    return not forecast.method.heeds_costs and any(
         2 * at <= effort and spent < 1.001 * one.permutations.expected for at, one in tried.items()
     )
 

@@ -1,5 +1,6 @@
 import pytest
 
+from pvaldash.planning import long_runs
 from pvaldash.planning.plan_file import dump_plan, parse_plan
 from pvaldash.ui.plan import sweep
 
@@ -38,6 +39,12 @@ def test_a_plan_loads_back(open_page):
     assert "Upgrade" in upload(app, b"version = 99").error[0].value
 
 
+def test_a_plan_of_the_default_loads_back_as_the_default(open_page):
+    app = upload(open_page("plan", QUICK), b'version = 1\nmethod = "auto"')
+    assert "Your choice is **Auto (default)**" in sentence(app)
+    assert app.session_state["plan"].settings == {"budget": 0}
+
+
 def test_a_sample_is_the_pilot_and_its_floor_is_a_warning(open_page):
     app = open_page("plan", QUICK | {"data": "expression", "plan.p0": "1e-6"})
     plan = parse_plan(dump_plan(app.session_state["plan"]), "plan.toml")
@@ -70,3 +77,9 @@ def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
 def test_extreme_and_mangled_settings_still_give_a_plan(open_page, settings):
     app = open_page("plan", QUICK | {"sweep.jensen.y": "none"} | settings)
     assert len(app.metric) == 4
+
+
+def test_the_data_page_says_how_long_a_long_run_would_take(open_page, monkeypatch):
+    monkeypatch.setattr(long_runs, "LONG", 0)
+    settings = {"data": "expression", "run": "uniform", "uniform.permutations": "1234"}
+    assert any(one.value.startswith("Expected time") for one in open_page("data", settings).caption)
