@@ -20,7 +20,7 @@ from pvaldash.files import WriteError, check_writable, real_path, write_atomical
 from pvaldash.runs.archive import DamagedError, check_version
 from pvaldash.runs.corrections import checkpoint_notes, corrected_counts, may_be_read_anew
 from pvaldash.runs.first_auto import recovered_counts
-from pvaldash.runs.journal import SEGMENT, VERSION, Journal
+from pvaldash.runs.journal import SEGMENT, VERSION, Journal, holds_work
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.storage import load_run
 from pvaldash.sources.base import Source
@@ -93,7 +93,7 @@ class Checkpoint:
         self, source: Source, method: Allocator, threshold: Threshold, watch: Watcher | None
     ) -> Result:
         """Run the method, on the stored replies as far as they go."""
-        if isinstance(method, Auto) and self.journal.holds_work:
+        if isinstance(method, Auto) and holds_work(self.folder):
             stored = self._around(source, recalls_only=True)
             if (earlier := recovered_counts(stored, method.budget, threshold)).spent:
                 self._inherited = int(earlier.spent)

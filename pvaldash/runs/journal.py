@@ -52,10 +52,6 @@ class Journal:
                 path.unlink()
         self._opened = self._written = time.monotonic()
 
-    @property
-    def holds_work(self) -> bool:
-        return bool(self._earlier)
-
     def get(self, key: str) -> Reply | None:
         if key in self._totals:
             return self._totals[key]

@@ -20,7 +20,7 @@ Bound = Callable[[Ints, Floats], Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class StrataLayout:
     """Strata in a row, each with samples in both groups."""
 
     ends: Ints  # from 0
@@ -56,7 +56,7 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class SumTests:
-    layout: Layout
+    layout: StrataLayout
     values: Floats  # tests × samples, with each stratum's missing ones first, as 0
     present: Bools
     pools: Ints  # each stratum's, from 0; −1 where the bound needs no count
@@ -124,7 +124,7 @@ def relabelled_sums(
     samples = strata.members[np.repeat(free, sizes)]
     ends, logs = np.cumsum([0, *sizes[free]]), design.log_factorials
     log_total = float((logs[sizes] - logs[strata.chosen] - logs[sizes - strata.chosen]).sum())
-    layout = Layout(ends, strata.chosen[free], np.zeros(len(samples)), log_total)
+    layout = StrataLayout(ends, strata.chosen[free], np.zeros(len(samples)), log_total)
     counted, pools = present is not None, np.where(by_stratum, np.arange(free.sum()), 0)
     present = np.ones(values.shape, bool) if present is None else present
 
@@ -154,7 +154,7 @@ def relabelled_sums(
 def tossed_sums(chances: Floats, loadings: Floats, least: Floats) -> SumTests:
     """Σ loading·(y − chance) for independent y: each is a pair, of its two outcomes."""
     half = np.log(chances / (1 - chances)) / 2
-    layout = Layout(
+    layout = StrataLayout(
         2 * np.arange(len(half) + 1), np.ones(len(half), np.int64), np.outer(half, (1, -1)).ravel(),
         float(np.logaddexp(half, -half).sum()),
     )  # fmt: skip

@@ -47,7 +47,7 @@ def _fill(
         if len(table):
             row, take = table[i], take * _CERTAIN
             for k in range(len(band)):
-                row[k] = int32(min(take * ahead[k] / (band[k] + 1e-300), _CERTAIN) + 0.5)
+                row[k] = np.int32(min(take * ahead[k] / (band[k] + 1e-300), _CERTAIN) + 0.5)
     for k in range(len(before)):
         before[k] = bands[0, k]
 

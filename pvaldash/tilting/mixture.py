@@ -42,14 +42,14 @@ class Tilts(NamedTuple):
         return Tilts._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Mixture(NamedTuple):
+class TiltMixture(NamedTuple):
     starts: Ints  # test k has the tilts from starts[k] to starts[k + 1]
     shares: Floats
     slopes: Floats  # of log q/p, in S and the margins
     tilt: Tilt
 
 
-def mixture_for(sums: SumTests, both_signs: Bools) -> Mixture:
+def mixture_for(sums: SumTests, both_signs: Bools) -> TiltMixture:
     every = np.arange(len(sums.values))
     tests = np.concatenate([every, every[both_signs]])
     signs = np.where(np.arange(len(tests)) < len(every), 1, -1)
@@ -70,7 +70,7 @@ def mixture_for(sums: SumTests, both_signs: Bools) -> Mixture:
         weight * part / np.add.reduceat(part, starts[:-1])[tests]
         for weight, part in ((0.7, mass), (0.3, np.sqrt(mass)))
     )
-    return Mixture(starts, np.asarray(shares), tilt.beta[:, None] * slopes, tilt)
+    return TiltMixture(starts, np.asarray(shares), tilt.beta[:, None] * slopes, tilt)
 
 
 def _tangents(sums: SumTests, tests: Ints, signs: Ints) -> Tilts:

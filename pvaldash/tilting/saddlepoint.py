@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.statistics.sum_tests import Layout
+from pvaldash.statistics.sum_tests import StrataLayout
 
 _MOST_STEPS = 200
 _ROUNDING = 1e-13  # of a row's range: closer values are ties
@@ -29,7 +29,7 @@ class Tilt(NamedTuple):
     room: Floats  # from the target up to the largest sum; negative where it cannot be reached
 
 
-def solve_tilts(layout: Layout, rows: Floats, targets: Floats) -> Tilt:
+def solve_tilts(layout: StrataLayout, rows: Floats, targets: Floats) -> Tilt:
     order = layout.descending(rows)
     ranked, strata = np.take_along_axis(rows, order, axis=1), layout.strata
     cuts, side = layout.ends[:-1] + layout.chosen, np.where(layout.leading, 1.0, -1.0)
@@ -64,7 +64,7 @@ def _softplus(logits: Floats) -> Floats:
 
 
 def _newton(
-    layout: Layout, null: Floats, distance: Floats, sharpening: Floats, shortfall: Floats
+    layout: StrataLayout, null: Floats, distance: Floats, sharpening: Floats, shortfall: Floats
 ) -> tuple[Floats, Floats]:
     """On the logs of the mean shortfall and of the samples on each wrong side. Those stay nearly
     straight as β grows, and an outlier that has saturated cannot hide how far there is to go."""
