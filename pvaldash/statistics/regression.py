@@ -19,6 +19,7 @@ from pvaldash.resampling.contrasts import VANISHED
 from pvaldash.resampling.model_schemes import ResidualOrders
 from pvaldash.statistics.chains import ShuffleChain
 from pvaldash.statistics.effects import adjusted_differences
+from pvaldash.statistics.order_tests import OrderTest, SortedOutcome
 from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
@@ -90,6 +91,16 @@ class Regression(Projection):
         step = 1 / outcome[design.first].sum()
         rows = self.direction * step * self._residuals.residuals(tests)
         return relabelled_sums(design, rows, fixed_bound(self._least[tests]))
+
+    @cached_property
+    def _sorted_outcome(self) -> SortedOutcome:
+        return SortedOutcome(self.design, self._outcome)
+
+    def order_test(self, test: int) -> OrderTest:
+        """The test as tilting sees it, where it is no sum over a subset."""
+        outcome = self._sorted_outcome
+        row = self.direction * self._residuals.residuals(np.array([test]))[0, outcome.samples]
+        return OrderTest(outcome, row, float(self._least[test]), self.chain(test))
 
     def signed_chain(self, test: int) -> ShuffleChain:
         """The sums are each term's products with the row and with each covariate."""

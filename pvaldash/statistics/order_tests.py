@@ -1,0 +1,114 @@
+"""What tilting needs to know of a test that shuffles an outcome: its row, and outcome classes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.data.design import Design
+from pvaldash.resampling.stream import Strata
+from pvaldash.statistics.chains import PermutationChain
+
+MOST_CLASSES = 64  # in a stratum
+_MOST_POLES = 8
+_ALIKE = 1e-20  # a class with a smaller sum of squares holds one value
+
+
+class Classes(NamedTuple):
+    """Runs of alike outcomes, within strata that stand in a row."""
+
+    ends: Ints  # of the strata, from 0
+    firsts: Ints  # stratum s has the classes from firsts[s] to firsts[s + 1]
+    starts: Ints  # class c has the places from starts[c] to starts[c + 1]
+
+    @property
+    def most(self) -> int:
+        """In a stratum."""
+        return int(np.diff(self.firsts).max())
+
+    def ascending(self, rows: Floats) -> Ints:
+        """Each row's places, from the least value of each stratum up."""
+        order = np.argsort(rows, axis=1, kind="stable")
+        if len(self.ends) == 2:
+            return order
+        strata = np.arange(len(self.ends) - 1).repeat(np.diff(self.ends))
+        return np.take_along_axis(order, np.argsort(strata[order], 1, "stable"), axis=1)
+
+    def sorted(self, rows: Floats) -> Floats:
+        if len(self.ends) == 2:
+            return np.sort(rows, axis=1)
+        return np.take_along_axis(rows, self.ascending(rows), axis=1)
+
+
+class SortedOutcome:
+    """The samples in an order that keeps alike outcomes together, at any number of classes."""
+
+    def __init__(self, design: Design, outcome: Floats) -> None:
+        self._ends = Strata(design).ends
+        parts = [_bisect(outcome[:, members].T) for members in design.members]
+        self.samples = np.concatenate(
+            [members[order] for members, (order, _) in zip(design.members, parts, strict=True)]
+        )
+        self._cuts = np.concatenate([*(cuts for _, cuts in parts), [0]])
+        self.values = np.ascontiguousarray(outcome[:, self.samples])  # terms × places
+        self.basis = np.ascontiguousarray(design.null_model.basis[:, self.samples])
+        self.freedom = len(self.samples) - len(parts)
+        # The most that one outcome on one sample can add to the squared products with the basis.
+        self.leverage = float((self.basis**2).sum(axis=0).max() * (outcome**2).sum(axis=0).max())
+
+    @cached_property
+    def poles(self) -> Floats:
+        """Unit vectors in the covariates' basis: to and from the samples of most leverage, and
+        along each covariate."""
+        points = np.unique(self.basis.T.round(12), axis=0)
+        lengths = np.linalg.norm(points, axis=1)
+        far = np.argsort(-lengths, kind="stable")[: min(np.count_nonzero(lengths), _MOST_POLES)]
+        poles = points[far] / lengths[far, None]
+        if len(points) > len(far):
+            poles = np.vstack([poles, np.eye(len(self.basis))[:_MOST_POLES]])
+        return np.unique(np.vstack([poles, -poles]), axis=0)
+
+    def classes(self, most: int) -> Classes:
+        starts = np.flatnonzero(self._cuts < most)
+        return Classes(self._ends, np.searchsorted(starts, self._ends), starts)
+
+
+@dataclass(frozen=True, eq=False)
+class OrderTest:
+    outcome: SortedOutcome
+    row: Floats  # the unit residual, by the outcome's places
+    least: float  # the reach that is an exceedance
+    chain: PermutationChain  # its sums are each term's products with the row and the basis
+
+    @cached_property
+    def fixed(self) -> Floats:
+        """The rows that stay in place."""
+        return np.vstack([self.row, self.outcome.basis])
+
+
+def _bisect(points: Floats) -> tuple[Ints, Ints]:
+    """Cut the class that gains most by it, again and again. Returns an order of the points, and for
+    each place the turn at which a class came to start there."""
+    order, cuts = np.arange(len(points)), np.full(len(points), MOST_CLASSES)
+
+    def best_cut(first: int, last: int) -> tuple[float, int, int, int]:
+        own = points[order[first:last]] - points[order[first:last]].mean(axis=0)
+        if (own**2).sum() < _ALIKE:
+            return 0.0, first, first, last
+        along = own @ np.linalg.eigh(own.T @ own)[1][:, -1]
+        ranks, before = np.argsort(along, kind="stable"), np.arange(1, len(own))
+        order[first:last] = order[first:last][ranks]
+        gains = along[ranks].cumsum()[:-1] ** 2 * len(own) / (before * before[::-1])
+        return float(gains.max()), first, first + 1 + int(gains.argmax()), last
+
+    cuts[0], offers = 0, [best_cut(0, len(points))]
+    for turn in range(1, MOST_CLASSES):
+        offers.sort()
+        gain, first, cut, last = offers.pop()
+        if not gain:
+            break
+        cuts[cut] = turn
+        offers += [best_cut(first, cut), best_cut(cut, last)]
+    return order, cuts

@@ -1,0 +1,132 @@
+"""Drawing orders from a scaled tilt, one sample at a time, with each order's exact chance.
+
+A sample takes a class with its scaled chance, times what is left of the class over what should be
+left; and any outcome of that class alike. Many draws pass a sample together, in vectors.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import float32, int32, uint32, uint64
+
+from pvaldash.arrays import Floats, Ints, Singles
+from pvaldash.compat.numba_cache import UNCOUNTED, kernel
+from pvaldash.resampling.stream import GOLDEN, mix
+from pvaldash.statistics.order_tests import Classes
+from pvaldash.tilting.scaling import Scaled, fill_chances
+
+_LANES, _VECTOR = 128, 8  # draws at once: at most, and a multiple of
+_ONE = np.uint64(1)
+_LEAST_RATE = 1e-30  # so that every order can be drawn, and float32 holds it
+
+
+@kernel(error_model="numpy", **UNCOUNTED)
+def _fill_rates(classes: Classes, turns: Ints, chances: Floats, rates: Singles) -> None:
+    """By turn: the sample's chance of each class, over that of the samples from it on."""
+    ends, firsts, _ = classes
+    for s in range(len(ends) - 1):
+        for c in range(firsts[s + 1] - firsts[s]):
+            expected = 0.0
+            for turn in range(ends[s + 1] - 1, ends[s] - 1, -1):
+                expected += chances[turns[turn], c]
+                rates[turn, c] = max(chances[turns[turn], c] / expected, _LEAST_RATE)
+
+
+@kernel(error_model="numpy", fastmath={"contract"})
+def _deal(
+    classes: Classes, turns: Ints, rates: Singles, fixed: Floats, outcome: Floats, state: Any,
+    decks: Any, lanes: int,
+) -> Floats:  # fmt: skip
+    """Each lane's sums, and then its log p/q. A lane's deck holds the places, with each class's
+    undealt ones at its front."""
+    ends, firsts, starts = classes
+    left = np.empty((rates.shape[1], _LANES), np.float32)
+    below = np.empty((rates.shape[1] + 1, _LANES), np.float32)
+    sums = np.empty((len(outcome) * len(fixed) + 1, _LANES))
+    marks, weights, values = np.empty(_LANES, np.float32), np.empty(_LANES), np.empty(_LANES)
+    chosen, picks = np.empty(_LANES, np.uint32), np.empty(_LANES, np.uint32)
+    for d in range(lanes):
+        below[0, d], weights[d] = 0, 1
+        for k in range(len(sums)):
+            sums[k, d] = 0
+    for s in range(len(ends) - 1):
+        first, count = uint64(firsts[s]), uint64(firsts[s + 1] - firsts[s])
+        for c in range(count):
+            for d in range(lanes):
+                left[c, d] = starts[first + c + _ONE] - starts[first + c]
+        for turn in range(ends[s], ends[s + 1]):
+            for c in range(count):
+                rate = rates[turn, c]
+                for d in range(lanes):
+                    below[c + _ONE, d] = below[c, d] + rate * left[c, d]
+            for d in range(lanes):
+                word = mix(state + uint64(d) * GOLDEN)
+                share = (float32(int32(word >> uint64(42))) + float32(0.5)) * float32(2.0**-22)
+                marks[d], picks[d], chosen[d] = share * below[count, d], uint32(word), 0
+            state += uint64(lanes) * GOLDEN
+            for c in range(_ONE, count):
+                for d in range(lanes):
+                    chosen[d] += uint32(below[c, d] <= marks[d])
+            for d in range(lanes):
+                own = chosen[d]
+                size, start = uint64(int32(left[own, d])), uint64(starts[first + own])
+                pick, last = start + ((picks[d] * size) >> uint64(32)), start + size - _ONE
+                picks[d] = decks[pick, d]
+                decks[pick, d], decks[last, d] = decks[last, d], picks[d]
+                left[own, d] -= float32(1)
+                marks[d] = rates[turn, own]
+            undealt = float(ends[s + 1] - turn)
+            for d in range(lanes):
+                weights[d] *= below[count, d] / (marks[d] * undealt)
+            done = turn == len(turns) - 1
+            if done or turn % 8 == 7:  # before a product can overflow
+                for d in range(lanes):
+                    if done or weights[d] < 1e-30 or weights[d] > 1e30:
+                        sums[-1, d] += math.log(weights[d])
+                        weights[d] = 1.0
+            for term in range(len(outcome)):
+                for d in range(lanes):
+                    values[d] = outcome[term, picks[d]]
+                for k in range(len(fixed)):
+                    line, factor = uint64(term * len(fixed) + k), fixed[k, turns[turn]]
+                    for d in range(lanes):
+                        sums[line, d] += factor * values[d]
+    return sums
+
+
+def draw_orders(
+    classes: Classes, tilts: Scaled, counts: Ints, fixed: Floats, outcome: Floats, key: np.uint64
+) -> tuple[Floats, Floats]:
+    """So many draws from each tilt: their products of each term of the outcome with each `fixed`
+    row, and their log p/q."""
+    samples, draws = fixed.shape[1], counts.sum()
+    sums, logs = np.empty((draws, len(outcome) * len(fixed))), np.empty(draws)
+    chances = np.empty((samples, classes.most))
+    decks = np.arange(samples, dtype=np.uint32)[:, None].repeat(_LANES, axis=1)
+    turns = classes.ascending(-np.abs(tilts.f))  # the samples that matter most choose first
+    scratch = chances, np.empty(chances.shape, np.float32), decks
+    _draw(classes, tilts, turns, counts, fixed, outcome, key, *scratch, sums, logs)
+    return sums, logs
+
+
+@kernel()
+def _draw(
+    classes: Classes, tilts: Scaled, turns: Ints, counts: Ints, fixed: Floats, outcome: Floats,
+    state: Any, chances: Floats, rates: Singles, decks: Any, sums: Floats, logs: Floats,
+) -> None:  # fmt: skip
+    done = 0
+    for tilt in range(len(counts)):
+        for draw in range(0, counts[tilt], _LANES):
+            if draw == 0:
+                fill_chances(classes, tilts, tilt, tilts.b[tilt], tilts.beta[tilt], chances)
+                _fill_rates(classes, turns[tilt], chances, rates)
+            wanted = min(counts[tilt] - draw, _LANES)
+            lanes = wanted + -wanted % _VECTOR
+            dealt = _deal(classes, turns[tilt], rates, fixed, outcome, state, decks, lanes)
+            state += uint64(_LANES * len(decks)) * GOLDEN
+            for d in range(wanted):
+                for k in range(sums.shape[1]):
+                    sums[done, k] = dealt[k, d]
+                logs[done] = dealt[-1, d]
+                done += 1

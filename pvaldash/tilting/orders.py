@@ -1,0 +1,84 @@
+"""Tilted draws for a test that shuffles an outcome.
+
+Each draw picks a tilt j, with chance αⱼ, and is weighed by p/qⱼ times hⱼ/αⱼ. The h are each tilt's
+part of what the mixture's density would be if the tilts were exact. They add up to 1 for any order,
+so the mean weight is unbiased however rough the tilts are, and no other tilt's q is needed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pvaldash.arrays import Floats, Ints, Words
+from pvaldash.compat.numba_cache import kernel
+from pvaldash.parallel import spans
+from pvaldash.statistics.chains import ShuffleChain, compiled_score
+from pvaldash.statistics.order_tests import OrderTest
+from pvaldash.statistics.regression import Regression
+from pvaldash.tilting.dealing import draw_orders
+from pvaldash.tilting.tangents import Proposal, proposal_for, uniforms
+from pvaldash.tilting.weights import Weights, further_keys
+
+_MOST_SUMS = 2**20  # held at once
+_MOST_MARGIN = 0.002  # of the share of defined orders, whose error the weights know nothing of
+_CELLS = 2**16  # of draws × tilts, weighed at once
+
+
+def order_weights(statistic: Regression, tests: Ints, keys: Words, draws: int) -> Weights:
+    """A test that has no sound proposal gets no weights, so it is not trusted."""
+    logs = np.array(Weights.none(len(tests)))
+    for k, number in enumerate(tests):
+        test = statistic.order_test(int(number))
+        if test.chain.defined_margin > _MOST_MARGIN or not (proposal := proposal_for(test)):
+            continue
+        weights = Weights.none(1)
+        for batch in spans(draws, _MOST_SUMS // proposal.tangents.slopes.shape[1]):
+            own_keys = further_keys(keys[[k, k]], 2 * batch.start + np.arange(2))
+            found = _log_weights(test, proposal, own_keys, batch.stop - batch.start)
+            weights = weights.plus(_totals(found - np.log(test.chain.defined)))
+        logs[:, k : k + 1] = weights
+    return Weights(*logs)
+
+
+def _log_weights(test: OrderTest, proposal: Proposal, keys: Words, draws: int) -> Floats:
+    """Of the draws in the tail."""
+    (classes, tangents, shares), chain, tilts = proposal, test.chain, proposal.tangents.tilts
+    assert isinstance(chain, ShuffleChain)
+    below = np.searchsorted(np.sort(uniforms(keys[0], draws)), shares.cumsum()[:-1])
+    counts = np.diff(below, prepend=0, append=draws)
+    sums, logs = draw_orders(classes, tilts, counts, test.fixed, test.outcome.values, keys[1])
+    scores = np.empty(draws)
+    _score(sums, compiled_score(chain.score), chain.constants.copy(), scores)
+    hits = np.flatnonzero((scores if chain.sign else np.abs(scores)) >= chain.threshold)
+    own = np.arange(len(shares)).repeat(counts)[hits]
+    offsets = np.log(shares) - tilts.log_total
+    terms = np.column_stack([tangents.slopes, offsets - offsets.max()])
+    parts = _log_parts(terms, np.column_stack([sums[hits], np.ones(len(hits))]), own)
+    return logs[hits] + parts - np.log(shares)[own]
+
+
+@kernel()
+def _score(sums: Floats, score: Any, constants: Floats, scores: Floats) -> None:
+    for draw in range(len(sums)):
+        scores[draw] = score(sums[draw].ctypes, constants.ctypes)
+
+
+def _log_parts(slopes: Floats, sums: Floats, own: Ints) -> Floats:
+    """The log of each draw's h, where the tilts' densities go as exp(slopes·sums)."""
+    logs, rough, columns = np.empty(len(own)), slopes.astype(np.float32), sums.astype(np.float32)
+    for span in spans(len(own), _CELLS // len(slopes)):
+        terms = rough @ columns[span].T
+        terms -= terms.max(axis=0)
+        logs[span] = terms[own[span], np.arange(terms.shape[1])]
+        np.maximum(terms, -60, out=terms)  # underflow is slow
+        logs[span] -= np.log(np.exp(terms, out=terms).sum(axis=0))
+    return logs
+
+
+def _totals(logs: Floats) -> Weights:
+    if not len(logs):
+        return Weights.none(1)
+    weights = np.exp(logs - (largest := logs.max(keepdims=True)))
+    return Weights(
+        np.log(weights.sum()) + largest, np.log((weights**2).sum()) + 2 * largest, largest
+    )

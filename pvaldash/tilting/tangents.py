@@ -1,0 +1,182 @@
+"""The proposal for a test that shuffles an outcome: a mixture of tilts towards its tail's tangents.
+
+With e the row, Z the covariates' basis, V the outcome's and r the least reach, an order P exceeds
+where f·Pg ≥ r, with g = Vu and f = √(1 − |c|²)·e + r·Zc, for some direction u and some *lean* c
+shorter than 1. One term has two directions, and two terms a circle of them. Leans matter where r is
+large, since an order that lines up with the covariates then needs much less of the row.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from pvaldash.arrays import Floats, Ints
+from pvaldash.statistics.order_tests import MOST_CLASSES, Classes, OrderTest
+from pvaldash.tilting.peaks import lean_at, multiples, peaks
+from pvaldash.tilting.scaling import Scaled, scale
+from pvaldash.tilting.weights import further_keys
+
+_CLASSES = (5, 8, 12, 18, 28, 42, MOST_CLASSES)  # in a stratum; tried in turn
+_BLUR = 0.3  # a variance of the log weights, below which more classes cost more than they save
+_LOSS = 0.3  # in a log weight, halfway between two directions
+_NEGLIGIBLE = 1e-5  # of the best tangent's mass
+_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 6, 256
+_FEWEST_LEANS, _MOST_LEANS = 16, 256
+_STRAIGHT = 0.15  # a smaller bend needs no leans
+_NEAR = 0.35  # a peak with a shorter lean is part of its direction's tail
+_WIDER = 1.5  # the leans' variance, over what a normal tail would want
+# Beyond these the weights can look even while they miss a part of the tail, so none are drawn.
+_MOST_BLUR = 2.0
+_MOST_BEND = 0.7  # the share of c's variance in the tail that a tilt lacks: r² for a normal row
+_MOST_JUMP = 3.0  # in a log weight, where one outcome falls on a sample of high leverage
+_MOST_VOLUME = 100  # that c fills in the tail, over what it fills under one tilt
+
+
+class Tangents(NamedTuple):
+    directions: Floats
+    leans: Floats
+    slopes: Floats  # of β·f·Pg, in each term's products with the row and the covariates
+    log_mass: Floats  # −∞ where no order reaches the tangent
+    tilts: Scaled
+
+    def taken(self, rows: Ints) -> "Tangents":
+        tilts = Scaled(*(column[rows] for column in self.tilts))
+        directions, leans, slopes, log_mass = (column[rows] for column in self[:4])
+        return Tangents(directions, leans, slopes, log_mass, tilts)
+
+    def joined(self, other: "Tangents") -> "Tangents":
+        directions, leans, slopes, log_mass = map(
+            np.concatenate, zip(self[:4], other[:4], strict=True)
+        )
+        tilts = Scaled(*map(np.concatenate, zip(self.tilts, other.tilts, strict=True)))
+        return Tangents(directions, leans, slopes, log_mass, tilts)
+
+    def mean(self, values: Floats) -> float:
+        """Over the tail."""
+        return float(np.average(values, weights=np.exp(self.log_mass - self.log_mass.max())))
+
+
+class Proposal(NamedTuple):
+    classes: Classes
+    tangents: Tangents
+    shares: Floats
+
+
+def proposal_for(test: OrderTest) -> Proposal | None:
+    """None where there is no sound one."""
+    outcome, (classes, fan, slack) = test.outcome, _fan(test)
+    # An order with the products c with the covariates gains steepness·|c|²/2 in its log weight.
+    steepness = max(test.least, 0) * fan.mean(fan.tilts.beta)
+    bend = steepness / (outcome.freedom + steepness) if len(outcome.basis) else 0.0
+    jump = steepness * outcome.leverage / 2
+    if fan.mean(fan.tilts.blur) > _MOST_BLUR or bend > _MOST_BEND or jump > _MOST_JUMP:
+        return None
+    if (log_volume := -len(outcome.basis) / 2 * math.log1p(-bend)) > math.log(_MOST_VOLUME):
+        return None
+    if len(outcome.basis) and test.least > 0:
+        fan = _with_peaks(test, classes, fan, slack)
+    shares = _shares(fan.log_mass)
+    if bend > _STRAIGHT:
+        leaning = _leaning(test, classes, fan, slack, bend, math.exp(log_volume))
+        if np.isfinite(leaning.log_mass).any():
+            shares = np.concatenate([0.2 * shares, 0.8 * _shares(leaning.log_mass)])
+            fan = fan.joined(leaning)
+    kept = np.flatnonzero(shares)
+    return Proposal(classes, fan.taken(kept), shares[kept])
+
+
+def uniforms(key: np.uint64, count: int) -> Floats:
+    """From 0 to 1, and a pure function of the key."""
+    return (further_keys(np.full(count, key), np.arange(count)) >> np.uint64(11)) * 2.0**-53
+
+
+def _shares(log_mass: Floats) -> Floats:
+    """The masses are rough, so the lesser parts get more than their due."""
+    mass = np.exp(log_mass - log_mass.max())
+    mass[mass < _NEGLIGIBLE] = 0
+    return (mass / mass.sum() + np.sqrt(mass) / np.sqrt(mass).sum()) / 2
+
+
+def _fan(test: OrderTest) -> tuple[Classes, Tangents, float]:
+    """Tangents without a lean, at enough classes and directions; and the share of r by which the
+    tail dips below them."""
+    outcome, reach, level = test.outcome, max(test.least, 0), 0
+    covariates, several = len(outcome.basis), len(outcome.values) > 1
+    steepness = outcome.freedom * reach**2 / max(1 - reach**2, 0.2)  # that of a normal row
+    while True:
+        classes, directions = outcome.classes(_CLASSES[level]), _directions(test, steepness)
+        slack = several * (1 - math.cos(math.pi / len(directions)))
+        slack += covariates / (outcome.freedom + steepness) / 2
+        fan = _towards(test, classes, directions, np.zeros((len(directions), covariates)), slack)
+        needed = reach * fan.mean(fan.tilts.beta)
+        if (blur := fan.mean(fan.tilts.blur)) > _BLUR and level < len(_CLASSES) - 1:
+            enough = np.searchsorted(_CLASSES, _CLASSES[level] * math.sqrt(blur / _BLUR) / 1.5)
+            level = int(np.clip(enough, level + 1, len(_CLASSES) - 1))
+        elif needed <= 1.5 * steepness + 1 or len(directions) in (1, 2, _MOST_DIRECTIONS):
+            return classes, fan, slack
+        steepness = needed
+
+
+def _directions(test: OrderTest, steepness: float) -> Floats:
+    """The observed one is among them, so some order reaches a tangent."""
+    if len(test.outcome.values) == 1:
+        return np.array([[1.0]] if test.chain.sign else [[1.0], [-1.0]])
+    count = math.ceil(math.pi * math.sqrt(steepness / (2 * _LOSS)))
+    count = min(max(count, _FEWEST_DIRECTIONS), _MOST_DIRECTIONS)
+    first, second = test.outcome.values @ test.row
+    angles = math.atan2(second, first) + 2 * math.pi * np.arange(count) / count
+    return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _with_peaks(test: OrderTest, classes: Classes, fan: Tangents, slack: float) -> Tangents:
+    """The tangents that face the mean of each peak's tilt, which is nearer to its mass."""
+    directions, leans = peaks(test, classes, fan.directions)
+    if not len(leans):
+        return fan
+    nearest = fan.taken((directions @ fan.directions.T).argmax(axis=1))
+    found = _towards(test, classes, directions, leans, slack, nearest.tilts)
+    leans = lean_at(test, found.tilts.expected @ test.fixed.T)
+    apart = np.flatnonzero((np.linalg.norm(leans, axis=1) > _NEAR) | np.isinf(nearest.log_mass))
+    if not len(apart):
+        return fan
+    found = found.taken(apart)
+    climbed = _towards(test, classes, found.directions, leans[apart], slack, found.tilts)
+    better = np.arange(len(apart)) + len(apart) * (climbed.log_mass > found.log_mass)
+    return fan.joined(found.joined(climbed).taken(better))
+
+
+def _leaning(
+    test: OrderTest, classes: Classes, fan: Tangents, slack: float, bend: float, volume: float
+) -> Tangents:
+    """Tangents scattered about each direction's best lean. Each has the mass that it stands for."""
+    basis, shares = test.outcome.basis, _shares(fan.log_mass)
+    count = min(_FEWEST_LEANS + int(4 * volume / (shares @ shares)), _MOST_LEANS)
+    # A direction that is out of reach may come within it by leaning, so each has a chance.
+    chances, places = 0.85 * shares + 0.15 / len(shares), (np.arange(count) + 0.5) / count
+    parents = np.searchsorted(chances.cumsum(), places)
+    latin = uniforms(np.uint64(0), count * len(basis)).reshape(count, -1).argsort(axis=0)
+    normals, start = ndtri(places)[latin], fan.taken(parents)
+    leans = start.tilts.expected @ basis.T
+    leans[~start.leans.any(axis=1)] /= 1 - bend  # where climbing from no lean would end
+    leans += normals * math.sqrt(_WIDER / (test.outcome.freedom * bend + len(basis)))
+    leans /= np.maximum(np.linalg.norm(leans, axis=1, keepdims=True) / 0.9, 1)
+    found = _towards(test, classes, start.directions, leans, slack, start.tilts)
+    log_density = np.log(chances[parents]) - (normals**2).sum(axis=1) / 2
+    return found._replace(log_mass=found.log_mass - log_density)
+
+
+def _towards(
+    test: OrderTest, classes: Classes, directions: Floats, leans: Floats, slack: float,
+    start: Scaled | None = None,
+) -> Tangents:  # fmt: skip
+    target = test.least - slack * abs(test.least)
+    parts = multiples(test, leans)
+    f, g = parts @ test.fixed, directions @ test.outcome.values
+    reached = (classes.sorted(f) * classes.sorted(g)).sum(axis=1) >= target
+    tilts = scale(classes, f, g, np.where(reached, target, 0), start)
+    log_mass = tilts.log_total - tilts.beta * target - np.log1p(2 * np.pi * tilts.spread) / 2
+    slopes = tilts.beta[:, None, None] * directions[:, :, None] * parts[:, None]
+    log_mass = np.where(reached, log_mass, -np.inf)
+    return Tangents(directions, leans, slopes.reshape(len(f), -1), log_mass, tilts)
