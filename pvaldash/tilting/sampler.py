@@ -5,9 +5,11 @@ import numpy as np
 from pvaldash.arrays import Bools, Floats, Ints, Words
 from pvaldash.parallel import spans
 from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.regression import Regression
 from pvaldash.statistics.sum_tests import SumTests
 from pvaldash.tilting.kernels import draw_mixtures, weigh
 from pvaldash.tilting.mixture import mixture_for
+from pvaldash.tilting.orders import order_weights
 from pvaldash.tilting.weights import Weights, further_keys
 
 _SUMS = 2**17  # held at once, where a test's draws allow
@@ -16,6 +18,8 @@ _CELLS = 2**15  # of the rows that are prepared together
 
 
 def tilted_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
+    if isinstance(statistic, Regression) and not statistic.is_sum:
+        return order_weights(statistic, tests, keys, draws)
     logs, has_gaps = np.empty((3, len(tests))), statistic.missing[tests] > 0
     for alike in (np.flatnonzero(has_gaps), np.flatnonzero(~has_gaps)):
         for span in spans(len(alike), _CELLS // len(statistic.design.first)):
