@@ -35,6 +35,7 @@ _HEAD = 3  # constants of a chain before its scratch space
 # F's tail has a part for each way in which the groups can differ. A chain's batches understate the
 # error that comes from visiting one of them seldom, but a chain for each part is five times slower.
 _F_WIDENING = 1.6
+_MOST_TILTED = 3000  # samples; a tilted order deals them all, where a chain's step moves a few
 
 
 class Regression(Projection):
@@ -91,6 +92,12 @@ class Regression(Projection):
         step = 1 / outcome[design.first].sum()
         rows = self.direction * step * self._residuals.residuals(tests)
         return relabelled_sums(design, rows, fixed_bound(self._least[tests]))
+
+    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+        (terms, samples), covariates = self._outcome.shape, len(self.design.null_model.basis)
+        if self.is_sum or terms > 2 or samples > _MOST_TILTED:
+            return super().tilt_nanoseconds(tests)
+        return np.full(len(tests), 400 * terms**2 + samples * (8 + terms * covariates / 4))
 
     @cached_property
     def _sorted_outcome(self) -> SortedOutcome:

@@ -1,0 +1,129 @@
+"""Tilted draws where `linear` and `rank` shuffle orders: a trait, covariates or three groups."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import pvaldash
+from benchmarks.calibration import order_tails
+from benchmarks.calibration.f_tails import exact_f_tail
+from benchmarks.calibration.tilted_orders import Known
+from pvaldash.statistics.registry import make_statistic
+from pvaldash.tilting.sampler import tilted_weights
+from tests import oracles
+from tests import regression_oracles as refits
+
+DRAWS = 30_000
+
+
+def weights_of(study, *choice, draws=DRAWS):
+    tests = np.arange(len(study.tests))
+    return tilted_weights(make_statistic(study, *choice), tests, tests.astype(np.uint64), draws)
+
+
+def assert_estimates(study, exact, *choice):
+    weights, draws = weights_of(study, *choice), np.array(DRAWS)
+    assert (weights.error(draws) < 0.05).all()
+    errors = (weights.log_p(draws) - np.log(exact)) / weights.error(draws)
+    assert (np.abs(errors) < oracles.ERRORS).all(), errors
+
+
+SHEET = pd.DataFrame(
+    {
+        "y": [0.3, 2.9, -1.1, 0.8, 1.7, -0.4, 0.1],
+        "g": [0, 1, 2, 0, 1, 2, 0],
+        "age": [3.0, 5, 4, 7, 6, 2, 8],
+        "s": [0, 0, 0, 0, 1, 1, 1],
+    }
+)
+ROWS = np.array([[1.0, 2.2, 0.9, -0.3, 0.9, 1.3, 0.2], [1, np.nan, 0, 3, 1, 2, 0]])
+
+
+@pytest.mark.parametrize(
+    ("columns", "name", "alternative"),
+    [
+        (["y", "age"], "linear", "two-sided"),
+        (["y", "age", "s"], "linear", "less"),
+        (["y", "s"], "rank", "greater"),
+        (["g", "age", "s"], "linear", "two-sided"),
+    ],
+)
+def test_small_designs_match_least_squares_refits(columns, name, alternative):
+    sheet = SHEET[columns]
+    x = refits.dummies(sheet.g)[:, 1:] if "g" in sheet else sheet[["y"]].to_numpy()
+    x = sheet[["y"]].rank().to_numpy() if name == "rank" else x
+    z = refits.nuisance(sheet, set(columns) & {"age"}, "s" if "s" in sheet else None)
+    strata = np.asarray(sheet.get("s", np.zeros(7)))
+    exact = refits.linear(ROWS, z, x, strata, alternative, name == "rank")[1]
+    assert_estimates(Known(ROWS, sheet, exact).study(), exact, name, alternative)
+    if alternative == "two-sided":
+        assert_allclose(order_tails.tail_by_orders(ROWS, z, x, strata), exact)
+
+
+def test_a_rare_allele_against_a_skewed_trait():
+    trait = np.round(4 * np.exp(0.8 * np.random.default_rng(1).normal(size=200))).astype(int)
+    calls = np.zeros(200, int)
+    calls[np.argsort(-trait, kind="stable")[[0, 2, 3, 7, 11, 20, 31]]] = 1, 2, 1, 1, 1, 1, 1
+    exact = order_tails.tail_of_snp(calls, trait)
+    assert exact < 1e-4
+    known = Known(calls * 1.0, pd.DataFrame({"y": trait}), exact, kind="genotypes")
+    assert_estimates(known.study(), exact)
+
+
+def test_a_perfect_fit_has_the_least_p_value():
+    trait = np.arange(25.0)
+    study = pvaldash.from_arrays([3 * trait], None, trait=trait)
+    assert_estimates(study, 2 / np.arange(1.0, 26).prod())
+
+
+def test_three_unequal_groups_deep_in_the_tail():
+    sizes = np.array([12, 30, 100])
+    row = np.repeat([5.0, 1, 1, 0, 5, 1, 0], [10, 2, 25, 5, 1, 9, 90])
+    exact = exact_f_tail(row, sizes)
+    assert exact < 1e-12
+    sheet = pd.DataFrame({"g": np.arange(3).repeat(sizes)})
+    assert_estimates(Known(row, sheet, exact).study(), exact)
+
+
+def test_a_tail_that_is_mostly_orders_lined_up_with_a_batch():
+    """No negative t is as large unless most of the first group falls in one batch."""
+    row = np.array(
+        [
+            [3, 2, 3, 1, 9, 1, 2, 1], [6, 1, 2, 2, 7, 1, 2, 2], [13, 4, 1, 7, 20, 4, 2, 2],
+            [47, 2, 2, 5, 14, 3, 4, 2], [12, 3, 2, 1, 10, 2, 2, 2],
+        ]
+    ).ravel()  # fmt: skip
+    first, batch = (np.arange(40) % 4 == 0) * 1, np.arange(40) // 8
+    exact = order_tails.tail_in_batches(row, first, batch)
+    sheet = pd.DataFrame({"g": first, "batch": pd.Categorical(batch)})
+    assert_estimates(Known(row * 1.0, sheet, exact).study(), exact)
+
+
+def adjusted_study(strengths):
+    rng = np.random.default_rng(2)
+    sheet = pd.DataFrame(rng.normal(size=(40, 3)), columns=["y", "age", "weight"])
+    rows = np.outer(strengths, sheet.y) + rng.normal(size=(len(strengths), 40))
+    return Known(rows, sheet, np.nan).study()
+
+
+def test_a_nearly_perfect_fit_with_covariates_is_not_trusted():
+    assert not weights_of(adjusted_study([30.0])).trusted.any()
+
+
+def test_draws_depend_on_the_key_alone():
+    statistic, keys = make_statistic(adjusted_study([0.5, 0.9, 0.7])), np.uint64([7, 8, 9])
+    together = np.array(tilted_weights(statistic, np.arange(3), keys, 500))
+    alone, other = (tilted_weights(statistic, np.array([1]), keys[[k]], 500) for k in (1, 2))
+    assert_array_equal(together[:, [1]], alone)
+    assert alone.log_sum != other.log_sum
+
+
+def test_auto_tilts_what_it_can_and_walks_the_rest():
+    table = pvaldash.run(adjusted_study([0.0, 0.9, 3.0]), threads=1).table
+    assert table.stage.tolist() == ["permutation", "tilted", "samc"]
+
+
+def test_four_groups_are_left_to_chains():
+    study = pvaldash.from_arrays([np.arange(20.0)], np.arange(20) % 4, groups="all")
+    assert np.isinf(make_statistic(study).tilt_nanoseconds(np.arange(1))).all()
