@@ -20,29 +20,29 @@ from pvaldash.tilting.tangents import Proposal, proposal_for, uniforms
 from pvaldash.tilting.weights import Weights, further_keys
 
 _MOST_SUMS = 2**20  # held at once
-_MOST_MARGIN = 0.002  # of the share of defined orders, whose error the weights know nothing of
+_MOST_UNSOUND = 2048  # draws that stand for any number, since more would not be trusted either
 _CELLS = 2**16  # of draws × tilts, weighed at once
 
 
 def order_weights(statistic: Regression, tests: Ints, keys: Words, draws: int) -> Weights:
-    """A test that has no sound proposal gets no weights, so it is not trusted."""
-    logs = np.array(Weights.none(len(tests)))
+    """Without a sound proposal a test's largest weight is unbounded, so it is never trusted."""
+    logs = np.empty((3, len(tests)))
     for k, number in enumerate(tests):
         test = statistic.order_test(int(number))
-        if test.chain.defined_margin > _MOST_MARGIN or not (proposal := proposal_for(test)):
-            continue
-        weights = Weights.none(1)
-        for batch in spans(draws, _MOST_SUMS // proposal.tangents.slopes.shape[1]):
+        proposal, weights = proposal_for(test), Weights.none(1)
+        drawn = draws if proposal.sound else min(draws, _MOST_UNSOUND)
+        for batch in spans(drawn, _MOST_SUMS // proposal.tangents.slopes.shape[1]):
             own_keys = further_keys(keys[[k, k]], 2 * batch.start + np.arange(2))
             found = _log_weights(test, proposal, own_keys, batch.stop - batch.start)
-            weights = weights.plus(_totals(found - np.log(test.chain.defined)))
+            weights = weights.plus(_totals(found + np.log(draws / drawn / test.chain.defined)))
         logs[:, k : k + 1] = weights
+        logs[2, k] = logs[2, k] if proposal.sound else np.inf
     return Weights(*logs)
 
 
 def _log_weights(test: OrderTest, proposal: Proposal, keys: Words, draws: int) -> Floats:
     """Of the draws in the tail."""
-    (classes, tangents, shares), chain, tilts = proposal, test.chain, proposal.tangents.tilts
+    (classes, tangents, shares, _), chain, tilts = proposal, test.chain, proposal.tangents.tilts
     assert isinstance(chain, ShuffleChain)
     below = np.searchsorted(np.sort(uniforms(keys[0], draws)), shares.cumsum()[:-1])
     counts = np.diff(below, prepend=0, append=draws)

@@ -27,11 +27,12 @@ _FEWEST_LEANS, _MOST_LEANS = 16, 256
 _STRAIGHT = 0.15  # a smaller bend needs no leans
 _NEAR = 0.35  # a peak with a shorter lean is part of its direction's tail
 _WIDER = 1.5  # the leans' variance, over what a normal tail would want
-# Beyond these the weights can look even while they miss a part of the tail, so none are drawn.
+# Beyond these the weights can look even while they miss a part of the tail: it is not sound.
 _MOST_BLUR = 2.0
 _MOST_BEND = 0.7  # the share of c's variance in the tail that a tilt lacks: r² for a normal row
 _MOST_JUMP = 3.0  # in a log weight, where one outcome falls on a sample of high leverage
 _MOST_VOLUME = 100  # that c fills in the tail, over what it fills under one tilt
+_MOST_MARGIN = 0.002  # of the share of defined orders, whose error the weights know nothing of
 
 
 class Tangents(NamedTuple):
@@ -62,29 +63,28 @@ class Proposal(NamedTuple):
     classes: Classes
     tangents: Tangents
     shares: Floats
+    sound: bool
 
 
-def proposal_for(test: OrderTest) -> Proposal | None:
-    """None where there is no sound one."""
+def proposal_for(test: OrderTest) -> Proposal:
     outcome, (classes, fan, slack) = test.outcome, _fan(test)
     # An order with the products c with the covariates gains steepness·|c|²/2 in its log weight.
     steepness = max(test.least, 0) * fan.mean(fan.tilts.beta)
     bend = steepness / (outcome.freedom + steepness) if len(outcome.basis) else 0.0
     jump = steepness * outcome.leverage / 2
-    if fan.mean(fan.tilts.blur) > _MOST_BLUR or bend > _MOST_BEND or jump > _MOST_JUMP:
-        return None
-    if (log_volume := -len(outcome.basis) / 2 * math.log1p(-bend)) > math.log(_MOST_VOLUME):
-        return None
+    log_volume = -len(outcome.basis) / 2 * math.log1p(-min(bend, _MOST_BEND))
+    sound = fan.mean(fan.tilts.blur) <= _MOST_BLUR and bend <= _MOST_BEND and jump <= _MOST_JUMP
+    sound &= log_volume <= math.log(_MOST_VOLUME) and test.chain.defined_margin <= _MOST_MARGIN
     if len(outcome.basis) and test.least > 0:
         fan = _with_peaks(test, classes, fan, slack)
     shares = _shares(fan.log_mass)
-    if bend > _STRAIGHT:
+    if sound and bend > _STRAIGHT:
         leaning = _leaning(test, classes, fan, slack, bend, math.exp(log_volume))
         if np.isfinite(leaning.log_mass).any():
             shares = np.concatenate([0.2 * shares, 0.8 * _shares(leaning.log_mass)])
             fan = fan.joined(leaning)
     kept = np.flatnonzero(shares)
-    return Proposal(classes, fan.taken(kept), shares[kept])
+    return Proposal(classes, fan.taken(kept), shares[kept], sound)
 
 
 def uniforms(key: np.uint64, count: int) -> Floats:
@@ -104,7 +104,8 @@ def _fan(test: OrderTest) -> tuple[Classes, Tangents, float]:
     tail dips below them."""
     outcome, reach, level = test.outcome, max(test.least, 0), 0
     covariates, several = len(outcome.basis), len(outcome.values) > 1
-    steepness = outcome.freedom * reach**2 / max(1 - reach**2, 0.2)  # that of a normal row
+    # That of a normal row. A circle starts coarser, since most rows need far fewer directions.
+    steepness = outcome.freedom * reach**2 / max(1 - reach**2, 0.2 if several else 1e-9)
     while True:
         classes, directions = outcome.classes(_CLASSES[level]), _directions(test, steepness)
         slack = several * (1 - math.cos(math.pi / len(directions)))

@@ -108,7 +108,9 @@ def adjusted_study(strengths):
 
 
 def test_a_nearly_perfect_fit_with_covariates_is_not_trusted():
-    assert not weights_of(adjusted_study([30.0])).trusted.any()
+    weights = weights_of(adjusted_study([4.0, 30.0]))
+    assert not weights.trusted.any()
+    assert -np.inf < weights.log_p(np.array(DRAWS))[0] < np.log(1e-15)  # rough, but an estimate
 
 
 def test_draws_depend_on_the_key_alone():
