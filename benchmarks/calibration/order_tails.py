@@ -29,7 +29,8 @@ def _tail(with_row: Floats, with_z: Floats, chances: Floats, seen: float) -> flo
         left, explained = a * d - b * b, d * s * s - 2 * b * s * t + a * t * t
     defined = left > _TIE
     return float(
-        chances[defined & (explained >= seen * (1 - _TIE) * left)].sum() / (chances @ defined)
+        chances[defined & (explained >= (seen * (1 - _TIE) - _TIE**2) * left)].sum()
+        / (chances @ defined)
     )
 
 
