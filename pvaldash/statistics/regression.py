@@ -19,6 +19,7 @@ from pvaldash.resampling.contrasts import VANISHED
 from pvaldash.resampling.model_schemes import ResidualOrders
 from pvaldash.statistics.chains import ShuffleChain
 from pvaldash.statistics.effects import adjusted_differences
+from pvaldash.statistics.order_tests import OrderTest, SortedOutcome
 from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
@@ -34,6 +35,7 @@ _HEAD = 3  # constants of a chain before its scratch space
 # F's tail has a part for each way in which the groups can differ. A chain's batches understate the
 # error that comes from visiting one of them seldom, but a chain for each part is five times slower.
 _F_WIDENING = 1.6
+_MOST_TILTED = 3000  # samples; a tilted order deals them all, where a chain's step moves a few
 
 
 class Regression(Projection):
@@ -90,6 +92,23 @@ class Regression(Projection):
         step = 1 / outcome[design.first].sum()
         rows = self.direction * step * self._residuals.residuals(tests)
         return relabelled_sums(design, rows, fixed_bound(self._least[tests]))
+
+    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+        (terms, samples), covariates = self._outcome.shape, len(self.design.null_model.basis)
+        # Three groups with covariates need hundreds of tilts, which take longer than a short chain.
+        if self.is_sum or terms > (1 if covariates else 2) or samples > _MOST_TILTED:
+            return super().tilt_nanoseconds(tests)
+        return np.full(len(tests), 400 * terms**2 + samples * (8 + terms * covariates / 4))
+
+    @cached_property
+    def _sorted_outcome(self) -> SortedOutcome:
+        return SortedOutcome(self.design, self._outcome)
+
+    def order_test(self, test: int) -> OrderTest:
+        """The test as tilting sees it, where it is no sum over a subset."""
+        outcome = self._sorted_outcome
+        row = self.direction * self._residuals.residuals(np.array([test]))[0, outcome.samples]
+        return OrderTest(outcome, row, float(self._least[test]), self.chain(test))
 
     def signed_chain(self, test: int) -> ShuffleChain:
         """The sums are each term's products with the row and with each covariate."""
