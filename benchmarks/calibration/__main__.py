@@ -9,6 +9,7 @@ from benchmarks.calibration.cases import CASES, against_exact, null_calls, with_
 from benchmarks.calibration.f_tails import f_tails
 from benchmarks.calibration.models import LEVELS, MODEL_CASES
 from benchmarks.calibration.tilted import DEEP, SUITE, on_deep_rows, on_the_suite
+from benchmarks.calibration.tilted_orders import report
 from benchmarks.common import heading, row
 
 SEED = 1
@@ -57,6 +58,10 @@ def tilted() -> None:
     print(default.assign(off=off).nlargest(3, "off").to_string())
 
 
+def tilted_orders() -> None:
+    report(SEED)
+
+
 def two_groups() -> None:
     nulls, signals = [], []
     for number, case in enumerate(CASES, 1):
@@ -86,6 +91,6 @@ def two_groups() -> None:
 
 
 if __name__ == "__main__":
-    for part in (two_groups, tilted, models, tails_of_f):
+    for part in (two_groups, tilted, tilted_orders, models, tails_of_f):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

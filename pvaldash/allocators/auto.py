@@ -74,19 +74,18 @@ class Auto(Allocator):
 
 def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -> Iterator[Round]:
     """Every p-value as precise as so many exceedances make it, and the small ones more so: as far
-    as the work goes, but to _ROUGHEST wherever tilting applies."""
+    as the work goes, but to _ROUGHEST wherever a sum can be tilted."""
     tally = stages.tally
-    yield from stages.sharpen(tally.all_tests, hits**-0.5, stages.reach)
+    yield from stages.sharpen(tally.all_tests, hits**-0.5, work)
     p, error = stages.estimates()
     level = threshold.level(p, tally.source.weights)
     small = np.clip(2 * level, min(_MANY_SMALL / tally.population, _SMALL), _SMALL)
     tests = np.flatnonzero(p * np.exp(-np.minimum(error, 1)) <= small)
-    tiltable = stages.can_tilt(tests)
-    affordable = _FINEST * math.sqrt(stages.cost(tests[tiltable], _FINEST) / work)
-    yield from stages.sharpen(tests[tiltable], float(np.clip(affordable, _FINEST, _ROUGHEST)))
+    cheap = stages.tilts_cheaply(tests)
+    affordable = _FINEST * math.sqrt(stages.cost(tests[cheap], _FINEST) / work)
+    yield from stages.sharpen(tests[cheap], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
-    each = work / stages.plain_cost(tests[~tiltable])
-    yield from stages.sharpen(tests[~tiltable], _ROUGHEST, max(int(each), stages.reach))
+    yield from stages.sharpen(tests[~cheap], _ROUGHEST, work)
 
 
 def _in_doubt(stages: Stages, threshold: Threshold, errors: float) -> Ints:
@@ -125,4 +124,5 @@ def _remedy(stages: Stages, threshold: Threshold, work: float) -> str:
     budget = 2 * (work + stages.cost(tests, error)) / stages.tally.population
     if error < _CLOSEST or budget > _MOST_BUDGET:
         return "The undecided lie so near the threshold that they are best reported as borderline."
-    return f"Running with --set budget={rounded(budget, 1, math.ceil)} would settle most of the undecided."
+    budget = rounded(budget, 1, math.ceil)
+    return f"Running with --set budget={budget} would settle most of the undecided."

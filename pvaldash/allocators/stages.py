@@ -44,7 +44,7 @@ class Stages:
         self.work, self._drawing_work = 0.0, _DRAWING + self.source.drawing_work
         self.round_work = min(self.source.round_work, 4e8)
         affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
-        self.reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
+        self._reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
         self._plain_left = plain_budget - tally.spent
         self._plain_work = self.source.plain_work(tally.all_tests)
         self._tilt_work = self.source.tilt_work(tally.all_tests).copy()
@@ -69,8 +69,8 @@ class Stages:
         """Of one more permutation for all of these tests."""
         return self.tally.total(tests, self._plain_work[tests]) + self._drawing_work
 
-    def can_tilt(self, tests: Ints) -> Bools:
-        return np.isfinite(self._tilt_work[tests])
+    def tilts_cheaply(self, tests: Ints) -> Bools:
+        return np.isfinite(self._tilt_work[tests]) & self.source.tilts_sums
 
     def has_chain(self, tests: Ints) -> Bools:
         return self._stage[tests] == _CHAIN
@@ -80,26 +80,26 @@ class Stages:
         costs = np.minimum(*self._sampling_costs(tests, error))
         return self.tally.total(tests, np.minimum(costs, self._exact_costs(tests, costs)))
 
-    def sharpen(
-        self, tests: Ints, error: float, most_plain: int = MOST_PERMUTATIONS
-    ) -> Iterator[Round]:
-        """Until each has about this relative standard error, a chain, or so many permutations.
+    def sharpen(self, tests: Ints, error: float, work: float = math.inf) -> Iterator[Round]:
+        """Until each has about this relative standard error, a chain, or its share of the work.
         A test chooses its stage anew each time that its permutations have grown fourfold."""
         tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
+        most_plain = int(np.clip(work / self.plain_cost(tests), self._reach, MOST_PERMUTATIONS))
+        share = max(work / max(tally.total(tests), 1), self._reach)
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
             stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
             rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
-            beyond = rare & (stopped | (tally.n[tests] >= self.reach))
+            beyond = rare & (stopped | (tally.n[tests] >= self._reach))
             plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
             costs = np.minimum(plain, np.where(np.isinf(tilted), _CHAIN_WORK, tilted))
             left = (yield from self._enumerate_where_cheap(tests, costs)) & (costs > 0)
-            failed = yield from self._tilt(tests[left & (tilted < plain)], error)
+            failed = yield from self._tilt(tests[left & (tilted < plain)], error, share)
             lost.append(tests[left & beyond & np.isinf(tilted)])
             left &= ~beyond & (plain <= tilted)
             if len(tests := tests[left]):
                 cap = min(max(4 * tally.n[tests].min(), _GLANCE), most_plain)
-                cap = min(cap, self.reach) if rare[left].any() else cap
+                cap = min(cap, self._reach) if rare[left].any() else cap
                 yield from self._permute(tests, hits, int(cap))
             tests = np.union1d(tests, failed) if len(failed) else tests
         yield from self._start_chains(np.concatenate(lost))
@@ -169,22 +169,26 @@ class Stages:
     def _permute(self, tests: Ints, hits: int, cap: int) -> Iterator[Round]:
         tally, spent, before = self.tally, self.tally.spent, self.tally.n[tests]
         for step in stop_at_hits(tally, tests, hits, cap, spent + self._plain_left):
-            yield replace(step, progress=step.progress * log_progress(cap, max(cap, self.reach)))
+            yield replace(step, progress=step.progress * log_progress(cap, max(cap, self._reach)))
         drawn = tally.n[tests] - before
         # Rounding can leave a crumb of the budget that buys nothing.
         self._plain_left = self._plain_left - tally.total(tests, drawn) if drawn.any() else 0
         self.work += tally.total(tests, drawn * self._plain_work[tests])
         self.work += drawn.max() * min(tally.total(tests), 1) * self._drawing_work
 
-    def _tilt(self, tests: Ints, error: float) -> Generator[Round, None, Ints]:
+    def _tilt(self, tests: Ints, error: float, most_work: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""
-        draws, fresh = self._tilting.draws, tests[self._stage[tests] == _PLAIN]
+        tilting, fresh = self._tilting, tests[self._stage[tests] == _PLAIN]
         self._stage[fresh] = _TILTED
         yield from self._draw_tilted(fresh, np.full(len(fresh), _FIRST_DRAWS))
-        yield from self._draw_tilted(tests, self._draws_lacking(tests, error))
-        tests = tests[~self._tilting.settled(tests).converged]
-        yield from self._draw_tilted(tests, 3 * draws[tests])
-        tests = tests[~self._tilting.settled(tests).converged]
+        hopeful = tests[tilting.weights.log_largest[tests] < math.inf]
+        allowed = most_work / self._tilt_work[hopeful] - tilting.draws[hopeful]
+        yield from self._draw_tilted(
+            hopeful, np.minimum(self._draws_lacking(hopeful, error), allowed)
+        )
+        hopeful = hopeful[~tilting.settled(hopeful).converged]
+        yield from self._draw_tilted(hopeful, 3 * tilting.draws[hopeful])
+        tests = tests[~tilting.settled(tests).converged]
         self._stage[tests], self._tilt_work[tests] = _PLAIN, math.inf
         return tests
 

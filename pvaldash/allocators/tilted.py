@@ -41,7 +41,7 @@ class Tilted(Allocator):
         if lacking := np.isinf(tally.source.tilt_work(tally.all_tests)).sum():
             raise InputError(
                 f"tilted: {counted(lacking, 'test')} cannot be tilted with this statistic, as with "
-                "a chi-square of several terms, or Welch's t where values are missing. Use "
+                "a χ² or F of several terms, or Welch's t where values are missing. Use "
                 "--method auto, which tilts those that it can, or samc."
             )
         tilting = Tilting(tally)

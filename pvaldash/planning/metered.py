@@ -30,7 +30,7 @@ class MeteredSource(SimulatedSource):
     ) -> None:
         super().__init__(truth)
         self.round_work, self.drawing_work = costs.round_work, costs.drawing_work
-        self.relabellings = costs.relabellings
+        self.relabellings, self.tilts_sums = costs.relabellings, costs.tilts_sums
         self._tails, self._efficiency, self._real_chains = costs.tails, tilt_efficiency, real_chains
         self._tilt_work, self._table_work = (
             dealt(work, truth.ranking) if work else None

@@ -47,6 +47,7 @@ class JournalledSource(Source):
         self.size, self.seed, self.threads = source.size, source.seed, source.threads
         self.round_work, self.relabellings = source.round_work, source.relabellings
         self.smallest_p, self.drawing_work = source.smallest_p, source.drawing_work
+        self.tilts_sums = source.tilts_sums
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         def stretch(first: int, length: int) -> Reply:

@@ -34,7 +34,7 @@ class PermutationSource(Source):
         self.size = len(self.rows)
         self.stream = statistic.scheme.stream(seed)
         self.round_work = _ROUND_NANOSECONDS / statistic.nanoseconds
-        self.drawing_work = statistic.drawing_work
+        self.drawing_work, self.tilts_sums = statistic.drawing_work, statistic.is_sum
         self.smallest_p = statistic.smallest_p()
         self.relabellings = statistic.scheme.enumerable()
 
