@@ -209,7 +209,9 @@ class Stages:
         if exact_work(self.source, tests) <= 10 * self.round_work:
             self._keep((yield from enumerate_exactly(self.tally, tests)), _EXACT)
             return
-        count = self.tally.total(tests)
+        # Beside tilted orders, which are rough where they are many, a long chain would be wasted.
+        rough = np.flatnonzero((self._stage == _TILTED) & (not self.source.tilts_sums))
+        count = self.tally.total(tests) + self.tally.total(rough)
         steps = _FULL // (25 if self._slow or count > 10 * _FEW else 5 if count > _FEW else 1)
         if (tables := self.source.table_work(tests, instead_of_chains=True)) is not None:
             cheap = tables <= _TABLE_ROUNDS * self.source.round_work * steps / _FULL
