@@ -95,8 +95,7 @@ class Regression(Projection):
 
     def tilt_nanoseconds(self, tests: Ints) -> Floats:
         (terms, samples), covariates = self._outcome.shape, len(self.design.null_model.basis)
-        # Three groups with covariates need hundreds of tilts, which take longer than a short chain.
-        if self.is_sum or terms > (1 if covariates else 2) or samples > _MOST_TILTED:
+        if self.is_sum or terms > 2 or samples > _MOST_TILTED:
             return super().tilt_nanoseconds(tests)
         return np.full(len(tests), 400 * terms**2 + samples * (8 + terms * covariates / 4))
 
