@@ -43,7 +43,7 @@ def tails_of_f() -> None:
 
 def tilted() -> None:
     suite = pd.concat([on_the_suite(SUITE, SEED + 1000 * repeat) for repeat in range(3)])
-    deep = on_deep_rows(DEEP, SEED)
+    deep = on_deep_rows(DEEP, SEED, repeats=5)
     heading("rows", "statistic", "number", "least exact p", "trusted", "covered", "worst error")
     for name, table in (("the suite", suite), ("deep", deep[deep["method"] == "tilted"])):
         for statistic, part in (*table.groupby("statistic", sort=False), ("all", table)):

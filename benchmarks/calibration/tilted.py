@@ -71,16 +71,19 @@ def on_the_suite(cases: Iterable[Case], seed: int) -> pd.DataFrame:
     )
 
 
-def on_deep_rows(cases: Iterable[DeepCase], seed: int) -> pd.DataFrame:
+def on_deep_rows(cases: Iterable[DeepCase], seed: int, repeats: int = 1) -> pd.DataFrame:
     """By `tilted`, and by `auto` with its defaults."""
     tables = []
     for number, case in enumerate(cases):
         rows = case.deep_rows()
-        runs = [case.run(rows, "tilted", seed + number, draws=DRAWS), case.run(rows, "auto", seed)]
-        testable = runs[0]["status"] != "untestable"
+        runs = [
+            ("tilted", case.run(rows, "tilted", seed + number + 1000 * repeat, draws=DRAWS))
+            for repeat in range(repeats)
+        ]
+        testable = runs[0][1]["status"] != "untestable"
         layout = *case.layout(), case.design, case.statistic, case.alternative
         exact = [exact_p(row, *layout) for row in rows[testable]]
-        for method, run in zip(("tilted", "auto"), runs, strict=True):
+        for method, run in (*runs, ("auto", case.run(rows, "auto", seed + number))):
             run = run[testable].assign(exact=exact, method=method, statistic=case.statistic)
             tables.append(with_errors(run))
     return pd.concat(tables, ignore_index=True)

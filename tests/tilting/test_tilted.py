@@ -146,6 +146,12 @@ def test_what_cannot_be_tilted_is_refused_with_the_remedy():
         tilted(study)
 
 
+def test_an_estimate_at_the_least_p_value_keeps_a_margin_above_it():
+    study = pvaldash.from_arrays(np.tile(np.arange(30.0), (300, 1)), np.arange(30) < 15)
+    table = tilted(study, 500)
+    assert table.p_value.min() == 2 / math.comb(30, 15) and (table.p_high > table.p_value).all()
+
+
 def test_weights_that_one_draw_rules_are_not_trusted():
     def of(weights):
         return Weights(*np.log([[sum(weights)], [sum(np.square(weights))], [max(weights)]]))
