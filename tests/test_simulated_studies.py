@@ -56,7 +56,7 @@ def test_auto_follows_counts_into_the_far_tail(tmp_path):
     assert study.kind == "measurements"
     table = pvaldash.run(study).table
     exact = np.array([sum_test_p(row, first) for row in counts])
-    assert table.stage.tolist() == ["permutation", "samc", "samc"] and exact[-1] < 1e-9
+    assert table.stage.tolist() == ["tilted"] * 3 and exact[-1] < 1e-9
     errors = np.log(table.p_high / table.p_low) / 3.92
     assert (np.abs(np.log(table.p_value / exact)) < oracles.ERRORS * errors).all()
 

@@ -11,7 +11,6 @@ from pvaldash.allocators.exact import enumerate_exactly, exact_work
 from pvaldash.allocators.result import Estimates, stage_names
 from pvaldash.allocators.stages import Stages
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.arrays import Ints
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, rounded, setting
 from pvaldash.sources.base import Source
@@ -85,15 +84,7 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     affordable = _FINEST * math.sqrt(stages.cost(tests[cheap], _FINEST) / work)
     yield from stages.sharpen(tests[cheap], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
-    yield from stages.sharpen(tests[~cheap], _ROUGHEST, work)
-
-
-def _in_doubt(stages: Stages, threshold: Threshold, errors: float) -> Ints:
-    p, error = stages.estimates()
-    level = threshold.level(p, stages.source.weights)
-    if level < stages.source.smallest_p:
-        return np.arange(0)
-    return np.flatnonzero(np.abs(np.log(p / level)) < errors * error)
+    yield from stages.sharpen(tests[~stages.tilts_cheaply(tests)], _ROUGHEST, work)
 
 
 def _settle_calls(
@@ -101,18 +92,18 @@ def _settle_calls(
 ) -> Iterator[Round]:
     """Double the effort on the tests in doubt, for as long as the work lasts."""
     end = stages.work + work
-    while error > _CLOSEST and len(tests := _in_doubt(stages, threshold, _DOUBT)):
+    while error > _CLOSEST and len(tests := stages.in_doubt(threshold, _DOUBT)):
         if stages.cost(tests, error / math.sqrt(2)) > end - stages.work:
             break
         error /= math.sqrt(2)
         yield from stages.sharpen(tests, error)
-    if len(tests := _in_doubt(stages, threshold, 1.96)):
+    if len(tests := stages.in_doubt(threshold, 1.96)):
         yield from stages.lengthen_chains(tests, work)
 
 
 def _remedy(stages: Stages, threshold: Threshold, work: float) -> str:
     """A quarter of the error leaves about a quarter of the calls in doubt."""
-    if not len(tests := _in_doubt(stages, threshold, _DOUBT)):
+    if not len(tests := stages.in_doubt(threshold, _DOUBT)):
         return ""
     if (chains := stages.has_chain(tests)).mean() > 0.5:
         level = threshold.level(stages.estimates()[0], stages.source.weights)

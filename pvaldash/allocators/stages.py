@@ -18,15 +18,17 @@ from pvaldash.allocators.samc import walk_tails
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.allocators.tilted import Tilting
 from pvaldash.arrays import Bools, Floats, Ints
-from pvaldash.posterior import Posterior
+from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.samc.settings import ChainSettings
+from pvaldash.threshold import Threshold
 
 _GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
 _REACH = 200_000  # plain permutations of a test that has no cheaper way, before it gets a chain
 _RESOLVED = 20  # exceedances that spare it one
+_LARGE = 0.1  # a p-value that tilting would do nothing for
 _DRAWING = 25  # a labelling costs about as much as scoring it for so many tests
 _FIRST_DRAWS = 2048  # tilted; they show how many are needed
-_USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 100  # of a tilted draw's weight, over the p-value squared
+_USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 40  # of a tilted draw's weight, over the p-value squared
 _EXACT_IS_WORTH = 3  # times the work of an estimate
 _NO_TABLE_BELOW = 3000  # less work than this is not worth a look at the tables
 _CHAIN_WORK = 4e6  # of a usual one
@@ -65,6 +67,16 @@ class Stages:
         error[tests] = np.log(high / low) / 3.92
         return p, error
 
+    def in_doubt(self, threshold: Threshold, errors: float) -> Ints:
+        """The tests within so many standard errors of the threshold, and those with too few
+        exceedances for that whose interval covers it."""
+        (p, error), tally = self.estimates(), self.tally
+        level = threshold.level(p, self.source.weights)
+        near = np.abs(np.log(p / level)) < errors * error
+        few = np.flatnonzero((self._stage == _PLAIN) & (tally.x < 10) & (p > level))
+        near[few] |= clopper_pearson(tally.x[few], tally.n[few])[0] <= level
+        return np.flatnonzero(near & (level >= self.source.smallest_p))
+
     def plain_cost(self, tests: Ints) -> float:
         """Of one more permutation for all of these tests."""
         return self.tally.total(tests, self._plain_work[tests]) + self._drawing_work
@@ -84,7 +96,7 @@ class Stages:
         """Until each has about this relative standard error, a chain, or its share of the work.
         A test chooses its stage anew each time that its permutations have grown fourfold."""
         tally, hits, lost = self.tally, _hits_for(error), [tests[:0]]
-        most_plain = int(np.clip(work / self.plain_cost(tests), self._reach, MOST_PERMUTATIONS))
+        most_plain = self._most_plain(tests, work)
         share = max(work / max(tally.total(tests), 1), self._reach)
         while len(tests):
             plain, tilted = self._sampling_costs(tests, error)
@@ -101,7 +113,9 @@ class Stages:
                 cap = min(max(4 * tally.n[tests].min(), _GLANCE), most_plain)
                 cap = min(cap, self._reach) if rare[left].any() else cap
                 yield from self._permute(tests, hits, int(cap))
-            tests = np.union1d(tests, failed) if len(failed) else tests
+            if len(failed):  # the caller counted on their tilts, and plain work could be endless
+                tests = np.union1d(tests, failed)
+                most_plain = min(most_plain, self._most_plain(tests, self.round_work))
         yield from self._start_chains(np.concatenate(lost))
 
     def enumerate_tables(self, tests: Ints, error: float) -> Iterator[Round]:
@@ -131,6 +145,9 @@ class Stages:
         columns = {"stage": stage_names(len(p), settled)}
         return Estimates(p, posterior, tuple(settled), columns=columns)
 
+    def _most_plain(self, tests: Ints, work: float) -> int:
+        return int(np.clip(work / self.plain_cost(tests), self._reach, MOST_PERMUTATIONS))
+
     def _sampling_costs(self, tests: Ints, error: float) -> tuple[Floats, Floats]:
         """By plain permutations, whose labellings the tests share, and by tilted draws."""
         stage, x, n = self._stage[tests], self.tally.x[tests], self.tally.n[tests]
@@ -138,8 +155,9 @@ class Stages:
         drawing = self._drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
         plain = lacking * (n + 1) / (x + 0.3) * (self._plain_work[tests] + drawing)
         plain[stage == _TILTED] = math.inf
-        draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS))
+        draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS), float)
         draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
+        draws[(stage == _PLAIN) & (x >= np.maximum(_LARGE * n, _RESOLVED))] = math.inf
         return plain, self._tilt_work[tests] * draws
 
     def _draws_lacking(self, tests: Ints, error: float) -> Floats:
@@ -179,15 +197,18 @@ class Stages:
     def _tilt(self, tests: Ints, error: float, most_work: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""
         tilting, fresh = self._tilting, tests[self._stage[tests] == _PLAIN]
+        if 0 < len(fresh) <= _FEW:
+            fresh = yield from self._enumerate_multisets(fresh, 1 / len(fresh))
         self._stage[fresh] = _TILTED
         yield from self._draw_tilted(fresh, np.full(len(fresh), _FIRST_DRAWS))
-        hopeful = tests[tilting.weights.log_largest[tests] < math.inf]
-        allowed = most_work / self._tilt_work[hopeful] - tilting.draws[hopeful]
-        yield from self._draw_tilted(
-            hopeful, np.minimum(self._draws_lacking(hopeful, error), allowed)
-        )
-        hopeful = hopeful[~tilting.settled(hopeful).converged]
-        yield from self._draw_tilted(hopeful, 3 * tilting.draws[hopeful])
+        tests = tests[self._stage[tests] == _TILTED]
+        for _ in range(2):
+            uneven = tests[~tilting.settled(tests).converged]
+            uneven = uneven[tilting.weights.log_largest[uneven] < math.inf]  # else none is sound
+            yield from self._draw_tilted(uneven, 3 * tilting.draws[uneven])
+        even = tests[tilting.settled(tests).converged]
+        allowed = most_work / self._tilt_work[even] - tilting.draws[even]
+        yield from self._draw_tilted(even, np.minimum(self._draws_lacking(even, error), allowed))
         tests = tests[~tilting.settled(tests).converged]
         self._stage[tests], self._tilt_work[tests] = _PLAIN, math.inf
         return tests
@@ -213,13 +234,18 @@ class Stages:
         rough = np.flatnonzero((self._stage == _TILTED) & (not self.source.tilts_sums))
         count = self.tally.total(tests) + self.tally.total(rough)
         steps = _FULL // (25 if self._slow or count > 10 * _FEW else 5 if count > _FEW else 1)
-        if (tables := self.source.table_work(tests, instead_of_chains=True)) is not None:
-            cheap = tables <= _TABLE_ROUNDS * self.source.round_work * steps / _FULL
-            if cheap.any():
-                exact = yield from enumerate_tables(self.tally, tests[cheap], tables[cheap])
-                self._keep(exact, _EXACT)
-            tests = tests[~cheap]
+        tests = yield from self._enumerate_multisets(tests, steps / _FULL)
         yield from self._walk(tests, steps)
+
+    def _enumerate_multisets(self, tests: Ints, share: float) -> Generator[Round, None, Ints]:
+        """Of rows with few distinct values, for this share of _TABLE_ROUNDS. Returns the rest."""
+        if (tables := self.source.table_work(tests, instead_of_chains=True)) is None:
+            return tests
+        if (cheap := tables <= share * _TABLE_ROUNDS * self.source.round_work).any():
+            self._keep(
+                (yield from enumerate_tables(self.tally, tests[cheap], tables[cheap])), _EXACT
+            )
+        return tests[~cheap]
 
     def _walk(self, tests: Ints, steps: int) -> Iterator[Round]:
         """Chains that fail are run again, five times as long."""

@@ -18,6 +18,10 @@ from pvaldash.tilting.weights import Weights
 _FEWEST_A_ROUND = 4  # tests; fixed, since a checkpoint must not depend on the number of threads
 _FEWEST_DRAWS = 2**15  # in a round, since each prepares its tilts anew
 _REFUTING = 1e-8  # the chance that counts refute a sound estimate, of which there are thousands
+_UNEVEN = (
+    "Some tests' weights are too uneven to trust, so they are not_converged. Raise the setting "
+    "'draws', or use auto, which gives such tests another stage."
+)
 
 
 class Tilted(Allocator):
@@ -40,15 +44,16 @@ class Tilted(Allocator):
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         if lacking := np.isinf(tally.source.tilt_work(tally.all_tests)).sum():
             raise InputError(
-                f"tilted: {counted(lacking, 'test')} cannot be tilted with this statistic, as with "
-                "a χ² or F of several terms, or Welch's t where values are missing. Use "
-                "--method auto, which tilts those that it can, or samc."
+                f"tilted: {counted(lacking, 'test')} cannot be tilted. It takes t, wilcoxon, "
+                "trend, allelic and score; welch in rows with no gap; and linear and rank for up "
+                "to three groups and 3,000 samples. Use --method auto, or samc."
             )
         tilting = Tilting(tally)
         yield from tilting.draw(tally.all_tests, self.draws)
         settled = (tilting.finish(tally.all_tests),)
         columns = {"stage": stage_names(len(tally.x), settled)}
-        return Estimates(np.ones(len(tally.x)), settled=settled, columns=columns)
+        notes = () if settled[0].converged.all() else (_UNEVEN,)
+        return Estimates(np.ones(len(tally.x)), settled=settled, columns=columns, notes=notes)
 
 
 class Tilting:
@@ -87,7 +92,8 @@ class Tilting:
         return held_to_counts(estimate, self.tally.x[tests], self.tally.n[tests], _REFUTING)
 
     def finish(self, tests: Ints) -> Settled:
-        """These tests' estimates. The tally's n then holds every test's draws too."""
+        """These tests' estimates. Their n then holds their draws too; that of a test which gave
+        up tilting does not, since its interval may rest on it."""
         settled = self.settled(tests)
-        self.tally.n += self.draws
+        self.tally.n[tests] += self.draws[tests]
         return settled

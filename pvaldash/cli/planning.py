@@ -118,7 +118,10 @@ class PlanCommand:
         with console.progress_bar() as show:
             planner = replace(planner, methods=[method] if method else PLANNED, progress=show)
             forecasts, left_out = planner.advice.forecasts, planner.advice.left_out
-        if settings := self._settings[0]:
+        settings, best = self._settings[0], forecasts[0]
+        if best.method.heeds_costs and not (self._goal() or planner.goal.met_by(best)):
+            settings = {"budget": 0} | settings  # nobody asked for a goal that it cannot meet
+        if settings:
             forecasts = (planner.prospect.forecast(forecasts[0].method.changed(settings)),)
             planner.goal = self._goal() or Goal("permutations", forecasts[0].permutations.high)
         files = tuple(map(str, self.full_study))

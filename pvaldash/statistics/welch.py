@@ -92,7 +92,8 @@ class Welch(Statistic):
         like_student = (self.missing[tests] == 0) & (len(set(self.design.sizes)) == 1)
         counts = np.full(len(tests), np.inf)
         counts[~like_student] = [multiset_count(self.signed_chain(t)) for t in tests[~like_student]]
-        return _MULTISET_NANOSECONDS * counts
+        distinct = (np.diff(np.sort(self._values[tests], axis=1), axis=1) > 0).sum(axis=1)
+        return (_MULTISET_NANOSECONDS + 2 * distinct) * counts  # each is a walk past all values
 
     def table_p(self, tests: Ints) -> Floats:
         p = np.array([multiset_p(cast(SumChain, self.chain(test))) for test in tests])

@@ -93,6 +93,29 @@ def test_the_summary_names_a_budget_that_settles_most_of_the_undecided(tmp_path)
     assert (second.table.status[undecided] == "undecided").mean() < 0.5
 
 
+def test_a_test_stopped_at_one_exceedance_is_in_doubt_while_its_interval_covers():
+    source = Noting(np.random.default_rng(1).random(3000))
+    result = Auto(budget=30).run(source, Threshold())
+    undecided = result.status(*result.interval()) == "undecided"
+    assert (result.x[undecided] != 1).all() or result.estimates.remedy
+
+
+def test_a_failed_tilt_does_not_leave_a_test_to_endless_permutations():
+    class FailingLater(Noting):
+        round_work = 1e7
+
+        def tilts(self, tests, start, draws):
+            kind = WithUnevenWeights if start.any() else Noting
+            return kind.tilts(self, tests, start, draws).times(
+                np.full(len(tests), 1e30) ** start.any()
+            )
+
+    source = FailingLater([*np.linspace(0.2, 1, 2000), 5e-4])
+    result = Auto().run(source, Threshold(1e-6))
+    assert result.estimates.columns["stage"][-1] == "permutation"
+    assert result.n[-1] == source.plain[-1] < 1_000_000  # its interval rests on that n
+
+
 def test_a_run_with_none_undecided_names_no_remedy():
     assert pvaldash.run(signals(3, shift=3)).summary().endswith("permutations.")
 
