@@ -258,6 +258,24 @@ def _binomial(n: int, share: float, log_factorial: Floats) -> Floats:
     return chances
 
 
+@njit(inline="always")
+def _past_the_middle(
+    c1: int, step: int, ones: int, c2: int, missing: int, terms: Any, least: float
+) -> int:
+    """Skip heterozygote counts that are short of the tail. The statistic is convex in them, so
+    between two such counts all are."""
+    top, bottom = _ratio(c1 + c2, c2, missing, terms)
+    stride = 256 * (top < least * bottom)
+    while stride:
+        ahead = c1 + step * stride
+        top, _ = _ratio(ahead + c2, c2, missing, terms)
+        if 0 <= ahead <= ones and top < least * bottom:
+            c1 = ahead
+        else:
+            stride //= 4
+    return c1
+
+
 @kernel(error_model="numpy")
 def _sum_tables(
     totals: Ints, seen: Ints, constants: Floats, threshold: Floats, log_factorial: Floats
@@ -285,6 +303,7 @@ def _sum_tables(
                 inner = 0.0
                 for step in (-1, 1):  # outwards from the mode, until the tables are negligible
                     c1 = mode + (step + 1) // 2
+                    c1 = _past_the_middle(c1, step, ones, c2, u, terms, threshold[i])
                     while 0 <= c1 <= ones and 0 <= rest - c1 <= nones:
                         chance = one[c1] * none[rest - c1]
                         if outer * chance <= floor:
