@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvaldash.arrays import Ints
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import Source
+from pvaldash.tilting.weights import Weights
 
 _FEW_DRAWS, _FEW_STEPS = 64, 100
 _FITS = 5  # of its bins' masses, in a usual chain with its pilot
@@ -55,14 +57,17 @@ def tilt_price(source: Source, seconds: float) -> Price:
     if not len(tests := np.flatnonzero(np.isfinite(work))):
         return Price()
 
-    def draw(number: int, draws: int = _FEW_DRAWS) -> None:
-        source.tilts(tests[:number], np.zeros_like(tests[:number]), draws)
+    def draw(which: Ints, draws: int = _FEW_DRAWS) -> Weights:
+        return source.tilts(which, np.zeros_like(which), draws)
 
-    request, whole = quickest(lambda: draw(1)), quickest(lambda: draw(len(tests)), 2)
+    # A test with no sound tilt takes no longer for more draws.
+    sound = tests[draw(tests).log_largest < math.inf][:2]
+    request, whole = quickest(lambda: draw(tests[:1])), quickest(lambda: draw(tests), 1)
     visit = max(whole - request, 0) / len(tests)
-    unit = (
-        each(lambda draws: draw(2, draws), seconds, request + visit, 1024) / work[tests[:2]].sum()
-    )
+    if not len(sound):
+        return Price(request, visit)
+    fixed = quickest(lambda: draw(sound), 2)
+    unit = each(partial(draw, sound), seconds, fixed, 1024) / work[sound].sum()
     return Price(request, max(visit - _FEW_DRAWS * unit * work[tests].mean(), 0), unit)
 
 

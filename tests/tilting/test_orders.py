@@ -9,6 +9,8 @@ import pvaldash
 from benchmarks.calibration import order_tails
 from benchmarks.calibration.f_tails import exact_f_tail
 from benchmarks.calibration.tilted_orders import Known
+from pvaldash.planning.timing import tilt_price
+from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.registry import make_statistic
 from pvaldash.tilting.sampler import tilted_weights
 from tests import oracles
@@ -129,3 +131,13 @@ def test_auto_tilts_what_it_can_and_walks_the_rest():
 def test_four_groups_are_left_to_chains():
     study = pvaldash.from_arrays([np.arange(20.0)], np.arange(20) % 4, groups="all")
     assert np.isinf(make_statistic(study).tilt_nanoseconds(np.arange(1))).all()
+
+
+def test_rows_with_no_sound_tilt_can_still_be_priced_for_a_plan():
+    rng, groups = np.random.default_rng(1), np.arange(30) % 2
+    sheet = pd.DataFrame({"g": groups, "age": rng.normal(size=30)})
+    rows = 30 * groups + rng.normal(size=(2, 30))
+    study = pvaldash.from_arrays(rows, sheet, label_column="g", covariates=["age"])
+    source = PermutationSource(make_statistic(study), 1)
+    assert np.isinf(source.tilts(np.arange(2), np.zeros(2, int), 64).log_largest).all()
+    assert tilt_price(source, 0.001).request > 0
