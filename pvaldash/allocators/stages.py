@@ -102,7 +102,7 @@ class Stages:
             plain, tilted = self._sampling_costs(tests, error)
             stopped = (tally.n[tests] >= most_plain) | (self._plain_left < tally.total(tests))
             rare = (self._stage[tests] == _PLAIN) & (tally.x[tests] < min(hits, _RESOLVED))
-            beyond = rare & (stopped | (tally.n[tests] >= self._reach))
+            beyond = rare & ((tally.n[tests] >= self._reach) | (stopped & (tally.x[tests] == 0)))
             plain = np.select([beyond, stopped & (plain <= tilted)], [math.inf, 0], plain)
             costs = np.minimum(plain, np.where(np.isinf(tilted), _CHAIN_WORK, tilted))
             left = (yield from self._enumerate_where_cheap(tests, costs)) & (costs > 0)

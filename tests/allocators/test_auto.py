@@ -73,6 +73,12 @@ def test_plain_permutations_keep_to_a_budget(budget, fdr):
     assert 0 < source.plain.sum() <= budget * 3000
 
 
+def test_a_spent_budget_sends_no_test_with_exceedances_to_a_chain():
+    p = np.append(1e-9, np.random.default_rng(1).uniform(0.02, 1, 300))
+    result = Auto(budget=30).run(WithoutTilting(p), Threshold(0.1))
+    assert result.estimates.columns["stage"].tolist() == ["samc"] + ["permutation"] * 300
+
+
 def test_the_effort_goes_to_the_threshold():
     p = np.append(np.geomspace(1e-4, 1e-2, 1000), np.linspace(0.01, 1, 5000))
     result = Auto().run(Noting(p), Threshold())
