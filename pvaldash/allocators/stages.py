@@ -58,7 +58,7 @@ class Stages:
     def estimates(self) -> tuple[Floats, Floats]:
         """Each test's p-value so far, and the standard error of its log."""
         p = self.tally.plus_one()
-        error = np.sqrt((1 - p) / (self.tally.x + 1))
+        error = np.sqrt(1 / (self.tally.x + 1) - 1 / (self.tally.n + 2))
         tests = np.flatnonzero(self._stage == _TILTED)
         weights, draws = self._tilting.weights.taken(tests), self._tilting.draws[tests]
         p[tests], error[tests] = np.exp(weights.log_p(draws).clip(-690)), weights.error(draws)
