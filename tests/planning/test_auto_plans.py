@@ -85,7 +85,9 @@ def test_the_default_is_shown_beside_the_tuned_budget(speed):
 
 def test_a_plan_of_auto_runs(command, samples, tmp_path):
     plan = tmp_path / "plan.toml"
-    made = command("plan", samples / "expression.csv", "--method", "auto", "--out", plan)
+    words = "plan", samples / "expression.csv", "--method", "auto"
+    assert "Planned: Auto (default)" in command(*words).stdout  # no budget meets the usual goal
+    made = command(*words, "--permutations", "1e8", "--out", plan)
     assert "Planned: Auto, with budget=" in made.stdout and "Auto (default)" in made.stdout
     ended = command("run", plan)
     assert ended.returncode == 0 and "Expected time" not in ended.stderr
