@@ -9,7 +9,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.exact import enumerate_exactly, exact_work
 from pvaldash.allocators.result import Estimates, stage_names
-from pvaldash.allocators.stages import Stages
+from pvaldash.allocators.stages import Stages, bounded_round_work
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, rounded, setting
@@ -46,7 +46,7 @@ class Auto(Allocator):
 
     def planned(self, source: Source, tests: float) -> float:
         """The work on the whole study: a second or so, where it is small."""
-        return self.budget * tests or max(300 * tests, 2 * min(source.round_work, 4e8))
+        return self.budget * tests or max(300 * tests, 2 * bounded_round_work(source))
 
     def enumerates(self, source: Source, tests: float) -> bool:
         work = exact_work(source, np.arange(source.size))

@@ -20,6 +20,7 @@ from pvaldash.allocators.tilted import Tilting
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.samc.settings import ChainSettings
+from pvaldash.sources.base import Source
 from pvaldash.threshold import Threshold
 
 _GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
@@ -38,18 +39,23 @@ _FULL = ChainSettings.model_fields["steps"].default
 _PLAIN, _TILTED, _CHAIN, _EXACT = range(4)
 
 
+def bounded_round_work(source: Source) -> float:
+    """A round's work, which a simulation leaves unlimited."""
+    return min(source.round_work, 4e8)
+
+
 class Stages:
     """Each test's stage and estimate. The tally may hold plain counts already."""
 
     def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
         self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
         self.work, self._drawing_work = 0.0, _DRAWING + self.source.drawing_work
-        self.round_work = min(self.source.round_work, 4e8)
+        self.round_work = bounded_round_work(self.source)
         affordable = 10 * self.source.round_work / (4 + self.source.drawing_work / 2)
         self._reach, self._slow = int(np.clip(affordable, 10_000, _REACH)), affordable < 1e6
         self._plain_left = plain_budget - tally.spent
         self._plain_work = self.source.plain_work(tally.all_tests)
-        self._tilt_work = self.source.tilt_work(tally.all_tests).copy()
+        self._tilt_work = self.source.tilt_work(tally.all_tests)
         self._stage = np.full(len(tally.x), _PLAIN, np.int8)
         self._known = np.empty((3, len(tally.x)))  # p, low and high, of chains and enumerations
         self._converged = np.ones(len(tally.x), bool)
@@ -196,6 +202,8 @@ class Stages:
 
     def _tilt(self, tests: Ints, error: float, most_work: float) -> Generator[Round, None, Ints]:
         """Returns the tests whose weights were not to be trusted. They are plain again."""
+        if not len(tests):
+            return tests
         tilting, fresh = self._tilting, tests[self._stage[tests] == _PLAIN]
         if 0 < len(fresh) <= _FEW:
             fresh = yield from self._enumerate_multisets(fresh, 1 / len(fresh))

@@ -11,6 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pvaldash.compat.numba_vectors import arguments, contiguous, spread
+
 ROWS, LANES = 6, 16
 CHUNK = 64  # pairs that are summed in 32 bits, before float32 takes over
 
@@ -20,16 +22,13 @@ def _add_products(
 ) -> Any:
     """Set out[row : row + ROWS, group] to those rows of `left` (rows × pairs) times right[group]
     (pairs × LANES). An int32 holds a pair. No bound is checked."""
-    if any(array.layout != "C" for array in (left, right, out)):
+    if not contiguous(left, right, out):
         return None
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         word, half, whole = ir.IntType(64), ir.IntType(16), ir.IntType(32)
         sums, floats = ir.VectorType(whole, LANES), ir.VectorType(ir.FloatType(), LANES)
-        arrays = {
-            at: context.make_array(signature.args[at])(context, builder, values[at])
-            for at in (0, 2, 4)
-        }
+        arrays = arguments(context, builder, signature, values)
 
         def address(at: int, *index: Any) -> Any:
             kind = signature.args[at]
@@ -56,10 +55,7 @@ def _add_products(
                 columns = widened(builder.load(lanes, align=4))
                 for at, part in zip(rows, parts, strict=True):
                     pair = builder.load(address(0, at, loop.index))
-                    pair = builder.insert_element(sums(None), pair, word(0))
-                    products = builder.mul(
-                        columns, widened(builder.shuffle_vector(pair, pair, sums(None)))
-                    )
+                    products = builder.mul(columns, widened(spread(builder, pair, LANES)))
                     added = builder.add(every_other(products, 0), every_other(products, 1))
                     builder.store(builder.add(builder.load(part), added), part)
             for total, part in zip(totals, parts, strict=True):

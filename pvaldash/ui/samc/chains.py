@@ -90,7 +90,9 @@ def target_controls(workload: Workload) -> Target:
     )
 
     def tilts(seed: int, start: int, draws: int) -> Weights:
-        seeded = type(source)(source.statistic, seed, threads=1)
+        from pvaldash.sources.permutation import PermutationSource
+
+        seeded = PermutationSource(source.statistic, seed, threads=1)
         return seeded.tilts(np.array([test]), np.array([start]), draws)
 
     tiltable = np.isfinite(source.tilt_work(np.array([test]))[0])
