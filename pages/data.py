@@ -24,9 +24,10 @@ if not upload_section():
         elif loaded:
             preview.notes(loaded.listed.notes)
         display.side_by_side(histogram_chart(workload.truth.p), quantile_chart(workload.truth.p))
-        shell.link("compare", "Compare the methods on these tests")
+        with st.container(horizontal=True):
+            if loaded and loaded.job:
+                shell.link("results", "See the results")
+            shell.link("compare", "Compare the methods on these tests")
 
     if loaded and loaded.job:
         real_run.run_section(workload)
-    elif run := st.session_state.get("real run"):
-        real_run.show_run(run)

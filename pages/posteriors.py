@@ -37,8 +37,13 @@ with right:
     display.sentence(f"{named} p-value of {probability(truth)}. {reading(beliefs, truth, level)}")
     display.chart(posterior_chart(beliefs, level, truth, reference))
     percent = "{:.1%}".format
-    formats = {"Exceedances (x)": amount, "Permutations (n)": amount, "Estimate": probability}
-    display.table(belief_table(beliefs, level), formats | {"P(p ≤ p₀)": percent, "Risk": percent})
+    formats: display.Formats = {
+        "Exceedances (x)": amount,
+        "Permutations (n)": amount,
+        "Estimate": probability,
+    }
+    formats |= {"P(p ≤ p₀)": percent, "Risk": percent}
+    display.table(belief_table(beliefs, level), formats)
     st.caption(
         "The risk, shaded above, is the part of a posterior on the far side of p₀ from the call."
     )

@@ -8,19 +8,23 @@ from collections.abc import Sequence
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
-def probability(p: float) -> str:
-    """0.05, 10⁻⁴ or 2.8×10⁻¹⁹."""
+def probability(p: float, digits: int = 2) -> str:
+    """0.05, 10⁻⁴ or 2.8×10⁻¹⁹. A plain decimal gets one more digit."""
     if math.isnan(p):
         return "NA"
     if p == 0 or p >= 0.001:
-        return f"{p:.3g}"
-    return scientific(p)
+        return f"{p:.{digits + 1}g}"
+    return scientific(p, digits)
 
 
-def scientific(value: float) -> str:
-    digits, power = f"{value:.1e}".split("e")
+def scientific(value: float, digits: int = 2) -> str:
+    factor, power = f"{value:.{digits - 1}e}".split("e")
     tens = "10" + str(int(power)).translate(_SUPERSCRIPTS)
-    return tens if digits == "1.0" else f"{digits.removesuffix('.0')}×{tens}"
+    return tens if float(factor) == 1 else f"{float(factor):g}×{tens}"
+
+
+def signed(value: float) -> str:
+    return (f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}").replace("-", "−")
 
 
 def amount(n: float) -> str:

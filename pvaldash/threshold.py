@@ -9,7 +9,7 @@ from pvaldash.errors import InputError
 from pvaldash.text import probability
 
 DEFAULT_P0 = 1e-3
-_LOWEST = 1e-100
+LOWEST_THRESHOLD = 1e-100
 
 
 @dataclass(frozen=True)
@@ -18,11 +18,12 @@ class Threshold:
     fdr: bool = False
 
     def __post_init__(self) -> None:
-        if not _LOWEST <= self.value < 1:
+        if not LOWEST_THRESHOLD <= self.value < 1:
             usual = "0.05" if self.fdr else "0.001"
             raise InputError(
                 f"--{self.keyword}: {self.value:g} is out of range. "
-                f"Give a probability above 0 (at least {_LOWEST:g}) and below 1, such as {usual}."
+                f"Give a probability above 0 (at least {LOWEST_THRESHOLD:g}) and below 1, "
+                f"such as {usual}."
             )
 
     @classmethod

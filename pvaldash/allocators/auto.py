@@ -66,7 +66,7 @@ class Auto(Allocator):
         hits = np.clip(round(hits), 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)
         before = stages.work
-        yield from _settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
+        yield from settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
         remedy = _remedy(stages, threshold, max(stages.work - before, planned / 2))
         return replace(stages.finish(), remedy=remedy)
 
@@ -87,7 +87,7 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     yield from stages.sharpen(tests[~stages.tilts_cheaply(tests)], _ROUGHEST, work)
 
 
-def _settle_calls(
+def settle_calls(
     stages: Stages, threshold: Threshold, error: float, work: float
 ) -> Iterator[Round]:
     """Double the effort on the tests in doubt, for as long as the work lasts."""

@@ -26,6 +26,7 @@ METHODS: Registry[type["Allocator"]] = Registry(
         "amt": "allocators.amt:Amt",
         "quickmmctest": "allocators.quickmmctest:QuickMmcTest",
         "exact": "allocators.exact:Exact",
+        "reference": "allocators.reference:ReferenceRun",
         "auto": "allocators.auto:Auto",
     },
 )

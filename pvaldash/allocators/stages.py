@@ -139,6 +139,11 @@ class Stages:
             self.work += work
             yield from self._walk(tests, min(5 * int(self._length[tests].max()), _FULL))
 
+    def walk_further(self, tests: Ints, steps: int) -> Iterator[Round]:
+        """Chains of so many steps, even beyond the full length, for those that have shorter."""
+        tests = tests[self.has_chain(tests) & (self._length[tests] < steps)]
+        yield from self._walk(tests, steps, max(steps, _FULL))
+
     def finish(self) -> Estimates:
         tally = self.tally
         p, posterior = tally.plus_one(), Posterior.of(tally.x, tally.n)
@@ -255,9 +260,9 @@ class Stages:
             )
         return tests[~cheap]
 
-    def _walk(self, tests: Ints, steps: int) -> Iterator[Round]:
+    def _walk(self, tests: Ints, steps: int, longest: int = _FULL) -> Iterator[Round]:
         """Chains that fail are run again, five times as long."""
-        while len(tests) and steps <= _FULL:
+        while len(tests) and steps <= longest:
             plain = self.tally.n[tests]
             chains = yield from walk_tails(self.tally, tests, ChainSettings(steps=steps), plain)
             self._steps[tests] += self.tally.n[tests] - plain

@@ -5,13 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pvaldash.allocators.auto import estimate_all
-from pvaldash.allocators.base import Allocator, Rounds, Watcher
+from pvaldash.allocators.base import Allocator, Watcher
 from pvaldash.allocators.exact import Exact, exact_work
 from pvaldash.allocators.prediction import Predict
+from pvaldash.allocators.reference import WORK_PER_TEST, ReferenceRun
 from pvaldash.allocators.result import Result
-from pvaldash.allocators.stages import Stages
-from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats
 from pvaldash.errors import InputError
 from pvaldash.posterior import BetaMixture, Posterior
@@ -19,21 +17,7 @@ from pvaldash.sources.base import Prediction, Source
 from pvaldash.threshold import Threshold
 
 _CHEAP = 50  # rounds of work: some tens of seconds
-_HITS = 1200  # the exceedances that resolve a test in Kustra et al.'s reference, section 2.4
-_WORK = 12_000  # of an average test, in plain permutations
 _SHARPEST, _DEEPEST = 1e-3, 1e-30  # the least error and p-value that a Beta stands for
-
-
-class ReferenceRun(Allocator):
-    """The stages of `auto`, aimed at no threshold."""
-
-    name = "reference"
-    title = "Reference run"
-
-    def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        stages = Stages(tally)
-        yield from estimate_all(stages, _HITS, stages.round_work, threshold)
-        return stages.finish()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +51,7 @@ class Reference:
 def reference_work(source: Source) -> tuple[Allocator, float]:
     """Enumeration where that is cheap, else the stages; and about what it costs."""
     exact = exact_work(source, np.arange(source.size))
-    sampled = source.size * _WORK
+    sampled = source.size * WORK_PER_TEST
     if exact <= max(2 * sampled, _CHEAP * source.round_work):
         return Exact(), exact
     return ReferenceRun(), sampled

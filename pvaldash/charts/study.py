@@ -8,7 +8,7 @@ import numpy as np
 from pvaldash.analysis.overlap import thinned
 from pvaldash.analysis.overview import Overview
 from pvaldash.arrays import Floats, Ints
-from pvaldash.charts.theme import ACCENT, NEUTRAL, SERIES, Chart, axis, log_axis
+from pvaldash.charts.theme import ACCENT, NEUTRAL, SERIES, Chart, axis, p_axis
 from pvaldash.text import for_plotly
 
 _SYMBOLS = ("circle", "diamond", "square", "triangle-up", "x")
@@ -61,10 +61,8 @@ def empty_qq_chart(
     """With the ranks to draw, and the p-values that chance would give them."""
     ranks = thinned(np.arange(tests, dtype=float), *thinning)
     expected = (ranks + 1) / (tests + 1)
-    x = log_axis("Expected p-value", expected[0], 1)
-    chart = Chart(title, x, log_axis("p-value", min(lowest, expected[0]), 1))
-    for along in (chart.x, chart.y):
-        along["range"].reverse()  # small p-values at the top right, as geneticists draw it
+    x = p_axis("Expected p-value", expected[0])
+    chart = Chart(title, x, p_axis("p-value", min(lowest, expected[0])))
     chart.diagonal(expected[0], "If no test were real", dash="dash")
     return chart, ranks, expected
 

@@ -92,6 +92,12 @@ def log_axis(title: str, low: float, high: float, *, most_ticks: int = 6, **more
     return axis(title, start - margin, end + margin, type="log", **ticks | more)
 
 
+def p_axis(title: str, lowest: float) -> Spec:
+    """Small p-values at the top, or on the right, as geneticists draw them."""
+    spec = log_axis(title, lowest, 1)
+    return spec | {"range": spec["range"][::-1]}
+
+
 def _tick_label(value: float) -> str:
     return f"{value:,g}" if 0.001 <= value < 1e5 else scientific(value)
 

@@ -69,6 +69,9 @@ is_annotation = _named(
 )
 is_decoy_flag = _named(r"c?(reverse|(potential)?contaminant|onlyidentifiedbysite|(is)?decoy)")
 is_chromosome = _named(r"chr(om|omosome)?(name)?")
+is_position = _named(r"pos(ition)?|bp|bpposition|start")
+is_gene_symbol = _named(r"(gene|hgnc|mgi)?symbols?|(external)?gene(name)?s?|pggenes|featurename")
+is_gene_description = _named(r"(gene)?(description|title)|(protein)?names?|taxonomy")
 is_snp = _named(r"(rs|snp)\d+.*")
 is_snp_title = _named(r"(snp|marker|variant|rs|locus)s?(id|name)?")
 DECOYS = r"^(REV__|CON__|contam_|rev_(sp|tr|contam)|Cont_[A-Z]\d|cRAP|DECOY_)"

@@ -8,6 +8,7 @@ import numpy as np
 from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.exact import Exact, exact_costs, exact_work
+from pvaldash.allocators.reference import WORK_PER_TEST, ReferenceRun
 from pvaldash.allocators.tally import Tally
 from pvaldash.allocators.tilted import Tilted
 from pvaldash.parallel import all_cores
@@ -78,10 +79,11 @@ def _work(method: Allocator, source: PermutationSource) -> tuple[float, float]:
         return size * method.draws * tilt_work.mean(), 0
     if isinstance(method, ChainSettings):
         return size * _USUAL, method.steps * method.chains * STEP_WORK
-    if isinstance(method, Auto):
+    if isinstance(method, Auto | ReferenceRun):
         sampled = tilt_work * _TILTED_DRAWS
         sampled[sampled == math.inf] = ChainSettings().steps * STEP_WORK
-        return method.planned(source, size), np.minimum(sampled, exact_costs(source, tests)).mean()
+        usual = method.planned(source, size) if isinstance(method, Auto) else size * WORK_PER_TEST
+        return usual, np.minimum(sampled, exact_costs(source, tests)).mean()
     if least := method.least_cost():
         step = min(method.check_interval(), getattr(method, "round_size", math.inf))
         return size * least * (1 + _LOOK / source.statistic.nanoseconds / step), 0

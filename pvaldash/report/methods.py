@@ -52,7 +52,12 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
             if threshold.fdr
             else f"Calls at {threshold} are the tests whose estimate is at most that."
         )
-    if not all(METHODS[pin.method].valid_p_values for pin in pins):
+    if settled := any(run.settled_at for run in runs):
+        sentences.append(
+            "In a settled run, the tests whose 95% interval covered the threshold were then given "
+            "more permutations, enumerated, or estimated by a sampler of the tail."
+        )
+    if settled or not all(METHODS[pin.method].valid_p_values for pin in pins):
         sentences.append(
             "After stopping that depends on the counts, a p-value is in general an estimate, "
             "without the guarantee that a fixed number of permutations gives."
@@ -88,9 +93,8 @@ def _on_data(run: Run) -> str:
 
 
 def _samplers(run: Run) -> str:
-    stages = (
-        run.table["stage"].value_counts() if run.method == "auto" and "stage" in run.table else {}
-    )
+    chooses = METHODS[run.method].heeds_costs or run.settled_at
+    stages = run.table["stage"].value_counts() if chooses and "stage" in run.table else {}
     used = [
         f"{how} gave {counted(stages[name], 'p-value')}"
         for name, how in _SAMPLERS.items()

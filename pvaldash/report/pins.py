@@ -26,12 +26,12 @@ class Pin:
     def __post_init__(self) -> None:
         spec = self.content.spec
         self.method, self.settings, self.seed = spec.method, spec.settings, spec.seed
-        self.threshold = spec.threshold
+        self.threshold = self.content.threshold if isinstance(self.content, Run) else spec.threshold
 
     @property
     def label(self) -> str:
         run = self.content
-        return METHODS[run.method].title if isinstance(run, Run) else run.outcome.label
+        return run.title if isinstance(run, Run) else run.outcome.label
 
     @property
     def data_key(self) -> Hashable:
@@ -50,9 +50,10 @@ class Pin:
         return self._identity() == other._identity()
 
     def _identity(self) -> tuple[Any, ...]:
-        run, origin = self.content, None
+        run = self.content
+        origin: Any = None
         if isinstance(run, Run):
-            origin = run.versions
+            origin = run.versions, run.aimed_at, run.settled_at
         elif run.outcome.training:  # only a method that predicts heeds the predictor's settings
             origin = run.simulation.scenario.model_dump()
         return self.data_key, self.threshold, self.label, self.settings, self.seed, origin

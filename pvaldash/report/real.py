@@ -7,19 +7,24 @@ import pandas as pd
 
 from pvaldash.analysis.comparison import Outcome, Profile
 from pvaldash.analysis.history import bin_of, log_bins
+from pvaldash.analysis.results.against_textbook import AgainstTextbook
+from pvaldash.analysis.results.sentences import effect_name
+from pvaldash.analysis.results.view import RunView
 from pvaldash.analysis.scoring import Score
 from pvaldash.analysis.verdict import verdict
 from pvaldash.arrays import Bools, Floats
 from pvaldash.charts import compare
+from pvaldash.charts.results import run_qq_chart, signals_chart, textbook_chart
 from pvaldash.charts.theme import Chart
 from pvaldash.report.charts import agreement_chart, p_values_chart, told_apart
 from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
+from pvaldash.runs.judging import OUT_OF_REACH
 from pvaldash.runs.record import Run, positive_p
-from pvaldash.text import counted, duration, joined, probability
+from pvaldash.text import counted, duration, joined, probability, signed
 from pvaldash.threshold import Threshold
 
-_SMALLEST_SHOWN = 15
+_SMALLEST_SHOWN, _LONGEST_NAME = 15, 40
 _COLUMNS = COST_COLUMNS | {
     "Time": Column("How long it took, on the machine where it ran.", duration),
     "Significant": Column("Tests that it calls significant."),
@@ -58,13 +63,18 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
         conclusion = _against_exact(right, rivals, threshold)
     else:
         conclusion = _agreement(runs, calls, tested) if len(runs) > 1 else basis.summary()
+    view = RunView(basis)
+    findings: list[Chart] = []
     charts: list[Chart] = []
     if len(p):
+        findings, change = _findings(view, threshold, single=len(runs) == 1)
+        conclusion += f" {change}" * bool(change)
         estimates = {name: positive_p(run)[tested] for name, run in runs.items()}
         others = {name: values for name, values in estimates.items() if runs[name] is not basis}
         names = basis.table["test"].to_numpy(object)[tested]
         across = "Exact p-value" if exact else "p-value" + (f" by {surest}" if others else "")
-        charts.append(p_values_chart(estimates, pins, names, level))
+        if len(runs) > 1:
+            charts.append(p_values_chart(estimates, pins, names, level))
         if others:
             charts.append(agreement_chart(p, across, others, pins, names, level))
         charts += _cost_charts(outcomes, across, level)
@@ -76,9 +86,20 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
         conclusion,
         _summary(runs, outcomes, exact is not None),
         _cautions(runs, exact),
-        [told_apart(chart, pins) for chart in charts],
-        _smallest(basis, runs) if len(p) else None,
+        [*findings, *(told_apart(chart, pins) for chart in charts)],
+        _smallest(view, runs) if len(p) else None,
     )
+
+
+def _findings(view: RunView, threshold: Threshold, single: bool) -> tuple[list[Chart], str]:
+    """The charts of the Results page, and its sentence on what permuting changed."""
+    calls, sentence = view.calls(threshold), ""
+    charts = [signals_chart(view, calls)]
+    if textbook := AgainstTextbook.of(view):
+        changes = textbook.changes(calls)
+        charts.append(textbook_chart(textbook, calls, changes))
+        sentence = textbook.sentence(calls, changes)
+    return charts + [run_qq_chart(view, calls)] * single, sentence
 
 
 def describe(run: Run) -> str:
@@ -180,7 +201,12 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
         f"{name}: {note}"
         for name, run in runs.items()
         for note in run.notes
-        if "cannot reach" in note or "QQ plot" in note
+        if OUT_OF_REACH in note or "QQ plot" in note
+    ]
+    cautions += [
+        f"{name} was aimed at {run.aimed_at}, and is judged here at {run.threshold}."
+        for name, run in runs.items()
+        if run.aimed_at and run.threshold not in run.settled_at and not is_exact(run)
     ]
     if exact is not None and exact not in runs.values():
         cautions.append(f"The exact p-values are those of the run at {exact.threshold}.")
@@ -195,22 +221,18 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
     return cautions
 
 
-def _signed(value: float) -> str:
-    return f"{value:.3g}".replace("-", "−")
-
-
-def _smallest(basis: Run, runs: Mapping[str, Run]) -> Table:
-    tied = basis.table.dropna(subset="p_value").nsmallest(_SMALLEST_SHOWN, "p_value", keep="all")
-    order = np.lexsort((-tied["statistic"].abs(), tied["p_value"]))
-    rows = tied.index[order[:_SMALLEST_SHOWN]]
-    figures = {"Test": basis.table["test"][rows], "Statistic": basis.table["statistic"][rows]}
-    columns = {
-        "Test": Column("The identifier, as in the file.", str),
-        "Statistic": Column("The observed value.", _signed),
-    }
+def _smallest(view: RunView, runs: Mapping[str, Run]) -> Table:
+    basis, rows = view.run, view.order[:_SMALLEST_SHOWN]
+    figures = {"Test": basis.table["test"][rows]}
+    columns = {"Test": Column("The identifier, as in the file.", str)}
+    if view.name_column:
+        figures["Name"] = basis.table[view.name_column][rows].astype("str").str[:_LONGEST_NAME]
+        columns["Name"] = Column(f"The file's column {view.name_column}.", str)
+    figures["Statistic"] = basis.table["statistic"][rows]
+    columns["Statistic"] = Column("The observed value.", signed)
     if "effect" in basis.table and basis.table["effect"].notna().any():
         figures["Effect"] = basis.table["effect"][rows]
-        columns["Effect"] = Column("A difference of means, a slope or a log odds ratio.", _signed)
+        columns["Effect"] = Column(f"{effect_name(basis, view.kind)}.", signed)
     for name, run in runs.items():
         table, header = run.table.loc[rows], f"p by {name}"
         marks = np.where(table["significant"], " *", "")

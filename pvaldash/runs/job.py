@@ -22,7 +22,7 @@ from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.checkpoint import Checkpoint
-from pvaldash.runs.record import Run, result_table
+from pvaldash.runs.record import Run, result_details, result_table
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Recipe
@@ -188,12 +188,14 @@ class Job:
         notes += [statistic.approximation] * bool(statistic.approximation)
         notes += ["Effects are those of cases against controls."] * self._is_turned
         spec = vars(self.spec.using(result.method, result.threshold))
+        details, textbook = result_details(result, statistic)
         return Run(
-            result_table(result, statistic),
+            result_table(result, statistic), details=details, textbook=textbook,
             **{name: spec[name] for name in spec.keys() - {"p0", "fdr", "statistic"}},
             threshold=result.threshold, statistic=self.statistic_name,
             data=dataset.name, digest=dataset.digest, inputs=self.inputs, files=dataset.files,
             permutations=int(result.permutations), training_permutations=int(result.training),
+            kind=dataset.kind, smallest_p=self.source.smallest_p,
             seconds=seconds, notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
             design=dataset.design.summary(dataset.calls_left_out), remedy=result.estimates.remedy,
         )  # fmt: skip

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from pydantic import ConfigDict, Field, create_model
 
+from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.result import Result
-from pvaldash.arrays import Floats
+from pvaldash.arrays import Bools, Floats
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.readers.options import ReadOptions
@@ -18,13 +20,16 @@ from pvaldash.runs.archive import pack
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv
 from pvaldash.statistics.registry import STATISTICS
-from pvaldash.text import amount, counted
+from pvaldash.text import amount, counted, joined
 from pvaldash.threshold import Threshold, q_values
 
 if TYPE_CHECKING:
     from pvaldash.statistics.base import Statistic
 
 SUFFIX, RUN_FORMAT, VERSION, TABLE_MEMBER = ".pvaldash", "pvaldash run", 1, "results.csv"
+DETAILS_MEMBER, DETAILS = "details.csv", ["p_textbook", "p_floor"]
+STATUSES = ("ok", "exact", "undecided", "not_converged", "untestable")
+_RESERVED = ("stage", "p_adjusted", *DETAILS)
 Count = Annotated[int, Field(ge=0, lt=2**63)]  # a saved run is checked against `Run`'s types
 
 
@@ -75,11 +80,22 @@ class Run:
     design: DesignSummary | None = None  # None in a run that pvaldash 0.1 saved
     remedy: str = ""  # what would settle the undecided tests
     files: tuple[Path, ...] = ()  # that were read, and that `save` will not replace; not stored
+    details: pd.DataFrame | None = None  # DETAILS for each test; None in an older saved run
+    kind: str = ""  # of the data
+    textbook: str = ""  # the distribution that gave p_textbook, if the statistic has one
+    smallest_p: Annotated[float, Field(ge=0, le=1)] = 0.0  # that the design allows
+    aimed_at: Threshold | None = None  # where that differs from the threshold of the calls
+    settled_at: tuple[Threshold, ...] = ()  # each time that the undecided tests were given more
 
     @property
     def spec(self) -> RunSpec:
-        known: dict[str, Any] = vars(self) | {self.threshold.keyword: self.threshold.value}
+        aim = self.aimed_at or self.threshold
+        known: dict[str, Any] = vars(self) | {aim.keyword: aim.value}
         return RunSpec(**{name: known[name] for name in RunSpec.declared().keys() & known})
+
+    @property
+    def title(self) -> str:
+        return METHODS[self.method].title + ", settled" * bool(self.settled_at)
 
     @property
     def statistic_title(self) -> str:
@@ -105,11 +121,17 @@ class Run:
         """The shell command that gives this table again. A comment says what it cannot know."""
         inputs = self.inputs or ReadOptions(files=(self.data,))
         command = self.spec.shell_command(["run", *inputs.arguments()])
+        remarks = []
         if self.statistic not in STATISTICS:
-            return f"{command}  # the statistic is a Python function: repeat this in Python"
-        if self.inputs is None:
-            return f"{command}  # run from Python: add the files and options it was read with"
-        return command
+            remarks.append("the statistic is a Python function: repeat this in Python")
+        elif self.inputs is None:
+            remarks.append("run from Python: add the files and options it was read with")
+        steps = [f"settle the undecided at {threshold}" for threshold in self.settled_at]
+        if self.threshold != (self.spec.threshold, *self.settled_at)[-1]:
+            steps.append(f"move the threshold to {self.threshold}")
+        if steps:
+            remarks.append(f"then, on the Results page, {joined(steps)}")
+        return f"{command}  # {'; '.join(remarks)}" if remarks else command
 
     def summary(self) -> str:
         """The calls and the cost in a sentence, and what would settle those in doubt."""
@@ -137,11 +159,13 @@ class Run:
         return f"<Run of {self.method} on {self.data}: {self.summary()}>"
 
 
-_STORED = {one.name: one.type for one in fields(Run) if one.name not in ("table", "files")}
+_NOT_IN_HEADER = ("table", "details", "files")
+_STORED = {one.name: one.type for one in fields(Run) if one.name not in _NOT_IN_HEADER}
+_ADDED = ("design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at")
 SavedHeader: Any = create_model(
     "SavedHeader",
     __config__=ConfigDict(allow_inf_nan=False, defer_build=True),
-    **cast(Any, _STORED | {"design": (_STORED["design"], None), "remedy": (str, "")}),
+    **cast(Any, _STORED | {name: (_STORED[name], getattr(Run, name)) for name in _ADDED}),
     columns=dict[str, Literal["text", "number", "count", "flag"]],
     rows=Count,
 )
@@ -151,7 +175,9 @@ def dump_run(run: Run) -> bytes:
     kinds = {"b": "flag", "i": "count", "f": "number"}
     columns = {name: kinds.get(column.dtype.kind, "text") for name, column in run.table.items()}
     header = SavedHeader(**vars(run), columns=columns, rows=len(run.table))
-    return pack(RUN_FORMAT, VERSION, header.model_dump(), {TABLE_MEMBER: to_csv(run.table)})
+    tables = {TABLE_MEMBER: run.table, DETAILS_MEMBER: run.details}
+    members = {name: to_csv(table) for name, table in tables.items() if table is not None}
+    return pack(RUN_FORMAT, VERSION, header.model_dump(), members)
 
 
 def positive_p(run: Run) -> Floats:
@@ -160,8 +186,22 @@ def positive_p(run: Run) -> Floats:
     x, n = (
         run.table[name].to_numpy(float, na_value=np.nan) for name in ("exceedances", "permutations")
     )
-    unresolved = (p == 0) | ((x == 0) & (run.settings.get("estimate") == "frequency"))
+    by_frequency = run.settings.get("estimate") == "frequency"
+    unresolved = (p == 0) | (by_frequency and (x == 0) & is_counted(run.table))
     return np.where(unresolved, np.fmax(p, 1 / (np.maximum(n, 0) + 1)), p)
+
+
+def is_counted(table: pd.DataFrame) -> Bools:
+    """The rows whose p-values come from plain permutations."""
+    if "stage" not in table:
+        return np.ones(len(table), bool)
+    return (table["stage"] == "permutation").to_numpy()
+
+
+def annotation_names(table: pd.DataFrame) -> list[str]:
+    """The columns that come from the input."""
+    names = list(table.columns)
+    return names[names.index("effect") + 1 :] if "effect" in names else []
 
 
 def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
@@ -185,4 +225,17 @@ def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
     table["status"] = table["status"].astype("str").fillna("untestable")
     table.insert(0, "test", pd.array(tests, "str"))
     table.insert(1, "statistic", statistic.observed)
+    for name, texts in statistic.dataset.test_columns.items():
+        while name in table or name in _RESERVED:
+            name += "_input"
+        table[name] = pd.array(pa.array(texts, pa.large_string()), "str")
     return table.reset_index(drop=True)
+
+
+def result_details(result: Result, statistic: "Statistic") -> tuple[pd.DataFrame, str]:
+    """What judging the run again takes, beyond its table; and the textbook's distribution."""
+    values, testable = np.full((2, len(statistic.observed)), np.nan), statistic.testable
+    if textbook := statistic.textbook():
+        values[0, testable] = textbook.p[testable]
+    values[1, testable] = result.floor
+    return pd.DataFrame(values.T, columns=DETAILS), textbook.law if textbook else ""

@@ -14,7 +14,18 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.runs.archive import DamagedError, unpack
 from pvaldash.runs.corrections import saved_run_notes
-from pvaldash.runs.record import RUN_FORMAT, SUFFIX, TABLE_MEMBER, VERSION, Run, SavedHeader
+from pvaldash.runs.record import (
+    DETAILS,
+    DETAILS_MEMBER,
+    RUN_FORMAT,
+    STATUSES,
+    SUFFIX,
+    TABLE_MEMBER,
+    VERSION,
+    Run,
+    SavedHeader,
+    annotation_names,
+)
 
 _TYPES = {"text": pa.string(), "number": pa.float64(), "count": pa.int64(), "flag": pa.bool_()}
 _COLUMNS = {
@@ -22,7 +33,8 @@ _COLUMNS = {
     "p_value": "number", "p_low": "number", "p_high": "number", "q_value": "number",
     "significant": "flag", "status": "text",
 }  # fmt: skip
-_STATUSES = ("ok", "exact", "undecided", "not_converged", "untestable")
+_OPTIONAL = {"stage": "text", "p_adjusted": "number", "effect": "number"}
+_OTHER_COLUMNS = "its table has other columns than a result has"
 
 
 def parse_run(content: bytes, name: str) -> Run:
@@ -36,12 +48,14 @@ def parse_run(content: bytes, name: str) -> Run:
                 "Upgrade pvaldash to open it."
             )
         table = _table(members.get(TABLE_MEMBER, b""), header)
+        details = _details(members[DETAILS_MEMBER], table) if DETAILS_MEMBER in members else None
     except ValidationError as error:
         place = error.errors()[0]["loc"][0]
         raise _unreadable(name, f"its entry '{place}' is missing or out of range") from None
     except DamagedError as error:
         raise _unreadable(name, str(error)) from None
-    run = Run(table, **{name: value for name, value in header if name not in ("columns", "rows")})
+    facts = {name: value for name, value in header if name not in ("columns", "rows")}
+    run = Run(table, details=details, **facts)
     return replace(run, notes=tuple(dict.fromkeys([*run.notes, *saved_run_notes(run)])))
 
 
@@ -80,8 +94,8 @@ def _unreadable(name: str, cause: str) -> InputError:
     )
 
 
-def _table(content: bytes, header: Any) -> pd.DataFrame:
-    types = {name: _TYPES[kind] for name, kind in header.columns.items()}
+def _read(content: bytes, kinds: dict[str, str], rows: int) -> pa.Table:
+    types = {name: _TYPES[kind] for name, kind in kinds.items()}
     try:
         stored = csv.read_csv(
             pa.py_buffer(content),
@@ -93,19 +107,36 @@ def _table(content: bytes, header: Any) -> pd.DataFrame:
         names = stored.column_names
     except (pa.ArrowException, UnicodeError):
         raise DamagedError("its table is not readable") from None
-    if names != list(types) or not _COLUMNS.items() <= header.columns.items():
-        raise DamagedError("its table has other columns than a result has")
-    if stored.num_rows != header.rows or not header.rows:
-        raise DamagedError(f"its table has {stored.num_rows:,} rows of {header.rows:,}")
-    if stored["significant"].null_count or set(pc.unique(stored["status"]).to_pylist()) - {
-        *_STATUSES
-    }:
-        raise DamagedError("its table has an unknown status or call")
-    table = stored.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
-    p = table[["p_value", "p_low", "p_high", "q_value"]]
+    if names != list(types):
+        raise DamagedError(_OTHER_COLUMNS)
+    if stored.num_rows != rows or not rows:
+        raise DamagedError(f"its table has {stored.num_rows:,} rows of {rows:,}")
+    return stored
+
+
+def _check_p_values(p: pd.DataFrame) -> None:
     if ((p < 0) | (p > 1 + 1e-9)).any(axis=None):
         raise DamagedError("its table has a p-value outside 0 to 1")
+
+
+def _details(content: bytes, table: pd.DataFrame) -> pd.DataFrame:
+    details = _read(content, dict.fromkeys(DETAILS, "number"), len(table)).to_pandas()
+    _check_p_values(details)
+    return details
+
+
+def _table(content: bytes, header: Any) -> pd.DataFrame:
+    stored = _read(content, header.columns, header.rows)
+    optional = {name: kind for name, kind in _OPTIONAL.items() if name in header.columns}
+    if not (_COLUMNS | optional).items() <= header.columns.items():
+        raise DamagedError(_OTHER_COLUMNS)
+    statuses = set(pc.unique(stored["status"]).to_pylist())
+    if stored["significant"].null_count or statuses.difference(STATUSES):
+        raise DamagedError("its table has an unknown status or call")
+    table = stored.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    _check_p_values(table[["p_value", "p_low", "p_high", "q_value"]])
+    as_written = {"test", *annotation_names(table)}  # an identifier may well be NA
     for name, kind in header.columns.items():
-        if kind == "text" and name != "test":  # an identifier may well be NA
+        if kind == "text" and name not in as_written:
             table[name] = table[name].mask(table[name] == "NA")
     return table

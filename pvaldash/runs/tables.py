@@ -19,6 +19,7 @@ _ROWS_AT_ONCE = 16_384  # text takes several times the memory of the numbers
 _WORKBOOK_ROWS = 2**20 - 1  # under the header
 # XML cannot hold these, and a workbook spells them _x0001_; so text that looks like that is too.
 _UNSPELLABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+_NO_FORMULA = r"^([+-]|-[1-9]\d*|-\d+\.\d+([eE][+-]?\d+)?)$"  # a strand, or a negative number
 
 
 def table_format(path: Path | None) -> str:
@@ -87,7 +88,8 @@ def _fields(values: pa.Array, for_spreadsheet: bool) -> pa.Array:
     fields = values.cast(pa.large_string())
     if is_text:
         if for_spreadsheet:
-            fields = pc.replace_substring_regex(fields, r"^(\s*[=+\-@]|[\t\r])", r"'\1")
+            guarded = pc.replace_substring_regex(fields, r"^(\s*[=+\-@]|[\t\r])", r"'\1")
+            fields = pc.if_else(pc.match_substring_regex(fields, _NO_FORMULA), fields, guarded)
         awkward = pc.match_substring_regex(fields, r'[",;\t\r\n]')
         if pc.any(awkward).as_py():
             doubled = pc.replace_substring(fields, '"', '""')

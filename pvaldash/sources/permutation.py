@@ -1,5 +1,6 @@
 """Real relabellings through a statistic's kernel, on all cores."""
 
+import copy
 from collections.abc import Callable, Generator
 from functools import reduce
 
@@ -37,6 +38,12 @@ class PermutationSource(Source):
         self.drawing_work, self.tilts_sums = statistic.drawing_work, statistic.is_sum
         self.smallest_p = statistic.smallest_p()
         self.relabellings = statistic.scheme.enumerable()
+
+    def among(self, rows: Ints) -> "PermutationSource":
+        """These testable rows alone, which go on along the same stream."""
+        part = copy.copy(self)
+        part.rows, part.size = rows, len(rows)
+        return part
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         return self._share_out(self.stream, self.rows[tests], start, count, stop)

@@ -21,6 +21,7 @@ from pvaldash.statistics.chains import PermutationChain
 from pvaldash.statistics.effects import two_group_effects
 from pvaldash.statistics.rows import shape_of
 from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.textbook import Textbook
 
 _REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance, to be safe
 _CALL_NANOSECONDS = 1e5  # rows are scored together while that wastes less than another call
@@ -97,6 +98,10 @@ class Statistic(ABC):
     def effects(self) -> Floats:
         """For each row, the size of what is tested: docs/results.md says which."""
         return two_group_effects(self.dataset)
+
+    def textbook(self) -> Textbook | None:
+        """Each row's p-value by the statistic's usual distribution, if it has one."""
+        return None
 
     def gaps(self, tests: Ints) -> Gaps:
         """Override it, and set `missing`, where samples can be left out of a row."""

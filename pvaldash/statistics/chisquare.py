@@ -31,6 +31,7 @@ from pvaldash.statistics.class_counts import (
 )
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.textbook import Textbook, chi_square_tail
 from pvaldash.statistics.trend_sums import trend_sums
 
 # Tables this much less likely than the observed one are left out of an exact p-value.
@@ -77,6 +78,12 @@ class ChiSquare(GenotypeStatistic):
 
     def preferred_block(self, tests: int) -> int:
         return block_for_slicing(tests, 2048, len(self.design.first))
+
+    def textbook(self) -> Textbook | None:
+        if self._model == "max":
+            return None
+        classes = np.count_nonzero(self._totals[:, :3], axis=1)
+        return chi_square_tail(self.observed, 1 if self.is_sum else classes - 1)
 
     def sum_tests(self, tests: Ints) -> SumTests:
         calls, threshold = self._genotypes.calls(tests), self.threshold[tests]

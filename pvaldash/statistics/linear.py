@@ -28,6 +28,7 @@ from pvaldash.statistics.rows import (
     standardise_within,
 )
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums, standardised_sums
+from pvaldash.statistics.textbook import Textbook, normal_tail, t_tail
 
 _SINGLE_ROUNDING = 2.0**-24
 _STRETCH = 1024  # samples that are summed in float32; over more, most calls would be close
@@ -126,6 +127,22 @@ class Linear(Statistic):
                 exact[gaps] *= np.sqrt(count / (in_first * (count - in_first)))
             flags[rows, draws] = (np.abs(exact) if self.two_sided else exact) >= self._least[own]
         return flags
+
+    def textbook(self) -> Textbook:
+        scores = self.as_score(self.observed)
+        if self._ranked:
+            return normal_tail(scores, self.two_sided)
+        if not self.design.stratified:
+            return t_tail(scores, self._df, self.two_sided)
+        # The analysis of variance centres the labels too, and pays for each stratum's mean.
+        total, present = self.design.null_model.stratum_sums, self._present.astype(float)
+        count, in_first = total(present), total(present * self.design.first)
+        within = (in_first * (1 - in_first / np.maximum(count, 1))).sum(axis=1)
+        df, n1 = self._count - np.count_nonzero(count, axis=1) - 1, in_first.sum(axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            r = np.sign(scores) / np.sqrt(1 + self._df / scores**2)
+            r *= np.sqrt(n1 * (1 - n1 / self._count) / within)
+        return t_tail(self._score_of(r, df), df, self.two_sided)
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._counted[tests], fewest=0 if self.design.paired else 1)

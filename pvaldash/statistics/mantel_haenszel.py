@@ -12,6 +12,7 @@ from numba import njit
 from pvaldash.arrays import Floats, Ints, Words
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset
+from pvaldash.data.genotypes import pack_bits
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block, popcount
 from pvaldash.statistics.base import GenotypeStatistic
@@ -26,6 +27,7 @@ from pvaldash.statistics.class_counts import (
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
 from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.statistics.textbook import Textbook, chi_square_tail
 from pvaldash.statistics.trend_sums import trend_sums
 
 _MODELS = ("genotypic", "trend", "allelic", "max")
@@ -53,6 +55,13 @@ class MantelHaenszel(GenotypeStatistic):
 
     def preferred_block(self, tests: int) -> int:
         return block_for_slicing(tests, 512, len(self.design.first))
+
+    def textbook(self) -> Textbook | None:
+        if self._model == _MAX:
+            return None
+        first = self._masks & pack_bits(self.design.first)
+        df = 1 if self.is_sum else _covariance_ranks(self._planes, self._masks, first)
+        return chi_square_tail(self.observed, df)
 
     def _terms(self, test: int) -> Floats:
         return _stratum_terms(self._planes[test], self._masks, self._model)[1]
@@ -105,10 +114,32 @@ def _stratum_terms(planes: Words, masks: Words, model: int) -> tuple[Floats, Flo
 
 
 @njit(inline="always")
+def _has_full_rank(v11: float, v12: float, v22: float) -> bool:
+    return v11 * v22 - v12 * v12 > 1e-12 * v11 * v22
+
+
+@kernel()
+def _covariance_ranks(planes: Words, masks: Words, first_masks: Words) -> Ints:
+    """Of each SNP's V. A genotype that only a stratum of one group has adds nothing to it."""
+    ranks = np.empty(len(planes), np.int64)
+    for test in range(len(planes)):
+        counts, terms = _stratum_terms(planes[test], masks, _GENOTYPIC)
+        in_first = _stratum_terms(planes[test], first_masks, _GENOTYPIC)[0]
+        v11 = v12 = v22 = 0.0
+        for s in range(len(masks)):
+            weight = in_first[s] * (counts[s] - in_first[s])
+            v11 += weight * terms[s, 2]
+            v12 += weight * terms[s, 3]
+            v22 += weight * terms[s, 4]
+        ranks[test] = 1 + _has_full_rank(v11, v12, v22)
+    return ranks
+
+
+@njit(inline="always")
 def _chi_square(model: int, u1: float, u2: float, v11: float, v12: float, v22: float) -> float:
     if model == _GENOTYPIC:
         determinant = v11 * v22 - v12 * v12
-        full_rank = determinant > 1e-12 * v11 * v22
+        full_rank = _has_full_rank(v11, v12, v22)
         top = u1 * u1 * v22 - 2 * u1 * u2 * v12 + u2 * u2 * v11 if full_rank else u1 * u1 + u2 * u2
         value = top / (determinant if full_rank else v11 + v22)
     else:

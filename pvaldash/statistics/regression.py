@@ -25,6 +25,7 @@ from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
 from pvaldash.statistics.size import regression_findings, sample_of
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
+from pvaldash.statistics.textbook import Textbook, f_tail, t_tail
 
 _PERFECT = 1e-14  # what rounding leaves of 1 − a where the outcome explains the whole row
 _APPROXIMATE = (
@@ -82,6 +83,11 @@ class Regression(Projection):
         assert isinstance(fit, GenotypeResiduals)
         unit = 1 if self._ranked else trait[0] @ self._outcome[0]
         return fit.observed[:, 0] * unit / fit.scales
+
+    def textbook(self) -> Textbook:
+        if self.has_sign:
+            return t_tail(self.as_score(self.observed), self._df, self.two_sided)
+        return f_tail(self.observed, len(self._outcome), self._df)
 
     def _defined_share(self, test: int) -> tuple[float, float]:
         return self.scheme.defined_share

@@ -22,6 +22,7 @@ from pvaldash.statistics.projection import Projection
 from pvaldash.statistics.residuals import GenotypeResiduals
 from pvaldash.statistics.size import score_findings
 from pvaldash.statistics.sum_tests import SumTests, tossed_sums
+from pvaldash.statistics.textbook import Textbook, normal_tail
 from pvaldash.text import listed
 
 _MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
@@ -77,6 +78,9 @@ class LogisticScore(Projection):
 
         thread_map(refit, spans(len(large), 2**16 // genotypes.samples))
         return effects
+
+    def textbook(self) -> Textbook:
+        return normal_tail(self.as_score(self.observed), self.two_sided)
 
     def _loadings(self, tests: Ints) -> Floats:
         return self.direction * self._residuals.residuals(tests)[:, self._free]

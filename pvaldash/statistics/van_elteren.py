@@ -15,6 +15,7 @@ from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.rows import midranks, shape_of
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
 from pvaldash.statistics.sum_tests import SumTests, standardised_sums
+from pvaldash.statistics.textbook import Textbook, normal_tail
 
 
 class VanElteren(Statistic):
@@ -45,6 +46,9 @@ class VanElteren(Statistic):
 
     def scores(self, tests: Ints, block: Block) -> Floats:
         return self.as_score(self._z(tests, block))
+
+    def textbook(self) -> Textbook:
+        return normal_tail(self.as_score(self.observed), self.two_sided)
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], informative=self._spreads[tests] > 0)

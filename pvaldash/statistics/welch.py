@@ -15,6 +15,7 @@ from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.multisets import multiset_count, multiset_p
 from pvaldash.statistics.rows import group_moments, standardise_within
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
+from pvaldash.statistics.textbook import Textbook, t_tail
 
 _MULTISET_NANOSECONDS = 20
 
@@ -40,6 +41,8 @@ class Welch(Statistic):
             weight1, weight2 = 1 / (n1 * (n1 - 1)), 1 / (n2 * (n2 - 1))
             difference, variance = mean1 - mean2, squares1 * weight1 + squares2 * weight2
             t = difference / np.sqrt(variance)
+            share = np.where(variance > 0, squares1 * weight1 / variance, 0.5)
+            self._df = 1 / (share**2 / (n1 - 1) + (1 - share) ** 2 / (n2 - 1))  # Satterthwaite's
             # The least that the observed score could be, had the input been rounded otherwise.
             least = np.abs(difference) if self.two_sided else self.direction * difference
             least = least - 2 * rows.tolerance * (1 / n1 + 1 / n2)
@@ -52,6 +55,11 @@ class Welch(Statistic):
         planes = [values, values**2] if present.all() else [values, values**2, present]
         sums = (np.concatenate(planes) @ block.doubles.T).reshape(len(planes), len(tests), -1)
         return _scores(sums, self.design.sizes[0], self._count[tests], self.two_sided)
+
+    def textbook(self) -> Textbook | None:
+        if self.design.stratified:
+            return None
+        return t_tail(self.as_score(self.observed), self._df, self.two_sided)
 
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], fewest=2)

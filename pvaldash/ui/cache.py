@@ -10,6 +10,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 Value = TypeVar("Value")
 
@@ -50,6 +51,8 @@ def _weigh(value: Any, seen: set[int]) -> int:
     seen.add(id(value))
     if isinstance(value, np.ndarray):
         return value.nbytes * (8 if value.dtype == object else 1)
+    if isinstance(value, pd.DataFrame):
+        return int(value.memory_usage().sum())
     parts = getattr(value, "__dict__", value)
     parts = list(parts.values()) if isinstance(parts, dict) else parts
     return 64 + (

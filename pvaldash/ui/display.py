@@ -13,6 +13,8 @@ from pvaldash.compat.streamlit_quirks import remove_unseen_chart
 from pvaldash.runs.tables import as_cells, to_csv
 from pvaldash.text import for_markdown
 
+Formats = dict[str, Callable[[Any], str]]
+
 
 def panels() -> tuple[DeltaGenerator, DeltaGenerator]:
     """Controls beside results. On a phone the results come first."""

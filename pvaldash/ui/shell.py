@@ -26,6 +26,7 @@ _PAGES = {
     },
     "Use": {
         "data": ("Data", "upload_file"),
+        "results": ("Results", "scatter_plot"),
         "plan": ("Plan", "tune"),
         "report": ("Report", "description"),
     },
@@ -91,6 +92,11 @@ def begin(title: str) -> DeltaGenerator:
     route_first(_navigation)
     st.title(title, anchor=False)
     return st.container()
+
+
+def go_to(page: str) -> None:
+    """At once, with the session's settings."""
+    st.switch_page(_page(page))
 
 
 def link(page: str, label: str, settings: Mapping[str, Any] | None = None, **more: Any) -> None:

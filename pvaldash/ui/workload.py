@@ -63,12 +63,13 @@ class Loaded:
         listed = PValueList(name or dataset.name, dataset.tests[job.source.rows], reference.p)
         return cls(key, listed, job, reference)
 
-    def reference_run(self, threshold: Threshold) -> "Run":
+    def reference_run(self) -> "Run":
         job, reference = self.job, self.reference
         assert job and reference
         names = job.inputs, self.listed.name, job.dataset.notes  # a digest has none of these
-        key = ("reference", self.key, names, threshold)
-        return cache.remember(key, lambda: job.record(reference.result.judged_at(threshold), 0))
+        return cache.remember(
+            ("reference", self.key, names), lambda: job.record(reference.result, 0)
+        )
 
 
 @dataclass(frozen=True, eq=False)

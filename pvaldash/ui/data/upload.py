@@ -23,13 +23,13 @@ from pvaldash.runs.record import Run, positive_p
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS, suitable_statistics
 from pvaldash.text import counted, duration, for_markdown
-from pvaldash.ui import display
+from pvaldash.ui import display, shell
 from pvaldash.ui.data import preview, reading_controls
 from pvaldash.ui.data.draft import Draft, store_uploads
 from pvaldash.ui.data.picture import show_picture
-from pvaldash.ui.data.real_run import show_run
 from pvaldash.ui.progress import cancel_button, check_size, progress
-from pvaldash.ui.workload import Loaded, adopt_upload, name_in_use
+from pvaldash.ui.results.current import make_way_for, open_saved_run
+from pvaldash.ui.workload import Loaded, adopt_upload, current_loaded, name_in_use
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
@@ -79,7 +79,8 @@ def upload_section() -> bool:
     messages, actions = st.container(), st.container(horizontal=True, vertical_alignment="center")
     try:
         if isinstance(content, Run):
-            _offer_p_values(_p_values_of(content), actions, messages)
+            _offer_saved_run(content, actions)
+            _offer_p_values(_p_values_of(content), actions, messages, "secondary")
         else:
             _show(draft, content, messages, actions)
     except InputError as error:
@@ -87,9 +88,6 @@ def upload_section() -> bool:
             _ask(draft, error)
         actions.caption(f"In use: {name_in_use()}, as before.", width="content")
     actions.button("Discard", on_click=_discard, type="tertiary", icon=":material/close:")
-    if isinstance(content, Run):
-        st.session_state["real run"] = content
-        show_run(content)
     return True
 
 
@@ -110,12 +108,19 @@ def _message_row() -> tuple[DeltaGenerator, DeltaGenerator]:
     return message, answer.container(gap="xsmall")
 
 
-def _offer_p_values(content: PValueList, actions: DeltaGenerator, place: DeltaGenerator) -> None:
+def _offer_saved_run(run: Run, actions: DeltaGenerator) -> None:
+    if actions.button("See its results", type="primary"):
+        open_saved_run(run, current_loaded())
+        _discard()
+        shell.go_to("results")
+
+
+def _offer_p_values(
+    content: PValueList, actions: DeltaGenerator, place: DeltaGenerator, look: Any = "primary"
+) -> None:
     with place:
         preview.notes(content.notes)
-    if actions.button(
-        f"Use these {counted(len(content.p), 'p-value')} as the truth", type="primary"
-    ):
+    if actions.button(f"Use these {counted(len(content.p), 'p-value')} as the truth", type=look):
         _adopt(Loaded((hashlib.sha256(content.p.tobytes()).hexdigest(),), content))
 
 
@@ -193,8 +198,9 @@ def _offer_run(job: "Job", actions: DeltaGenerator, running: DeltaGenerator) -> 
 
 def _adopt(loaded: Loaded) -> None:
     adopt_upload(loaded)
+    make_way_for(loaded)
     _discard()
-    st.rerun()
+    shell.go_to("results" if loaded.job else "data")
 
 
 def _p_values_of(run: Run) -> PValueList:
@@ -202,7 +208,7 @@ def _p_values_of(run: Run) -> PValueList:
     if tested.empty:
         raise InputError(f"The saved run on {run.data} has no testable row. Upload another.")
     p = positive_p(run)[tested.index]
-    note = f"A saved run of {run.method}: {run.summary()} Its table is shown below."
+    note = f"A saved run of {run.method}: {run.summary()}"
     return PValueList(run.data, tested["test"].to_numpy(object), p, (note,))
 
 

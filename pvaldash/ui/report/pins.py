@@ -71,6 +71,6 @@ def comparison_button(contest: Contest) -> None:
         add(comparison_pins(contest))
 
 
-def run_button(run: Run, label: str = "Pin this run") -> None:
+def run_button(run: Run, label: str) -> None:
     help = "Keeps it, with its settings, for the Report page."
     st.button(label, on_click=add, args=([Pin(run)],), icon=":material/keep:", help=help)

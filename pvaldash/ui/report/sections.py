@@ -11,6 +11,7 @@ from pvaldash.report.details import details
 from pvaldash.report.document import DEFAULT_TITLE, render
 from pvaldash.report.pins import LONGEST_NAME, Pin, default_name
 from pvaldash.report.section import Section, Table
+from pvaldash.runs.judging import judged_at
 from pvaldash.runs.record import SUFFIX
 from pvaldash.runs.storage import parse_run
 from pvaldash.text import counted, for_markdown
@@ -18,7 +19,8 @@ from pvaldash.ui import controls, display, shell, state, widgets
 from pvaldash.ui.compare.contest import Contest
 from pvaldash.ui.compare.controls import COMPARED, budget_control, entrant_of
 from pvaldash.ui.report import pins
-from pvaldash.ui.workload import current_workload
+from pvaldash.ui.results.current import current_run
+from pvaldash.ui.workload import current_loaded, current_workload
 
 
 def current_comparison() -> list[Pin]:
@@ -42,7 +44,7 @@ def status(pinned: int) -> str:
         return f"{counted(pinned, 'run')} pinned. Pins last until this tab is closed or reloaded."
     return (
         "Nothing is pinned, so this is the comparison as it is now set. Pin runs here, on Compare "
-        "or on Data, to keep them while you try other settings."
+        "or on Results, to keep them while you try other settings."
     )
 
 
@@ -76,20 +78,22 @@ def ways_to_pin(comparison: Sequence[Pin]) -> None:
         st.button(
             "Pin this comparison", on_click=pins.add, args=(comparison,), icon=":material/keep:"
         )
-    run = st.session_state.get("real run")
-    if run is not None and pins.board().lacks(Pin(run)):
-        pins.run_button(run, "Pin the last run on data")
+    if run := current_run(current_loaded()):
+        with widgets.hidden():
+            run = judged_at(run, controls.threshold_controls(any_value=True))
+        if pins.board().lacks(Pin(run)):
+            pins.run_button(run, "Pin the last run on data")
     key = f"saved runs {st.session_state.get('saved runs read', 0)}"
     st.file_uploader(
         f"Pin saved runs ({SUFFIX})", accept_multiple_files=True, key=key,
         on_change=_pin_files, args=(key,),
-        help="`pvaldash run --save` and the Data page write them.",
+        help="`pvaldash run --save` and the Results page write them.",
     )  # fmt: skip
     for refusal in st.session_state.pop("saved runs refused", ()):
         display.error(refusal)
     with st.container(gap="xsmall"):
         shell.link("compare", "Pin from Compare")
-        shell.link("data", "Pin a run on data")
+        shell.link("results", "Pin from Results")
 
 
 def _pin_files(key: str) -> None:

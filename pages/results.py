@@ -1,0 +1,43 @@
+"""What a run on data found: the calls, their charts and table, and any one test."""
+
+import streamlit as st
+
+from pvaldash.compat.streamlit_quirks import let_browser_draw
+from pvaldash.ui import controls, display, shell
+from pvaldash.ui.results import all_tests, one_test, overview
+from pvaldash.ui.results.current import shown_run
+from pvaldash.ui.workload import current_loaded
+
+heading = shell.begin("What did the run find?")
+with heading:
+    loaded = current_loaded()
+if (shown := shown_run(loaded)) is None:
+    overview.nothing_yet(loaded)
+    st.stop()
+with heading, st.container(key="run-heading", horizontal=True, vertical_alignment="center"):
+    display.caption(overview.description(shown))
+    overview.other_runs(shown)
+
+left, right = display.panels()
+with left:
+    calls = shown.view.calls(controls.threshold_controls(any_value=True))
+with right:
+    overview.sentence(shown, calls)
+    overview.actions(shown, calls)
+with st.container(key="notices"):
+    overview.cautions(shown, calls)
+
+if len(shown.view.order):
+    chosen = one_test.chosen_row(shown)
+    changes = shown.textbook.changes(calls) if shown.textbook else None
+    every, one = st.container(key="tests").columns([1.45, 1], gap="medium")
+    with every:
+        all_tests.signals(shown, calls, chosen)
+    with one, st.container(key="one-test", gap="xsmall"):
+        one_test.show(shown, calls, chosen)
+    let_browser_draw()
+    with every:
+        all_tests.what_changed(shown, calls, changes, chosen)
+        all_tests.quantiles(shown, calls)
+        all_tests.table(shown, calls, changes)
+overview.notes(shown.run)

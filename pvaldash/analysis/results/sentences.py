@@ -1,0 +1,96 @@
+"""A run, and one test of it, in words."""
+
+import numpy as np
+
+from pvaldash.analysis.results.view import RunView
+from pvaldash.data.findings import warnings_among
+from pvaldash.runs.judging import Calls
+from pvaldash.runs.record import Run
+from pvaldash.text import about, counted, joined, probability, signed
+
+_SAMPLERS = {"tilted": "tilting", "samc": "SAMC"}
+
+
+def what_was_tested(run: Run) -> str:
+    side = "" if run.alternative == "two-sided" else f", one-sided ({run.alternative})"
+    given = f", given {joined(run.condition)}" * bool(run.condition)
+    title = run.statistic_title.removeprefix("the ")
+    return f"{title[0].upper()}{title[1:]}{side}{given}{f': {run.design}' if run.design else ''}."
+
+
+def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
+    """The count, and the rest of the sentence."""
+    tested, found = len(view.order), int(calls.significant.sum())
+    count = f"{found:,} of {counted(tested, 'test')} {_is(found)} significant at {calls.threshold}"
+    if calls.threshold.fdr:
+        rest = f" (p ≤ {probability(calls.level)})." if found else "."
+    elif found:
+        rest = f", where chance alone would give up to {about(tested * calls.level)} on average."
+    else:
+        rest = "."
+    doubtful = int(calls.undecided.sum())
+    states = [
+        f"{counted(doubtful, 'call')} {_is(doubtful)} undecided"
+        if doubtful
+        else "No call is undecided"
+    ]
+    if view.unconverged.any():
+        states.append(f"{counted(int(view.unconverged.sum()), 'estimate')} did not converge")
+    if untestable := len(view.p) - tested:
+        states.append(f"{counted(untestable, 'more row')} could not be tested")
+    rest += f" {joined(states)}."
+    if warnings := len(warnings_among(view.run.notes)):
+        rest += f" Read the {'warning' if warnings == 1 else f'{warnings} warnings'} below first."
+    return count, rest
+
+
+def _is(count: int) -> str:
+    return "is" if count == 1 else "are"
+
+
+def effect_name(run: Run, kind: str) -> str:
+    """What docs/results.md says of the column, for this run."""
+    design = run.design
+    if design and design.trait:
+        of_snps = kind == "genotypes"
+        return f"{design.trait} per allele" if of_snps else f"Slope per unit of {design.trait}"
+    if design and len(design.groups) > 2:
+        return "Highest mean less the lowest"
+    if kind == "genotypes":
+        return "Difference in alleles" if run.statistic in ("linear", "rank") else "Log odds ratio"
+    size = "Log₂ fold change" if run.inputs and run.inputs.log2 else "Difference of means"
+    return f"{size}, {' − '.join(design.groups)}" if design and design.groups else size
+
+
+def about_test(view: RunView, calls: Calls, row: int) -> str:
+    """Its p-value, how sure that is, and its effect."""
+    test = view.run.table.iloc[row]
+    if not view.tested[row]:
+        return "It could not be tested: it is constant, or has too few values."
+    text = f"p = {probability(view.p[row])}"
+    if test["status"] == "exact":
+        text += ", with no Monte Carlo error"
+    else:
+        text += f", with a 95% interval of {_interval(view.low[row], view.high[row])}"
+        if test.get("stage") in _SAMPLERS:
+            text += f", by {_SAMPLERS[test['stage']]}"
+        elif (spent := test.fillna(0)["permutations"]) > 0:
+            text += f": {test['exceedances']:,} of {counted(spent, 'permutation')} reached it"
+    call = "significant" if calls.significant[row] else "not significant"
+    if view.unconverged[row]:
+        call += ", but its estimate did not converge"
+    elif calls.undecided[row]:
+        call = "undecided, as that covers the threshold"
+    text += f". It is {call}; its q-value is {probability(view.q[row])}."
+    if np.isfinite(effect := test.get("effect", np.nan)):
+        text += f" {effect_name(view.run, view.kind)}: {signed(effect)}."
+    return text
+
+
+def _interval(low: float, high: float) -> str:
+    """With the digits that tell its ends apart."""
+    for digits in range(2, 6):
+        ends = [probability(end, digits) for end in (low, high)]
+        if ends[0] != ends[1]:
+            break
+    return " to ".join(ends)

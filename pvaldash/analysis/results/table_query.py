@@ -1,0 +1,91 @@
+"""Searching, filtering and sorting all of a run's tests, for a table that shows a few hundred."""
+
+from functools import cache, cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvaldash.analysis.results.genome import as_numbers
+from pvaldash.analysis.results.view import RunView
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.runs.judging import Calls
+from pvaldash.text import natural_order
+
+_FEW_TEXTS = 2000  # distinct ones, which can be sorted so that chr2 comes before chr10
+_MOST_TERMS = 200
+
+
+class TableQuery:
+    def __init__(self, view: RunView) -> None:
+        self.view, run = view, view.run
+        self.table = run.table.copy(deep=False)
+        if run.textbook and run.details is not None:
+            self.table.insert(0, "p_textbook", run.details["p_textbook"])
+        self._sorted = cache(self._sort)
+        self._found: tuple[str, Bools] | None = None
+
+    @cached_property
+    def _texts(self) -> pa.Array:
+        columns = [self.table[name].astype("str") for name in ["test", *self.view.annotations]]
+        texts = [pa.array(column, pa.large_string()).fill_null("") for column in columns]
+        return pc.utf8_lower(
+            pc.binary_join_element_wise(*texts, pa.scalar("\n", pa.large_string()))
+        )
+
+    def matching(self, search: str) -> Bools:
+        """Rows whose identifier or any annotation holds the text. Commas part alternatives."""
+        if self._found is None or self._found[0] != search:
+            terms = [term.strip() for term in search.split(",")[:_MOST_TERMS] if term.strip()]
+            found = np.full(len(self.table), not terms)
+            for term in pc.utf8_lower(pa.array(terms, pa.string())).to_pylist():
+                found |= np.asarray(pc.match_substring(self._texts, term))
+            self._found = search, found
+        return self._found[1]
+
+    def _keys(self, name: str) -> Floats:
+        column = self.table[name]
+        if pd.api.types.is_numeric_dtype(column):
+            return column.to_numpy(float, na_value=np.nan)
+        column = column.mask(column == "")
+        if np.isnan(as_numbers(column.dropna().head(_FEW_TEXTS))).mean() < 0.01 and name != "test":
+            numbers = as_numbers(column)
+            if np.array_equal(np.isnan(numbers), column.isna() | (column == "NA")):
+                return numbers
+        codes, texts = pd.factorize(column)
+        few = len(texts) <= _FEW_TEXTS
+        keys = (
+            texts.map(lambda text: "".join(natural_order(text.lower())))
+            if few
+            else texts.str.lower()
+        )
+        return np.append(np.argsort(keys.argsort()), np.nan)[codes]
+
+    def _sort(self, name: str, descending: bool) -> Ints:
+        """Equal rows stand by their p-values, and empty ones last."""
+        view = self.view
+        rows = np.concatenate([view.order, np.flatnonzero(~view.tested)])
+        if name == "p_value" and not descending:
+            return rows
+        keys = self._keys(name)[rows]
+        return rows[np.argsort(-keys if descending else keys, kind="stable")]
+
+    def rows(self, search: str, allowed: Bools, by: str, descending: bool) -> Ints:
+        rows = self._sorted(by, descending)
+        return rows[(allowed & self.matching(search))[rows]]
+
+    def page(self, rows: Ints, calls: Calls) -> pd.DataFrame:
+        """These rows, with their calls at the threshold in words."""
+        page = self.table.iloc[rows]
+        return page.assign(status=call_words(page["status"], calls, rows))
+
+
+def call_words(status: pd.Series, calls: Calls, rows: Ints) -> list[str]:
+    cases = {
+        "untestable": (status == "untestable").to_numpy(),
+        "not converged": (status == "not_converged").to_numpy(),
+        "undecided": calls.undecided[rows],
+        "significant": calls.significant[rows],
+    }
+    return np.select(list(cases.values()), list(cases), "not significant").tolist()

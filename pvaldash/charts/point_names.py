@@ -1,0 +1,53 @@
+"""Names beside a few points of a scatter chart, each where it hides the least."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pvaldash.arrays import Floats
+from pvaldash.charts.theme import NEUTRAL, Chart, Spec
+from pvaldash.text import for_plotly
+
+# In pixels, of a chart on a projector. A wider one only has more room.
+_WIDTH, _MARGINS, _LETTER, _LINE = 470, 110, 7, 17
+_SHIFTS = np.array(list(product((0, 1, -1, 2, -2), (-1, 0, 1, 2, -2, 3, -3, 4))), float)
+
+
+def _on_axis(along: Spec, values: ArrayLike) -> Floats:
+    return np.log10(values) if along.get("type") == "log" else np.asarray(values, float)
+
+
+def _pixels(chart: Chart, x: ArrayLike, y: ArrayLike) -> Floats:
+    """From the top left."""
+    (left, right), (foot, top) = chart.x["range"], chart.y["range"]
+    across = (_on_axis(chart.x, x) - left) / (right - left) * _WIDTH
+    down = (_on_axis(chart.y, y) - top) / (foot - top) * (chart.height - _MARGINS)
+    return np.column_stack([across, down])
+
+
+def name_points(chart: Chart, names: Sequence[str], x: Floats, y: Floats) -> None:
+    """Call it after the points are drawn, on a chart whose axes have ranges."""
+    drawn = [_pixels(chart, one["x"], one["y"]) for one in chart.traces if "marker" in one]
+    points, corner = (
+        np.vstack([np.empty((0, 2)), *drawn]),
+        np.array([_WIDTH, chart.height - _MARGINS]),
+    )
+    taken: list[tuple[Floats, Floats]] = []
+    for name, at, at_x, at_y in zip(names, _pixels(chart, x, y), x, y, strict=True):
+        half = np.array([_LETTER * len(name) + 6, _LINE]) / 2
+        shifts = _SHIFTS * [0, _LINE + 2] + np.sign(_SHIFTS) * [half[0] - 8, 0] + _SHIFTS * [26, 0]
+        centres = at + shifts
+        hidden = (np.abs(points - centres[:, None]) < half + 5).all(axis=2).sum(axis=1)
+        clashes = sum((np.abs(centres - there) < half + size).all(axis=1) for there, size in taken)
+        outside = ((centres < half) | (centres > corner - half)).any(axis=1)
+        on_itself = ~_SHIFTS.any(axis=1)
+        cost = np.log1p(hidden) + np.hypot(*shifts.T) / 80 + 20 * (clashes + outside + on_itself)
+        best = int(cost.argmin())
+        taken.append((centres[best], half))
+        chart.label(
+            for_plotly(name), x=float(_on_axis(chart.x, at_x)), y=float(_on_axis(chart.y, at_y)),
+            ax=shifts[best, 0], ay=shifts[best, 1], showarrow=True, arrowhead=0, standoff=5,
+            arrowcolor=NEUTRAL, arrowwidth=1, font={"size": 13},
+        )  # fmt: skip

@@ -1,0 +1,92 @@
+"""A finished run at another threshold, with no more permutations."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pvaldash.allocators.entry import design_cautions
+from pvaldash.allocators.registry import METHODS
+from pvaldash.allocators.result import covers
+from pvaldash.arrays import Bools, Floats
+from pvaldash.errors import InputError
+from pvaldash.runs.record import Run
+from pvaldash.threshold import Threshold
+
+OUT_OF_REACH = "cannot reach"  # in a note that holds for one threshold only
+
+
+class Calls(NamedTuple):
+    """For every row of a run."""
+
+    threshold: Threshold
+    level: float  # p0, or where Benjamini–Hochberg cuts
+    significant: Bools
+    undecided: Bools
+
+
+class Judge:
+    """A run's columns as arrays, so that a new threshold takes milliseconds."""
+
+    def __init__(self, run: Run) -> None:
+        self.run, table = run, run.table
+        self.p, self.low, self.high, self.q = (
+            table[name].to_numpy(float) for name in ("p_value", "p_low", "p_high", "q_value")
+        )
+        self.tested = ~np.isnan(self.p)
+        self._sampled = table["status"].isin(["ok", "undecided"]).to_numpy()
+        self.unconverged = (table["status"] == "not_converged").to_numpy()
+        self.is_exact = bool(self.tested.any() and not (self._sampled | self.unconverged).any())
+        details = run.details
+        self._floor = np.zeros(len(table)) if details is None else details["p_floor"].to_numpy()
+
+    @cached_property
+    def _tested_p(self) -> Floats:
+        return self.p[self.tested]
+
+    def calls(self, threshold: Threshold) -> Calls:
+        """At the run's own threshold they are the table's: an older run is shown as saved."""
+        calls, table = self._calls_anew(threshold), self.run.table
+        if threshold != self.run.threshold:
+            return calls
+        undecided = (table["status"] == "undecided").to_numpy()
+        return calls._replace(significant=table["significant"].to_numpy(bool), undecided=undecided)
+
+    def _calls_anew(self, threshold: Threshold) -> Calls:
+        level = threshold.level(self._tested_p)
+        significant = (self.q if threshold.fdr else self.p) <= threshold.value
+        undecided = self._sampled & covers(self.low, self.high, self._floor, level)
+        return Calls(threshold, level, significant, undecided)
+
+    def aim(self) -> Threshold | None:
+        """The threshold that the method spent its effort on, if it looked at one."""
+        return self.run.spec.threshold if METHODS[self.run.method].heeds_threshold else None
+
+    def cautions(self, threshold: Threshold) -> list[str]:
+        """Where the design or the method's settings cannot reach it."""
+        run, tests = self.run, max(len(self._tested_p), 1)
+        if threshold == run.threshold and not run.settled_at:
+            return [note for note in run.notes if OUT_OF_REACH in note]
+        if not run.settled_at:
+            with suppress(InputError):  # settings of another version
+                return run.spec.allocator.cautions(threshold, tests, run.smallest_p)
+        return design_cautions(threshold, run.smallest_p)
+
+    def run_at(self, threshold: Threshold) -> Run:
+        """With the calls, statuses and cautions of this threshold."""
+        run, calls = self.run, self._calls_anew(threshold)
+        status = run.table["status"].mask(self._sampled, "ok").mask(calls.undecided, "undecided")
+        table: pd.DataFrame = run.table.assign(significant=calls.significant, status=status)
+        notes = [note for note in run.notes if OUT_OF_REACH not in note]
+        return replace(
+            run, table=table, threshold=threshold, notes=(*notes, *self.cautions(threshold)),
+            aimed_at=None if self.aim() == threshold else self.aim(),
+            remedy=run.remedy if threshold == run.threshold else "",
+        )  # fmt: skip
+
+
+def judged_at(run: Run, threshold: Threshold) -> Run:
+    return run if threshold == run.threshold else Judge(run).run_at(threshold)

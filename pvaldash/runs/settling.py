@@ -1,0 +1,87 @@
+"""Going on with a finished run, on its undecided tests alone."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pvaldash.allocators.base import Watcher
+from pvaldash.allocators.result import Result
+from pvaldash.allocators.settling import AmongOthers, Settling
+from pvaldash.allocators.tally import Tally
+from pvaldash.arrays import Bools, Ints
+from pvaldash.errors import InputError
+from pvaldash.runs.corrections import corrected_counts
+from pvaldash.runs.judging import Judge, judged_at
+from pvaldash.runs.record import Run, is_counted
+from pvaldash.sources.permutation import PermutationSource
+from pvaldash.statistics.base import Statistic
+from pvaldash.threshold import Threshold, q_values
+
+
+def settle(
+    run: Run, statistic: Statistic, threshold: Threshold, watch: Watcher | None = None
+) -> Run:
+    """`statistic` is the run's, on its data. No other test's estimate changes."""
+    started, run = time.perf_counter(), judged_at(run, threshold)
+    rows = np.flatnonzero(run.table["status"] == "undecided")
+    if not len(rows):
+        return run
+    _check_counts_stand(run, statistic)
+    before, source = run.table.iloc[rows], PermutationSource(statistic, run.seed).among(rows)
+    x, n = (before[name].to_numpy(np.int64) for name in ("exceedances", "permutations"))
+    counted, tally = is_counted(before), Tally(source)
+    tally.x[counted], tally.n[counted] = x[counted], n[counted]
+    # A sampler's draws are counted in n too, so its plain permutations are found by their hits.
+    hit = np.flatnonzero(~counted & (x > 0))
+    tally.draw(hit, n[hit], stop=x[hit])
+    tally.spent = 0
+
+    chained = ~counted & np.asarray(before.get("stage") == "samc")
+    each = np.where(counted | chained, 1, source.tilt_work(tally.all_tests))
+    steps = int(np.median(n[chained])) if chained.any() else 0
+    others = run.table["p_value"].drop(before.index).dropna().to_numpy()
+    aim = AmongOthers(threshold.value, threshold.fdr, others)
+    work = float(n @ np.where(np.isinf(each), 1, each))
+    result = Settling(work=work, steps=steps).run(source, aim, watch, tally)
+
+    more = replace(
+        run, table=_merged(run.table, rows, result, n - tally.n, counted), remedy="",
+        permutations=run.permutations + int(result.permutations),
+        settled_at=(*run.settled_at, threshold),
+        seconds=run.seconds and run.seconds + time.perf_counter() - started,
+    )  # fmt: skip
+    return Judge(more).run_at(threshold)
+
+
+def _check_counts_stand(run: Run, statistic: Statistic) -> None:
+    if run.design is None and (reasons := corrected_counts(statistic)):
+        raise InputError(
+            "This run was saved by pvaldash 0.1, and its counts cannot be continued: "
+            f"{'; '.join(reasons)}. Run it again on the Data page."
+        )
+
+
+def _merged(
+    table: pd.DataFrame, rows: Ints, result: Result, sampled: Ints, counted: Bools
+) -> pd.DataFrame:
+    """`sampled` are the draws and steps that the rows had before."""
+    table, (low, high), stages = table.copy(), result.interval(), result.estimates.columns["stage"]
+    if "stage" not in table:
+        place = list(table).index("effect") if "effect" in table else len(table.columns)
+        permuted = pd.Series("permutation", table.index, "str").where(table["p_value"].notna())
+        table.insert(place, "stage", permuted)
+    status = result.status(low, high)
+    # A sampler starts anew, and its estimate stands only where it is the better one.
+    old_low, old_high = (table[name].to_numpy()[rows] for name in ("p_low", "p_high"))
+    better = counted | ((high * old_low <= old_high * low) & (status != "not_converged"))
+    columns = {"p_value": result.p_value, "p_low": low, "p_high": high, "status": status}
+    columns |= {"stage": stages, "exceedances": result.x}
+    for name, values in columns.items():
+        table.loc[table.index[rows[better]], name] = values[better]
+    is_sampled = table["stage"].iloc[rows].isin(["tilted", "samc"]).to_numpy()
+    table.loc[table.index[rows], "permutations"] = result.n + sampled * is_sampled
+    tested = table["p_value"].notna()
+    table.loc[tested, "q_value"] = q_values(table["p_value"][tested].to_numpy())
+    return table

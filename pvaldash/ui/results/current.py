@@ -1,0 +1,120 @@
+"""Which run the Results page shows: the last one made or opened, or else the study's reference."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import streamlit as st
+
+from pvaldash.analysis.results.against_textbook import AgainstTextbook
+from pvaldash.analysis.results.table_query import TableQuery
+from pvaldash.analysis.results.view import RunView
+from pvaldash.runs.record import Run
+from pvaldash.runs.spec import RunSpec
+from pvaldash.statistics.registry import STATISTICS
+from pvaldash.ui import controls, state
+from pvaldash.ui.workload import Loaded
+
+if TYPE_CHECKING:
+    from pvaldash.statistics.base import Statistic
+
+CHOSEN_TEST = "shown"  # the setting: a row, from 1
+_RUN, _OPENED_BESIDE, _SHOWN = "real run", "saved run opened beside", "shown run"
+
+
+def keep_run(run: Run) -> None:
+    """One that was made on the study in use."""
+    st.session_state[_RUN] = run
+    st.session_state.pop(_OPENED_BESIDE, None)
+
+
+def replace_run(run: Run) -> None:
+    """The same run, taken further."""
+    st.session_state[_RUN] = run
+
+
+def open_saved_run(run: Run, loaded: Loaded | None) -> None:
+    """It stays until it is closed, or another study comes into use."""
+    st.session_state[_RUN], st.session_state[_OPENED_BESIDE] = run, loaded and loaded.key
+    controls.set_threshold(run.threshold)
+    state.put(CHOSEN_TEST, None)
+
+
+def is_saved_run(run: Run) -> bool:
+    return _OPENED_BESIDE in st.session_state and st.session_state.get(_RUN) is run
+
+
+def close_run() -> None:
+    for key in (_RUN, _OPENED_BESIDE, _SHOWN):
+        st.session_state.pop(key, None)
+    state.put(CHOSEN_TEST, None)
+
+
+def make_way_for(loaded: Loaded) -> None:
+    """A new upload replaces the run, unless it is the data that a saved run was waiting for."""
+    run = st.session_state.get(_RUN)
+    if run and loaded.job and not (is_saved_run(run) and run.digest == loaded.key[0]):
+        close_run()
+
+
+def is_of(run: Run, loaded: Loaded | None) -> bool:
+    """Whether it estimates the p-values that the other pages replay."""
+    return bool(
+        loaded and loaded.key == (run.digest, run.statistic, run.alternative, run.condition)
+    )
+
+
+def current_run(loaded: Loaded | None) -> Run | None:
+    run = st.session_state.get(_RUN)
+    if not (loaded and loaded.job):
+        return run
+    if run and is_saved_run(run):
+        stays = run.digest == loaded.key[0] or st.session_state[_OPENED_BESIDE] == loaded.key
+    else:
+        stays = bool(run and is_of(run, loaded))
+    return run if stays else loaded.reference_run()
+
+
+@dataclass(eq=False)
+class Shown:
+    """A run, with all that is worked out once for it."""
+
+    run: Run
+    loaded: Loaded | None
+
+    @cached_property
+    def view(self) -> RunView:
+        return RunView(self.run)
+
+    @cached_property
+    def textbook(self) -> AgainstTextbook | None:
+        return AgainstTextbook.of(self.view)
+
+    @cached_property
+    def query(self) -> TableQuery:
+        return TableQuery(self.view)
+
+    @cached_property
+    def statistic(self) -> "Statistic | None":
+        """The run's, if the study in use is its data."""
+        run, job = self.run, self.loaded and self.loaded.job
+        if not job or run.digest != job.dataset.digest or run.statistic not in STATISTICS:
+            return None
+        if run.only or not is_of(run, self.loaded):
+            spec = RunSpec(
+                statistic=run.statistic, alternative=run.alternative, condition=run.condition,
+                only=run.only,
+            )  # fmt: skip
+            job = type(job)(job.dataset, spec)
+        statistic = job.source.statistic
+        return statistic if np.array_equal(statistic.testable, self.view.tested) else None
+
+
+def shown_run(loaded: Loaded | None) -> Shown | None:
+    if (run := current_run(loaded)) is None:
+        return None
+    shown = st.session_state.get(_SHOWN)
+    if not (shown and shown.run is run and shown.loaded is loaded):
+        shown = st.session_state[_SHOWN] = Shown(run, loaded)
+    return shown

@@ -1,0 +1,69 @@
+"""The chosen test, in a panel that stays in view."""
+
+import numpy as np
+import streamlit as st
+
+from pvaldash.analysis.results.one_test import sample_null
+from pvaldash.analysis.results.sentences import about_test
+from pvaldash.charts.one_test import null_chart, values_chart
+from pvaldash.runs.judging import Calls
+from pvaldash.runs.record import Run
+from pvaldash.text import for_markdown
+from pvaldash.ui import cache, display, shell, state
+from pvaldash.ui.results.current import CHOSEN_TEST, Shown, is_of
+
+_ANNOTATIONS_SHOWN, _LONGEST = 8, 120
+_SYMBOLS = {"t": "t", "normal": "z", "F": "F", "χ²": "χ²"}
+
+
+def chosen_row(shown: Shown) -> int:
+    """The smallest p-value, until another is chosen. A row past the end was of another run."""
+    best, rows = int(shown.view.order[0]), len(shown.view.p)
+    return state.get(
+        CHOSEN_TEST, best, lambda text: int(text) - 1 if 0 < int(text) <= rows else best
+    )
+
+
+def _score_name(run: Run, observed: float, score: float) -> str:
+    symbol = _SYMBOLS.get(run.textbook, "Statistic")
+    if run.alternative == "less":
+        return f"−{symbol}"
+    has_sign = symbol in ("t", "z") or observed != score
+    return f"|{symbol}|" if has_sign and run.alternative == "two-sided" else symbol
+
+
+def show(shown: Shown, calls: Calls, row: int) -> None:
+    view, run, statistic = shown.view, shown.run, shown.statistic
+    test = run.table.iloc[row]
+    st.subheader(for_markdown(view.labels(np.array([row]))[0]), anchor=False)
+    st.markdown(for_markdown(about_test(view, calls, row)))
+    if statistic is None:
+        st.info(
+            "Its values and its permutation null need the run's data. Upload "
+            f"{for_markdown(run.data)} on the Data page, read as it was for this run."
+        )
+    else:
+        if values := values_chart(statistic.dataset, row):
+            display.chart(values)
+        if view.tested[row]:
+            key = "null", run.digest, run.statistic, run.alternative, run.condition, run.only
+            null = cache.remember(
+                (*key, run.seed, row), lambda: sample_null(statistic, row, run.seed)
+            )
+            display.chart(null_chart(null, _score_name(run, test["statistic"], null.observed)))
+            _links(shown, row)
+    known = [name for name in view.annotations if str(test[name]) not in ("", test["test"])]
+    facts = [f"{name}: {str(test[name])[:_LONGEST]}" for name in known[:_ANNOTATIONS_SHOWN]]
+    if statistic and run.design and (run.design.covariates or run.design.strata):
+        facts.insert(0, "The values are drawn unadjusted")
+    if facts:
+        display.caption(" · ".join(facts))
+
+
+def _links(shown: Shown, row: int) -> None:
+    """Those pages count the testable rows of the study in use."""
+    if is_of(shown.run, shown.loaded) and not shown.run.only:
+        position, kept = int(shown.view.tested[: row + 1].sum()), state.current()
+        with st.container(horizontal=True, gap="xsmall"):
+            shell.link("posteriors", "Open in Posteriors", kept | {"test": position})
+            shell.link("samc", "Open in SAMC", kept | {"example": "row", "row": position})

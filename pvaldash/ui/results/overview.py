@@ -1,0 +1,145 @@
+"""The top of the Results page: what was found, what to beware of, and what to do next."""
+
+import streamlit as st
+
+from pvaldash.analysis.results.sentences import what_was_found, what_was_tested
+from pvaldash.data.findings import warnings_among
+from pvaldash.errors import InputError
+from pvaldash.readers.samples import SAMPLES
+from pvaldash.report.pins import Pin
+from pvaldash.runs.judging import OUT_OF_REACH, Calls, judged_at
+from pvaldash.runs.record import SUFFIX, Run, dump_run
+from pvaldash.runs.storage import parse_run
+from pvaldash.runs.tables import to_csv
+from pvaldash.text import counted, for_markdown
+from pvaldash.ui import controls, display, shell
+from pvaldash.ui.progress import cancel_button, progress
+from pvaldash.ui.report import pins
+from pvaldash.ui.results import current
+from pvaldash.ui.results.current import Shown
+from pvaldash.ui.workload import Loaded
+
+_OFFERED = ("expression", "genotypes", "batches")
+
+
+def description(shown: Shown) -> str:
+    run, loaded = shown.run, shown.loaded
+    name = loaded.listed.name if loaded and current.is_of(run, loaded) else run.data
+    how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
+    how = "Exact p-values, by enumeration" if shown.view.is_exact else how
+    return f"{name}. {how}.{' A saved run.' * current.is_saved_run(run)}"
+
+
+def nothing_yet(loaded: Loaded | None) -> None:
+    in_use = "A list of p-values" if loaded else "A simulation"
+    st.info(
+        f"{in_use} is in use, and has no samples to permute. Upload a study, try a sample, or "
+        "open a saved run: its calls, charts and tests then appear here."
+    )
+    shell.link("data", "Upload a study")
+    for key in _OFFERED:
+        shell.link("results", SAMPLES[key].title, {"data": key})
+    saved_run_uploader(loaded)
+
+
+def saved_run_uploader(loaded: Loaded | None) -> None:
+    key = f"run to open {st.session_state.get('runs opened', 0)}"
+
+    def open_file() -> None:
+        # A new key empties the uploader.
+        st.session_state["runs opened"] = st.session_state.get("runs opened", 0) + 1
+        if file := st.session_state[key]:
+            try:
+                current.open_saved_run(parse_run(file.getvalue(), file.name), loaded)
+            except InputError as error:
+                st.session_state["run refused"] = str(error)
+
+    st.file_uploader(f"Open a saved run ({SUFFIX})", key=key, on_change=open_file)
+    if refusal := st.session_state.pop("run refused", None):
+        display.error(refusal)
+
+
+def sentence(shown: Shown, calls: Calls) -> None:
+    count, rest = what_was_found(shown.view, calls)
+    tested = for_markdown(what_was_tested(shown.run))
+    display.sentence(f"{tested} **{count}**{rest}")
+
+
+def cautions(shown: Shown, calls: Calls) -> None:
+    view, run = shown.view, shown.run
+    for finding in warnings_among(run.notes):
+        display.finding(finding)
+    display.warnings(view.cautions(calls.threshold))
+    aim = run.settled_at[-1] if run.settled_at else view.aim()
+    if aim and aim != calls.threshold and not view.is_exact:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.info(
+                f"This run was aimed at {aim}, not at {calls.threshold}, so the p-values near "
+                "this threshold got less effort."
+            )
+            st.button(f"Back to {aim}", on_click=controls.set_threshold, args=(aim,))
+
+
+def notes(run: Run) -> None:
+    findings = warnings_among(run.notes)
+    if plain := [note for note in run.notes if note not in findings and OUT_OF_REACH not in note]:
+        display.caption(" ".join(plain))
+
+
+def actions(shown: Shown, calls: Calls) -> None:
+    def judged() -> Run:
+        return judged_at(shown.run, calls.threshold)
+
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        settling = calls.undecided.any() and st.button(
+            "Settle the undecided", icon=":material/play_arrow:", disabled=shown.statistic is None,
+            help="Spends several times as much on those tests alone, going on from their counts."
+            if shown.statistic else "This needs the run's data. Upload them on the Data page.",
+        )  # fmt: skip
+        display.download(
+            "Download results", lambda: to_csv(judged().table, for_spreadsheet=True),
+            "results.csv", "text/csv", help="Every test as CSV, with its annotations.",
+        )  # fmt: skip
+        display.download(
+            "Save the run", lambda: dump_run(judged()), f"run{SUFFIX}", icon=":material/save:",
+            help="With its settings, seed and versions. It opens here and in reports.",
+        )  # fmt: skip
+        help = "Keeps this run at this threshold, and opens the report."
+        reporting = st.button("Pin to the report", icon=":material/keep:", help=help)
+    if reporting:
+        pins.add([Pin(judged())])
+        shell.go_to("report")
+    if settling:
+        _settle(shown, calls)
+
+
+def _settle(shown: Shown, calls: Calls) -> None:
+    from pvaldash.runs.settling import settle
+
+    assert shown.statistic
+    cancel_button()
+    try:
+        with progress("Settling the undecided") as watch:
+            run = settle(shown.run, shown.statistic, calls.threshold, watch)
+    except InputError as error:
+        display.error(error)
+        return
+    current.replace_run(run)
+    left = int((run.table["status"] == "undecided").sum())
+    st.toast(
+        f"After {counted(run.permutations - shown.run.permutations, 'more permutation')}, the "
+        f"undecided went from {calls.undecided.sum():,} to {left:,}.", duration="long",
+    )  # fmt: skip
+    st.rerun()
+
+
+def other_runs(shown: Shown) -> None:
+    with st.container(horizontal=True, vertical_alignment="center"):
+        with st.popover("Open a saved run", icon=":material/folder_open:", type="tertiary"):
+            saved_run_uploader(shown.loaded)
+        if current.is_saved_run(shown.run):
+            st.button(
+                "Close it", on_click=current.close_run, type="tertiary", icon=":material/close:"
+            )
+        elif shown.loaded and shown.loaded.job:
+            shell.link("data", "Run another method", icon=":material/replay:")
