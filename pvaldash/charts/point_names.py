@@ -27,13 +27,20 @@ def _pixels(chart: Chart, x: ArrayLike, y: ArrayLike) -> Floats:
     return np.column_stack([across, down])
 
 
+def _obstacles(chart: Chart) -> Floats:
+    """The points, and points along each level rule."""
+    found = [_pixels(chart, one["x"], one["y"]) for one in chart.traces if "marker" in one]
+    across = np.linspace(0, _WIDTH, 50)
+    for rule in (shape for shape in chart.shapes if shape["yref"] == "y"):
+        found.append(
+            np.column_stack([across, np.full(50, _pixels(chart, [1], [rule["y0"]])[0, 1])])
+        )
+    return np.vstack([np.empty((0, 2)), *found])
+
+
 def name_points(chart: Chart, names: Sequence[str], x: Floats, y: Floats) -> None:
     """Call it after the points are drawn, on a chart whose axes have ranges."""
-    drawn = [_pixels(chart, one["x"], one["y"]) for one in chart.traces if "marker" in one]
-    points, corner = (
-        np.vstack([np.empty((0, 2)), *drawn]),
-        np.array([_WIDTH, chart.height - _MARGINS]),
-    )
+    points, corner = _obstacles(chart), np.array([_WIDTH, chart.height - _MARGINS])
     taken: list[tuple[Floats, Floats]] = []
     for name, at, at_x, at_y in zip(names, _pixels(chart, x, y), x, y, strict=True):
         half = np.array([_LETTER * len(name) + 6, _LINE]) / 2

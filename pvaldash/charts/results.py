@@ -96,9 +96,9 @@ def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Cha
         across = axis(title, low - margin, high + margin, exponentformat="SI")
         chart = Chart("How large are the effects, and how sure?", across, y)
         _add_by_call(chart, view, calls, rows, x[rows])
+    chart.rule("y", calls.level, str(calls.threshold))
     best = view.order[:_NAMED]
     _name_points(chart, view, best[calls.significant[best]], x)
-    chart.rule("y", calls.level, str(calls.threshold))
     if chosen is not None:
         _ring(chart, x[chosen], view.drawn_p[chosen])
     return chart
@@ -108,7 +108,7 @@ def run_qq_chart(view: RunView, calls: Calls) -> Chart:
     title = "More small p-values than chance gives?"
     chart, ranks, expected = empty_qq_chart(title, len(view.order), _lowest(view, calls), 300, 300)
     _add_by_call(chart, view, calls, view.order[ranks], expected)
-    chart.rule("y", calls.level, str(calls.threshold), low=True)
+    chart.rule("y", calls.level, str(calls.threshold), low=calls.significant.mean() < 0.05)
     return chart
 
 
@@ -123,7 +123,8 @@ def textbook_chart(
         True,
         "%{text}<br>permutation %{y:.3g}<br>textbook %{x:.3g}<extra></extra>",
     )
-    chart.diagonal(min(lowest, lowest_here), "No change", faded(NEUTRAL, 0.7), width=1.5)
+    ink = faded(NEUTRAL, 0.7)
+    chart.diagonal(min(lowest, lowest_here), "No change", ink, width=1.5, showlegend=False)
     differs, undecided = changes.differs[rows], calls.undecided[rows]
     kinds: list[tuple[Bools, str, str, int, Spec]] = [
         (~differs & ~undecided, "Same call", NEUTRAL, 6, {}),
@@ -145,9 +146,9 @@ def textbook_chart(
             hovertemplate=hover,
             symbol="star",
         )
-    _name_points(chart, view, changes.labelled, x)
     chart.rule("y", calls.level)
     chart.rule("x", changes.textbook_level, str(calls.threshold), low=True)
+    _name_points(chart, view, changes.labelled, x)
     if chosen is not None:
         _ring(chart, x[chosen], view.drawn_p[chosen])
     return chart

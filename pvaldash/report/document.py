@@ -17,11 +17,11 @@ from pvaldash.data.findings import warnings_among
 from pvaldash.report.details import details
 from pvaldash.report.methods import methods_paragraph, references
 from pvaldash.report.pins import Pin, comparable_groups, named
-from pvaldash.report.real import is_exact, real_section
+from pvaldash.report.real import real_section
 from pvaldash.report.section import Section
 from pvaldash.report.simulated import simulated_section
 from pvaldash.report.simulated_run import SimulatedRun
-from pvaldash.runs.record import Run, current_versions
+from pvaldash.runs.record import Run, current_versions, is_exact
 from pvaldash.runs.tables import to_csv
 from pvaldash.text import joined
 

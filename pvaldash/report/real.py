@@ -20,7 +20,7 @@ from pvaldash.report.charts import agreement_chart, p_values_chart, told_apart
 from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.runs.judging import OUT_OF_REACH
-from pvaldash.runs.record import Run, positive_p
+from pvaldash.runs.record import Run, is_exact, positive_p
 from pvaldash.text import counted, duration, joined, probability, signed
 from pvaldash.threshold import Threshold
 
@@ -36,11 +36,6 @@ _COLUMNS = COST_COLUMNS | {
     "False negatives": Column("Tests that the exact p-values call significant and it does not."),
     "Disputed": Column("Tests that it calls significant and at least one other run does not."),
 }
-
-
-def is_exact(run: Run) -> bool:
-    status = set(run.table["status"].unique())
-    return "exact" in status and status <= {"exact", "untestable"}
 
 
 def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
@@ -68,6 +63,8 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
     charts: list[Chart] = []
     if len(p):
         findings, change = _findings(view, threshold, single=len(runs) == 1)
+        drawn = next((name for name, run in runs.items() if run is basis), "the exact run")
+        conclusion += f" The first charts are of {drawn}." * (len(runs) > 1 or drawn not in runs)
         conclusion += f" {change}" * bool(change)
         estimates = {name: positive_p(run)[tested] for name, run in runs.items()}
         others = {name: values for name, values in estimates.items() if runs[name] is not basis}

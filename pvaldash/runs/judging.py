@@ -13,7 +13,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.result import covers
 from pvaldash.arrays import Bools, Floats
 from pvaldash.errors import InputError
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, is_exact
 from pvaldash.threshold import Threshold
 
 OUT_OF_REACH = "cannot reach"  # in a note that holds for one threshold only
@@ -39,7 +39,7 @@ class Judge:
         self.tested = ~np.isnan(self.p)
         self._sampled = table["status"].isin(["ok", "undecided"]).to_numpy()
         self.unconverged = (table["status"] == "not_converged").to_numpy()
-        self.is_exact = bool(self.tested.any() and not (self._sampled | self.unconverged).any())
+        self.is_exact = is_exact(run)
         details = run.details
         self._floor = np.zeros(len(table)) if details is None else details["p_floor"].to_numpy()
 

@@ -191,6 +191,11 @@ def positive_p(run: Run) -> Floats:
     return np.where(unresolved, np.fmax(p, 1 / (np.maximum(n, 0) + 1)), p)
 
 
+def is_exact(run: Run) -> bool:
+    status = set(run.table["status"].unique())
+    return "exact" in status and status <= {"exact", "untestable"}
+
+
 def is_counted(table: pd.DataFrame) -> Bools:
     """The rows whose p-values come from plain permutations."""
     if "stage" not in table:

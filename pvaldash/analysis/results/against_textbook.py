@@ -76,7 +76,11 @@ class AgainstTextbook:
         if count:
             gained = int((changes.differs & calls.significant).sum())
             ways = {"permutation": gained, table: count - gained}
-            only = [f"{n:,} significant only by {way}" for way, n in ways.items() if n]
+            only = [
+                f"{n:,} " * (n < count) + f"significant only by {way}"
+                for way, n in ways.items()
+                if n
+            ]
             names = view.labels(changes.named, short=True)
             names += [f"{count - len(names):,} more"] * (count > len(names))
             text = (
@@ -88,10 +92,10 @@ class AgainstTextbook:
             text = f"Permuting changed no call: {table} gives the same ones."
         if (row := changes.widest) is not None:
             at_floor = view.p[row] <= view.run.smallest_p * (1 + 1e-9)
+            floor = ", the least that this design allows" * bool(at_floor)
             text += (
                 f" The widest gap is at {view.labels(np.array([row]), short=True)[0]}: "
-                f"{probability(view.drawn_p[row])} by permutation"
-                f"{', the least that this design allows' * bool(at_floor)}, and {probability(self.p[row])} "
-                f"by {table}."
+                f"{probability(view.drawn_p[row])} by permutation{floor}, and "
+                f"{probability(self.p[row])} by {table}."
             )
         return text

@@ -38,7 +38,7 @@ def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
         states.append(f"{counted(int(view.unconverged.sum()), 'estimate')} did not converge")
     if untestable := len(view.p) - tested:
         states.append(f"{counted(untestable, 'more row')} could not be tested")
-    rest += f" {joined(states)}."
+    rest += f" {'; '.join(states)}."
     if warnings := len(warnings_among(view.run.notes)):
         rest += f" Read the {'warning' if warnings == 1 else f'{warnings} warnings'} below first."
     return count, rest
@@ -52,8 +52,8 @@ def effect_name(run: Run, kind: str) -> str:
     """What docs/results.md says of the column, for this run."""
     design = run.design
     if design and design.trait:
-        of_snps = kind == "genotypes"
-        return f"{design.trait} per allele" if of_snps else f"Slope per unit of {design.trait}"
+        slope = "Change in {} per allele" if kind == "genotypes" else "Slope per unit of {}"
+        return slope.format(design.trait)
     if design and len(design.groups) > 2:
         return "Highest mean less the lowest"
     if kind == "genotypes":
@@ -81,7 +81,7 @@ def about_test(view: RunView, calls: Calls, row: int) -> str:
         call += ", but its estimate did not converge"
     elif calls.undecided[row]:
         call = "undecided, as that covers the threshold"
-    text += f". It is {call}; its q-value is {probability(view.q[row])}."
+    text += f". It is {call}; q is {probability(view.q[row])}."
     if np.isfinite(effect := test.get("effect", np.nan)):
         text += f" {effect_name(view.run, view.kind)}: {signed(effect)}."
     return text

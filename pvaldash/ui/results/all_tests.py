@@ -37,7 +37,7 @@ def signals(shown: Shown, calls: Calls, chosen: int) -> None:
     if drawn < len(shown.view.order):
         many = calls.significant.sum() > MOST_KEPT
         kept = f"The {MOST_KEPT:,} smallest p-values are" if many else "Every significant test is"
-        thinning = f" {kept} drawn; elsewhere one point stands for those that it would hide."
+        thinning = f" {kept} drawn, and the crowd is thinned."
     st.caption(f"Click a point to see its test.{thinning}")
 
 
@@ -122,7 +122,8 @@ def _grid(shown: Shown, calls: Calls, rows: Ints, titles: dict[str, str]) -> Non
         for name in map(names.__getitem__, selection["columns"]):
             again = st.session_state[_SORT] == name and not st.session_state[_DESCENDING]
             st.session_state[_SORT], st.session_state[_DESCENDING] = name, again
-            st.session_state[_TABLE] = {"selection": {"columns": [], "cells": []}}
+        # Or a click on the same cell, after a search has changed its test, would go unheard.
+        st.session_state[_TABLE] = {"selection": {"columns": [], "cells": []}}
 
     config = {
         key: st.column_config.NumberColumn(

@@ -54,7 +54,7 @@ def close_run() -> None:
 def make_way_for(loaded: Loaded) -> None:
     """A new upload replaces the run, unless it is the data that a saved run was waiting for."""
     run = st.session_state.get(_RUN)
-    if run and loaded.job and not (is_saved_run(run) and run.digest == loaded.key[0]):
+    if loaded.job and not (run and is_saved_run(run) and run.digest == loaded.key[0]):
         close_run()
 
 

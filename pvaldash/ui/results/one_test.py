@@ -55,7 +55,7 @@ def show(shown: Shown, calls: Calls, row: int) -> None:
     known = [name for name in view.annotations if str(test[name]) not in ("", test["test"])]
     facts = [f"{name}: {str(test[name])[:_LONGEST]}" for name in known[:_ANNOTATIONS_SHOWN]]
     if statistic and run.design and (run.design.covariates or run.design.strata):
-        facts.insert(0, "The values are drawn unadjusted")
+        st.caption("The values are drawn without adjusting for strata or covariates.")
     if facts:
         display.caption(" · ".join(facts))
 

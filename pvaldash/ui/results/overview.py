@@ -26,6 +26,7 @@ def description(shown: Shown) -> str:
     run, loaded = shown.run, shown.loaded
     name = loaded.listed.name if loaded and current.is_of(run, loaded) else run.data
     how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
+    how += ", aimed at no one threshold" * (not (shown.view.aim() or run.settled_at))
     how = "Exact p-values, by enumeration" if shown.view.is_exact else how
     return f"{name}. {how}.{' A saved run.' * current.is_saved_run(run)}"
 
@@ -106,6 +107,8 @@ def actions(shown: Shown, calls: Calls) -> None:
         )  # fmt: skip
         help = "Keeps this run at this threshold, and opens the report."
         reporting = st.button("Pin to the report", icon=":material/keep:", help=help)
+    if said := st.session_state.pop("settled", None):
+        st.success(said)
     if reporting:
         pins.add([Pin(judged())])
         shell.go_to("report")
@@ -126,10 +129,9 @@ def _settle(shown: Shown, calls: Calls) -> None:
         return
     current.replace_run(run)
     left = int((run.table["status"] == "undecided").sum())
-    st.toast(
-        f"After {counted(run.permutations - shown.run.permutations, 'more permutation')}, the "
-        f"undecided went from {calls.undecided.sum():,} to {left:,}.", duration="long",
-    )  # fmt: skip
+    spent = counted(run.permutations - shown.run.permutations, "more permutation")
+    said = f"After {spent}, the undecided went from {calls.undecided.sum():,} to {left:,}."
+    st.session_state["settled"] = said
     st.rerun()
 
 
