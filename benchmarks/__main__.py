@@ -2,7 +2,10 @@ import argparse
 import runpy
 import sys
 
-SPEED = ("kernels", "default_method", "regression", "growth", "reading", "dashboard", "classroom")
+SPEED = (
+    "kernels", "default_method", "regression", "growth", "reading", "dashboard", "results_page",
+    "classroom",
+)  # fmt: skip
 ACCURACY = ("calibration", "equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size")
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Use an idle machine.")

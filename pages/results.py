@@ -20,7 +20,8 @@ with heading, st.container(key="run-heading", horizontal=True, vertical_alignmen
 
 left, right = display.panels()
 with left:
-    calls = shown.view.calls(controls.threshold_controls(any_value=True))
+    shown.threshold = controls.threshold_controls(any_value=True)
+calls = shown.view.calls(shown.threshold)
 with right:
     overview.sentence(shown, calls)
     overview.actions(shown, calls)

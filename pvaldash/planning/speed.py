@@ -28,7 +28,7 @@ from pvaldash.planning.stand_in import write_genotypes, write_measurements
 from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
 from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
 from pvaldash.readers.load import load
-from pvaldash.runs.record import result_table
+from pvaldash.runs.columns import result_table
 from pvaldash.runs.tables import to_csv
 from pvaldash.sources.base import Source
 from pvaldash.statistics.base import Recipe

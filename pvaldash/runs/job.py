@@ -22,7 +22,8 @@ from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.checkpoint import Checkpoint
-from pvaldash.runs.record import Run, result_details, result_table
+from pvaldash.runs.columns import result_details, result_table
+from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Recipe

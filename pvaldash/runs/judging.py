@@ -40,8 +40,7 @@ class Judge:
         self._sampled = table["status"].isin(["ok", "undecided"]).to_numpy()
         self.unconverged = (table["status"] == "not_converged").to_numpy()
         self.is_exact = is_exact(run)
-        details = run.details
-        self._floor = np.zeros(len(table)) if details is None else details["p_floor"].to_numpy()
+        self._floor = run.details.p_floor if run.details else np.zeros(len(table))
 
     @cached_property
     def _tested_p(self) -> Floats:

@@ -3,33 +3,27 @@
 from dataclasses import dataclass, field, fields
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from pydantic import ConfigDict, Field, create_model
 
 from pvaldash.allocators.registry import METHODS
-from pvaldash.allocators.result import Result
-from pvaldash.arrays import Bools, Floats
+from pvaldash.arrays import Floats
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.archive import pack
+from pvaldash.runs.columns import RowDetails, is_counted
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv
 from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import amount, counted, joined
-from pvaldash.threshold import Threshold, q_values
-
-if TYPE_CHECKING:
-    from pvaldash.statistics.base import Statistic
+from pvaldash.threshold import Threshold
 
 SUFFIX, RUN_FORMAT, VERSION, TABLE_MEMBER = ".pvaldash", "pvaldash run", 1, "results.csv"
-DETAILS_MEMBER, DETAILS = "details.csv", ["p_textbook", "p_floor"]
-STATUSES = ("ok", "exact", "undecided", "not_converged", "untestable")
-_RESERVED = ("stage", "p_adjusted", *DETAILS)
+DETAILS_MEMBER = "details.csv"
 Count = Annotated[int, Field(ge=0, lt=2**63)]  # a saved run is checked against `Run`'s types
 
 
@@ -80,7 +74,7 @@ class Run:
     design: DesignSummary | None = None  # None in a run that pvaldash 0.1 saved
     remedy: str = ""  # what would settle the undecided tests
     files: tuple[Path, ...] = ()  # that were read, and that `save` will not replace; not stored
-    details: pd.DataFrame | None = None  # DETAILS for each test; None in an older saved run
+    details: RowDetails | None = None  # None in an older saved run
     kind: str = ""  # of the data
     textbook: str = ""  # the distribution that gave p_textbook, if the statistic has one
     smallest_p: Annotated[float, Field(ge=0, le=1)] = 0.0  # that the design allows
@@ -175,8 +169,9 @@ def dump_run(run: Run) -> bytes:
     kinds = {"b": "flag", "i": "count", "f": "number"}
     columns = {name: kinds.get(column.dtype.kind, "text") for name, column in run.table.items()}
     header = SavedHeader(**vars(run), columns=columns, rows=len(run.table))
-    tables = {TABLE_MEMBER: run.table, DETAILS_MEMBER: run.details}
-    members = {name: to_csv(table) for name, table in tables.items() if table is not None}
+    members = {TABLE_MEMBER: to_csv(run.table)}
+    if run.details:
+        members[DETAILS_MEMBER] = to_csv(run.details.table())
     return pack(RUN_FORMAT, VERSION, header.model_dump(), members)
 
 
@@ -194,53 +189,3 @@ def positive_p(run: Run) -> Floats:
 def is_exact(run: Run) -> bool:
     status = set(run.table["status"].unique())
     return "exact" in status and status <= {"exact", "untestable"}
-
-
-def is_counted(table: pd.DataFrame) -> Bools:
-    """The rows whose p-values come from plain permutations."""
-    if "stage" not in table:
-        return np.ones(len(table), bool)
-    return (table["stage"] == "permutation").to_numpy()
-
-
-def annotation_names(table: pd.DataFrame) -> list[str]:
-    """The columns that come from the input."""
-    names = list(table.columns)
-    return names[names.index("effect") + 1 :] if "effect" in names else []
-
-
-def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
-    """The method saw only the testable rows."""
-    tests, rows = statistic.dataset.tests, np.flatnonzero(statistic.testable)
-    low, high = result.interval()
-    columns = {
-        "exceedances": pd.array(result.x, "Int64"),
-        "permutations": pd.array(result.n, "Int64"),
-        "p_value": result.p_value,
-        "p_low": low,
-        "p_high": high,
-        "q_value": q_values(result.p_value),
-        "significant": result.significant,
-        "status": result.status(low, high),
-        **result.estimates.columns,
-        "effect": statistic.effects[rows],
-    }
-    table = pd.DataFrame(columns, index=rows).reindex(np.arange(len(tests)))
-    table["significant"] = np.isin(np.arange(len(tests)), rows[result.significant])
-    table["status"] = table["status"].astype("str").fillna("untestable")
-    table.insert(0, "test", pd.array(tests, "str"))
-    table.insert(1, "statistic", statistic.observed)
-    for name, texts in statistic.dataset.test_columns.items():
-        while name in table or name in _RESERVED:
-            name += "_input"
-        table[name] = pd.array(pa.array(texts, pa.large_string()), "str")
-    return table.reset_index(drop=True)
-
-
-def result_details(result: Result, statistic: "Statistic") -> tuple[pd.DataFrame, str]:
-    """What judging the run again takes, beyond its table; and the textbook's distribution."""
-    values, testable = np.full((2, len(statistic.observed)), np.nan), statistic.testable
-    if textbook := statistic.textbook():
-        values[0, testable] = textbook.p[testable]
-    values[1, testable] = result.floor
-    return pd.DataFrame(values.T, columns=DETAILS), textbook.law if textbook else ""

@@ -12,9 +12,10 @@ from pvaldash.allocators.settling import AmongOthers, Settling
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Ints
 from pvaldash.errors import InputError
+from pvaldash.runs.columns import is_counted
 from pvaldash.runs.corrections import corrected_counts
 from pvaldash.runs.judging import Judge, judged_at
-from pvaldash.runs.record import Run, is_counted
+from pvaldash.runs.record import Run
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Statistic
 from pvaldash.threshold import Threshold, q_values

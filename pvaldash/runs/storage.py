@@ -13,18 +13,16 @@ from pydantic import ValidationError
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.runs.archive import DamagedError, unpack
+from pvaldash.runs.columns import DETAILS, STATUSES, RowDetails, annotation_names
 from pvaldash.runs.corrections import saved_run_notes
 from pvaldash.runs.record import (
-    DETAILS,
     DETAILS_MEMBER,
     RUN_FORMAT,
-    STATUSES,
     SUFFIX,
     TABLE_MEMBER,
     VERSION,
     Run,
     SavedHeader,
-    annotation_names,
 )
 
 _TYPES = {"text": pa.string(), "number": pa.float64(), "count": pa.int64(), "flag": pa.bool_()}
@@ -119,10 +117,10 @@ def _check_p_values(p: pd.DataFrame) -> None:
         raise DamagedError("its table has a p-value outside 0 to 1")
 
 
-def _details(content: bytes, table: pd.DataFrame) -> pd.DataFrame:
+def _details(content: bytes, table: pd.DataFrame) -> RowDetails:
     details = _read(content, dict.fromkeys(DETAILS, "number"), len(table)).to_pandas()
     _check_p_values(details)
-    return details
+    return RowDetails(*(details[name].to_numpy() for name in DETAILS))
 
 
 def _table(content: bytes, header: Any) -> pd.DataFrame:

@@ -156,7 +156,7 @@ class Visitor:
 
     def adopt(self):
         self.page.get_by_role("button", name="Run permutations and use this study").click()
-        self.page.get_by_text("replayed from their").first.wait_for()
+        self.page.get_by_role("button", name="Download results").wait_for()
 
     def is_calm(self):
         failures = self.page.get_by_test_id("stException").or_(

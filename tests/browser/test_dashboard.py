@@ -207,6 +207,8 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, server, tmp
         page.get_by_role("button", name="Download results").click()
     assert pd.read_csv(download.value.path()).test[2] == "'=1+1"
 
+    owner.go("Data")
+    page.get_by_text("In use: __mine__.csv").wait_for()
     owner.upload(tmp_path / "bad.csv")
     expect(page.get_by_test_id("stAlert")).to_contain_text("**two**")
     expect(page.get_by_text("In use: __mine__.csv")).to_be_visible()
@@ -239,6 +241,7 @@ def test_an_ambiguous_file_offers_the_choice_and_a_run_can_be_cancelled(visitor,
     page.keyboard.press("Escape")
     expect(page.get_by_role("cell", name="z (15) against x (15)")).to_be_visible()
     visitor.adopt()
+    visitor.go("Data")
     page.get_by_role("button", name="Run Uniform").click()
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()

@@ -26,8 +26,11 @@ def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browse
     visitor.upload(write_study(tmp_path / "study.csv"))
     visitor.adopt()
     visitor.settle()
-    click(visitor, "Pin this run")  # the exact p-values
+    click(visitor, "Pin to the report")  # the exact p-values
+    expect(page.get_by_text("1 run pinned")).to_be_visible()
+    visitor.go("Data")
     click(visitor, "Run Besag–Clifford")
+    expect(page.get_by_text("Besag–Clifford, seed 1")).to_be_visible()
 
     visitor.go("Plan")
     expect(page.get_by_test_id("stMain").locator("blockquote").first).to_be_visible()
@@ -54,11 +57,13 @@ def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browse
         report.on("dialog", trouble.append)
         report.goto((tmp_path / "report.html").as_uri())
         figures = report.locator("figure").all()
-        assert len(figures) == 5
+        assert len(figures) == 7
         for figure in figures:
             expect(figure.locator(".cartesianlayer .trace").first).to_be_attached()
         assert report.locator("header .note").all_text_contents() == [NOTE]
         assert IDENTIFIER in report.get_by_role("rowheader").all_text_contents()
+        assert IDENTIFIER in figures[0].locator(".annotation-text").all_text_contents()
+        del figures[:2]  # those of the Results page
         assert NAME in figures[0].locator(".legendtext").all_text_contents()
         figures[0].locator(".plot").evaluate(
             "plot => Plotly.Fx.hover(plot, [{curveNumber: 1, pointNumber: 0}])"

@@ -119,7 +119,9 @@ def test_pins_are_bounded(open_page, monkeypatch):
 def test_a_replay_and_a_run_on_a_sample_are_repeated_by_their_commands(open_page, tmp_path):
     app = open_page("data", {"data": "expression", "methods": "jensen,buap", "run": "besag"})
     press(app, "Run Besag–Clifford")
-    press(app, "Pin this run")
+    app.switch_page("pages/results.py")
+    app.again()
+    press(app, "Pin to the report")
     app.switch_page("pages/compare.py")
     app.again()
     press(app, "Pin this comparison")

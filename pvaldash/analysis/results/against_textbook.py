@@ -42,7 +42,7 @@ class AgainstTextbook:
         run = view.run
         if run.details is None or not run.textbook:
             return None
-        compared = cls(view, run.details["p_textbook"].to_numpy())
+        compared = cls(view, run.details.p_textbook)
         return compared if len(compared.rows) else None
 
     def _widest_first(self, rows: Ints) -> tuple[Ints, Floats]:

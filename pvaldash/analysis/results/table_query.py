@@ -21,8 +21,8 @@ class TableQuery:
     def __init__(self, view: RunView) -> None:
         self.view, run = view, view.run
         self.table = run.table.copy(deep=False)
-        if run.textbook and run.details is not None:
-            self.table.insert(0, "p_textbook", run.details["p_textbook"])
+        if run.textbook and run.details:
+            self.table["p_textbook"] = run.details.p_textbook
         self._sorted = cache(self._sort)
         self._found: tuple[str, Bools] | None = None
 

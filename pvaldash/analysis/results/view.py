@@ -8,8 +8,9 @@ import pandas as pd
 from pvaldash.analysis.results.genome import Genome, place_tests
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.vocabulary import is_gene_description, is_gene_symbol
+from pvaldash.runs.columns import annotation_names
 from pvaldash.runs.judging import Calls, Judge
-from pvaldash.runs.record import Run, annotation_names, positive_p
+from pvaldash.runs.record import Run, positive_p
 from pvaldash.statistics.registry import STATISTICS
 
 SMALLEST_DRAWN = 1e-300

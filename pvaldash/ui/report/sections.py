@@ -11,7 +11,6 @@ from pvaldash.report.details import details
 from pvaldash.report.document import DEFAULT_TITLE, render
 from pvaldash.report.pins import LONGEST_NAME, Pin, default_name
 from pvaldash.report.section import Section, Table
-from pvaldash.runs.judging import judged_at
 from pvaldash.runs.record import SUFFIX
 from pvaldash.runs.storage import parse_run
 from pvaldash.text import counted, for_markdown
@@ -19,7 +18,7 @@ from pvaldash.ui import controls, display, shell, state, widgets
 from pvaldash.ui.compare.contest import Contest
 from pvaldash.ui.compare.controls import COMPARED, budget_control, entrant_of
 from pvaldash.ui.report import pins
-from pvaldash.ui.results.current import current_run
+from pvaldash.ui.results.current import run_as_last_shown
 from pvaldash.ui.workload import current_loaded, current_workload
 
 
@@ -78,11 +77,9 @@ def ways_to_pin(comparison: Sequence[Pin]) -> None:
         st.button(
             "Pin this comparison", on_click=pins.add, args=(comparison,), icon=":material/keep:"
         )
-    if run := current_run(current_loaded()):
-        with widgets.hidden():
-            run = judged_at(run, controls.threshold_controls(any_value=True))
-        if pins.board().lacks(Pin(run)):
-            pins.run_button(run, "Pin the last run on data")
+    run = run_as_last_shown(current_loaded())
+    if run is not None and pins.board().lacks(Pin(run)):
+        pins.run_button(run, "Pin the last run on data")
     key = f"saved runs {st.session_state.get('saved runs read', 0)}"
     st.file_uploader(
         f"Pin saved runs ({SUFFIX})", accept_multiple_files=True, key=key,

@@ -10,9 +10,11 @@ import streamlit as st
 from pvaldash.analysis.results.against_textbook import AgainstTextbook
 from pvaldash.analysis.results.table_query import TableQuery
 from pvaldash.analysis.results.view import RunView
+from pvaldash.runs.judging import judged_at
 from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS
+from pvaldash.threshold import Threshold
 from pvaldash.ui import controls, state
 from pvaldash.ui.workload import Loaded
 
@@ -82,6 +84,7 @@ class Shown:
 
     run: Run
     loaded: Loaded | None
+    threshold: Threshold | None = None  # at which it was last shown
 
     @cached_property
     def view(self) -> RunView:
@@ -109,6 +112,11 @@ class Shown:
             job = type(job)(job.dataset, spec)
         statistic = job.source.statistic
         return statistic if np.array_equal(statistic.testable, self.view.tested) else None
+
+
+def run_as_last_shown(loaded: Loaded | None) -> Run | None:
+    shown = shown_run(loaded)
+    return judged_at(shown.run, shown.threshold or shown.run.threshold) if shown else None
 
 
 def shown_run(loaded: Loaded | None) -> Shown | None:

@@ -1,0 +1,115 @@
+"""The Results page, run without a browser."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pvaldash
+from pvaldash.allocators import settling
+from pvaldash.readers.samples import SAMPLES
+from pvaldash.runs.record import dump_run
+
+OLD_RUNS = sorted((Path(__file__).parents[1] / "fixtures" / "version_1").rglob("*.pvaldash"))
+
+
+def titles(app):
+    return [text.value.strip("*") for text in app.markdown if text.value.endswith("?**")]
+
+
+def button(app, label):
+    return next(one for one in app.button if one.label == label)
+
+
+def change(app, settings):
+    """As the controls of another page would."""
+    app.session_state["settings"] = app.session_state["settings"] | settings
+    app.session_state["settings touched"] = True
+
+
+def open_file(app, content, name="run.pvaldash"):
+    app.file_uploader[0].set_value((name, content, "application/zip"))
+    return app.again()
+
+
+@pytest.fixture(scope="module")
+def jensen():
+    return pvaldash.run(SAMPLES["expression"].load(), "jensen", p0=0.01, settings={"budget": 100})
+
+
+@pytest.mark.parametrize("sample", ["expression", "genotypes", "haplotypes", "paired"])
+def test_each_kind_of_study_has_its_charts(open_page, sample):
+    app = open_page("results", {"data": sample})
+    first = "Where are the signals?" if sample.endswith("types") else "How large are the effects"
+    assert titles(app)[0].startswith(first) and "significant at p₀ = 0.001" in app.sentences()[0]
+    assert len(app.get("plotly_chart")) == (3 if sample == "haplotypes" else 5)
+    assert len(app.dataframe[0].value) == 300
+
+
+def test_the_sentence_counts_the_calls_and_names_the_warnings(open_page):
+    app = open_page("results", {"data": "batches-ignored", "rule": "fdr", "shown": "7"})
+    assert "treated (20) against control (20)" in app.sentences()[0].replace("\\", "")
+    assert "warning below" in app.sentences()[0] and "batch" in app.warning[0].value
+    assert app.subheader[0].value == "gene0007"
+    app.selectbox(key="results filter").select("Significant")
+    assert f"The first 300 of {app.again().sentences()[0].split('**')[1].split()[0]} tests" in str(
+        [one.value for one in app.caption]
+    )
+
+
+def test_a_saved_run_opens_without_its_data_and_then_with_them(open_page, jensen, monkeypatch):
+    monkeypatch.setattr(settling, "_LEAST_ROUNDS", 0.02)
+    app = open_page("results")
+    assert "has no samples to permute" in app.info[0].value
+    assert "cannot be opened as a saved run" in open_file(app, b"PK").error[0].value
+    open_file(app, dump_run(jensen))
+    assert f"**{jensen.table.significant.sum()} of 2,000 tests are" in app.sentences()[0]
+    assert len(app.get("plotly_chart")) == 3 and "need the run's data" in app.info[0].value
+    assert button(app, "Settle the undecided").disabled
+
+    app.slider_for("p0").set_value(0.002)
+    assert "aimed at p₀ = 0.01, not at p₀ = 0.002" in app.again().info[0].value
+    assert f"**{(jensen.table.p_value <= 0.002).sum()} of" in app.sentences()[0]
+
+    change(app, {"data": "expression", "measurements.statistic": "wilcoxon"})
+    assert len(app.again().get("plotly_chart")) == 5 and "Student's t" in app.sentences()[0]
+    button(app, "Settle the undecided").click()
+    assert "No call is undecided" in app.again().sentences()[0] and not app.info
+    assert "the undecided went from" in app.success[0].value
+
+    button(app, "Pin to the report").click()
+    assert app.again().title[0].value == "What goes in the report?"
+    assert "at p₀ = 0.002" in app.sentences()[0] and "What did permuting change?" in titles(app)
+
+
+@pytest.mark.parametrize("path", OLD_RUNS, ids=lambda path: path.stem)
+def test_a_run_of_the_first_release_opens(open_page, path):
+    run = pvaldash.load_run(path)
+    app = open_file(open_page("results"), path.read_bytes())
+    assert f"**{run.table.significant.sum()} of" in app.sentences()[0]
+    assert str(run.threshold) in app.sentences()[0] and len(app.get("plotly_chart")) == 2
+
+
+def test_a_threshold_beyond_the_slider_is_kept(open_page):
+    run = pvaldash.run(SAMPLES["genotypes"].load().select(range(50)), p0=1e-12)
+    app = open_file(open_page("results"), dump_run(run))
+    assert "p₀ = 10⁻¹²" in app.again().sentences()[0]
+    drawn = json.loads(app.get("plotly_chart")[0].proto.spec)
+    assert drawn["layout"]["xaxis"]["title"]["text"] == "Chromosome"
+
+
+def test_a_run_on_the_data_page_leads_here_and_another_study_displaces_it(open_page):
+    app = open_page("data", {"data": "expression", "run": "besag"})
+    button(app, "Run Besag–Clifford").click()
+    assert "Besag–Clifford, seed 1" in app.again().caption[0].value
+    change(app.switch_page("pages/results.py"), {"data": "paired"})
+    assert "in 14 pairs" in app.again().sentences()[0]
+
+
+def test_opening_data_and_results_needs_no_compiler():
+    modules = "data.upload", "data.real_run", "results.overview", "results.one_test"
+    code = "".join(f"import pvaldash.ui.{name}\n" for name in modules)
+    code += "import sys; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
