@@ -50,7 +50,7 @@ def search(page: Page, name: str) -> Seconds:
 def click(page: Page, rank: int) -> Seconds:
     plot = page.locator(f'[class*="st-key-chart-{CHARTS["Results"]}"] .js-plotly-plot')
     plot.scroll_into_view_if_needed()
-    box = plot.locator(".trace").nth(1).locator(".point").nth(rank).bounding_box()
+    box = plot.locator(".trace").nth(-2).locator(".point").nth(rank).bounding_box()
     assert box
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     name = "document.querySelector('.st-key-one-test h3').innerText"

@@ -34,9 +34,9 @@ if len(shown.view.order):
     every, one = st.container(key="tests").columns([1.45, 1], gap="medium")
     with every:
         all_tests.signals(shown, calls, chosen)
+    let_browser_draw()
     with one, st.container(key="one-test", gap="xsmall"):
         one_test.show(shown, calls, chosen)
-    let_browser_draw()
     with every:
         all_tests.what_changed(shown, calls, changes, chosen)
         all_tests.quantiles(shown, calls)

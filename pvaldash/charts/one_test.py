@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 
 from pvaldash.analysis.results.one_test import Null
-from pvaldash.analysis.results.view import spaced
+from pvaldash.analysis.results.thinning import spaced
 from pvaldash.arrays import Floats, Ints
 from pvaldash.charts.theme import ACCENT, NEUTRAL, SERIES, WARNING, Chart, axis, faded
 from pvaldash.data.dataset import Dataset

@@ -44,7 +44,7 @@ def name_points(chart: Chart, names: Sequence[str], x: Floats, y: Floats) -> Non
     taken: list[tuple[Floats, Floats]] = []
     for name, at, at_x, at_y in zip(names, _pixels(chart, x, y), x, y, strict=True):
         half = np.array([_LETTER * len(name) + 6, _LINE]) / 2
-        shifts = _SHIFTS * [0, _LINE + 2] + np.sign(_SHIFTS) * [half[0] - 8, 0] + _SHIFTS * [26, 0]
+        shifts = _SHIFTS * [0, _LINE + 2] + np.sign(_SHIFTS) * [half[0] - 18, 0] + _SHIFTS * [26, 0]
         centres = at + shifts
         hidden = (np.abs(points - centres[:, None]) < half + 5).all(axis=2).sum(axis=1)
         clashes = sum((np.abs(centres - there) < half + size).all(axis=1) for there, size in taken)
@@ -53,8 +53,9 @@ def name_points(chart: Chart, names: Sequence[str], x: Floats, y: Floats) -> Non
         cost = np.log1p(hidden) + np.hypot(*shifts.T) / 80 + 20 * (clashes + outside + on_itself)
         best = int(cost.argmin())
         taken.append((centres[best], half))
-        chart.label(
-            for_plotly(name), x=float(_on_axis(chart.x, at_x)), y=float(_on_axis(chart.y, at_y)),
-            ax=shifts[best, 0], ay=shifts[best, 1], showarrow=True, arrowhead=0, standoff=5,
-            arrowcolor=NEUTRAL, arrowwidth=1, font={"size": 13},
-        )  # fmt: skip
+        (across, down), is_near = shifts[best], np.abs(_SHIFTS[best]).sum() == 1
+        # A line to the point costs the browser a layout of the whole page.
+        line = {"showarrow": True, "ax": across, "ay": down, "arrowcolor": NEUTRAL, "arrowwidth": 1}
+        place: Spec = {"xshift": across, "yshift": -down} if is_near else line | {"standoff": 5}
+        place |= {"x": float(_on_axis(chart.x, at_x)), "y": float(_on_axis(chart.y, at_y))}
+        chart.label(for_plotly(name), font={"size": 13}, **place)

@@ -52,7 +52,28 @@ def _add_by_call(
     ]
     for chosen, name, ink, size, look in kinds:
         _add(chart, view, rows[chosen], x[chosen], name, ink, size, **look)
-    chart.legend = True
+    _frame(chart)
+
+
+def _add_solid_mass(chart: Chart, view: RunView, calls: Calls, rows: Ints) -> Ints:
+    """A Manhattan plot's foot as an area, whose tests can still be clicked. Returns the others."""
+    if not (view.crowd and len(view.crowd.buried)):
+        return rows
+    _, buried, edges, crest = view.crowd
+    heights = np.where(crest < 0, 1, np.maximum(view.drawn_p[crest], calls.level))
+    for parity, ink in enumerate((NEUTRAL, _OTHER_CHROMOSOME)):
+        own = np.where(view.genome.chromosome[crest] % 2 == parity, heights, 1)
+        look = {"fillcolor": faded(ink, 0.9)}
+        chart.band(edges.repeat(2)[1:-1], 1, own.repeat(2), "Too many to draw", ink, **look)
+    buried = buried[~(calls.significant | calls.undecided | view.unconverged)[buried]]
+    unseen = {"marker": {"maxdisplayed": 1}, "showlegend": False}
+    _add(chart, view, buried, view.across[buried], "Not significant", NEUTRAL, 1, **unseen)
+    return np.setdiff1d(rows, buried)
+
+
+def _frame(chart: Chart) -> None:
+    """Margins that need no widening, since Plotly draws every point again when it widens one."""
+    chart.legend, chart.layout = True, {"margin": {"l": 84, "r": 14, "t": 48, "b": 64}}
 
 
 def _ring(chart: Chart, x: float, y: float) -> None:
@@ -71,17 +92,17 @@ def _lowest(view: RunView, calls: Calls) -> float:
 
 
 def _genome_axis(genome: Genome) -> Spec:
-    end = genome.places.max()
-    if not genome.names:
-        return axis("Tests, in the order of the file", -0.02 * end, 1.02 * end + 1, showgrid=False)
+    start, length = genome.places.min(), np.ptp(genome.places)
+    ends = start - 0.015 * length - 0.5, start + 1.015 * length + 0.5
+    if len(genome.names) < 2:
+        title = "Tests, in the order of the file"
+        title = f"Position on chromosome {genome.names[0][:20]}" if genome.by_position else title
+        return axis(for_plotly(title), *ends, showgrid=False, exponentformat="SI")
     ticks: dict[float, str] = {}
     for name, middle in zip(genome.names, genome.starts + genome.lengths / 2, strict=True):
-        if middle - next(reversed(ticks), -np.inf) >= _TICKED * end * (1 + len(name[:8]) / 2):
+        if middle - next(reversed(ticks), -np.inf) >= _TICKED * length * (1 + len(name[:8]) / 2):
             ticks[float(middle)] = for_plotly(name[:8])
-    return axis(
-        "Chromosome", -0.015 * end - 0.5, 1.015 * end + 0.5, showgrid=False, tickvals=list(ticks),
-        ticktext=list(ticks.values()),
-    )  # fmt: skip
+    return axis("Chromosome", *ends, showgrid=False, tickvals=[*ticks], ticktext=[*ticks.values()])
 
 
 def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Chart:
@@ -89,6 +110,7 @@ def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Cha
     rows, x, y = view.drawn_rows(calls), view.across, p_axis("p-value", _lowest(view, calls))
     if view.effects is None:
         chart = Chart("Where are the signals?", _genome_axis(view.genome), y)
+        rows = _add_solid_mass(chart, view, calls, rows)
         _add_by_call(chart, view, calls, rows, x[rows], view.genome.chromosome[rows] % 2 == 1)
     else:
         low, high = min(x[rows].min(), 0), max(x[rows].max(), 0)
@@ -106,7 +128,7 @@ def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Cha
 
 def run_qq_chart(view: RunView, calls: Calls) -> Chart:
     title = "More small p-values than chance gives?"
-    chart, ranks, expected = empty_qq_chart(title, len(view.order), _lowest(view, calls), 300, 300)
+    chart, ranks, expected = empty_qq_chart(title, len(view.order), _lowest(view, calls), 150, 150)
     _add_by_call(chart, view, calls, view.order[ranks], expected)
     chart.rule("y", calls.level, str(calls.threshold), low=calls.significant.mean() < 0.05)
     return chart
@@ -119,10 +141,8 @@ def textbook_chart(
     lowest, lowest_here = min(x[rows].min(), changes.textbook_level) ** 1.02, _lowest(view, calls)
     across = p_axis(f"Textbook p-value, by the {for_plotly(textbook.law)} distribution", lowest)
     chart = Chart("What did permuting change?", across, p_axis("Permutation p-value", lowest_here))
-    chart.legend, hover = (
-        True,
-        "%{text}<br>permutation %{y:.3g}<br>textbook %{x:.3g}<extra></extra>",
-    )
+    hover = "%{text}<br>permutation %{y:.3g}<br>textbook %{x:.3g}<extra></extra>"
+    _frame(chart)
     ink = faded(NEUTRAL, 0.7)
     chart.diagonal(min(lowest, lowest_here), "No change", ink, width=1.5, showlegend=False)
     differs, undecided = changes.differs[rows], calls.undecided[rows]

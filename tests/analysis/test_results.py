@@ -66,6 +66,19 @@ def test_the_calls_that_differ_are_those_of_the_t_distribution(large, threshold)
     assert changes.widest is None or large.run.table.exceedances[changes.widest] > 0
 
 
+def test_a_manhattan_plot_fills_its_foot_only_where_there_are_tests(large):
+    position = np.arange(30_000) + 20_000 * (np.arange(30_000) >= 10_000)  # as at a centromere
+    table = large.run.table.assign(chromosome="7", position=(position + 1).astype(str))
+    view = RunView(replace(large.run, table=table, kind="genotypes"))
+    calls = view.calls(Threshold())
+    chart = signals_chart(view, calls)
+    x, y = (np.array(chart.traces[0][name]) for name in "xy")
+    assert (y[(x > 11_000) & (x < 29_000)] == 1).all() and calls.level <= y.min() < 0.05
+    shown = [one for one in chart.traces if "maxdisplayed" not in one.get("marker", {})]
+    rows = {row for trace in shown for row in trace.get("customdata", ())}
+    assert set(np.flatnonzero(calls.significant)) <= rows and len(rows) < 2000
+
+
 def test_a_rare_allele_in_a_skewed_trait_leaps_out():
     rng = np.random.default_rng(2)
     trait, calls = rng.lognormal(0, 0.6, 300), rng.binomial(2, 0.3, (40, 300)).astype(float)

@@ -97,7 +97,7 @@ def test_a_threshold_beyond_the_slider_is_kept(open_page):
     app = open_file(open_page("results"), dump_run(run))
     assert "p₀ = 10⁻¹²" in app.again().sentences()[0]
     drawn = json.loads(app.get("plotly_chart")[0].proto.spec)
-    assert drawn["layout"]["xaxis"]["title"]["text"] == "Chromosome"
+    assert drawn["layout"]["xaxis"]["title"]["text"] == "Position on chromosome 1"
 
 
 def test_a_run_on_the_data_page_leads_here_and_another_study_displaces_it(open_page):

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvaldash.analysis.results.view import SMALLEST_DRAWN, RunView, one_per_cell, spaced
+from pvaldash.analysis.results.thinning import spaced, thin
+from pvaldash.analysis.results.view import SMALLEST_DRAWN, RunView
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.runs.judging import Calls
 from pvaldash.text import counted, joined, probability
 
-_NAMED, _SMALLEST_KEPT, _MOST_DRAWN = 3, 200, 600
+_NAMED, _SMALLEST_KEPT, _MOST_DRAWN = 3, 100, 400
 _WIDE = np.log(2)  # a gap that is worth a word
 
 
@@ -63,7 +64,7 @@ class AgainstTextbook:
 
     @cached_property
     def _bulk(self) -> Ints:
-        cells = one_per_cell(self.rows, np.log(self.drawn_p), np.log(self.view.drawn_p), 90, 60)
+        cells = thin(self.rows, np.log(self.drawn_p), self.view.drawn_p, 90, 40).rows
         return np.union1d(self.rows[:_SMALLEST_KEPT], cells)
 
     def drawn_rows(self, changes: Changes) -> Ints:

@@ -20,6 +20,7 @@ class Genome(NamedTuple):
     names: list[str]  # none, where the tests stand in the order of the file
     starts: Floats
     lengths: Floats
+    by_position: bool = False
 
 
 def place_tests(annotations: pd.DataFrame) -> Genome:
@@ -32,15 +33,16 @@ def place_tests(annotations: pd.DataFrame) -> Genome:
     names = sorted(set(bare), key=_chromosome_order)
     numbers = {name: number for number, name in enumerate(names)}
     chromosome = np.array([numbers[name] for name in bare])[codes]
-    position = _positions(annotations)
+    known = position = _positions(annotations)
     if position is None:
         position = pd.Series(chromosome).groupby(chromosome).cumcount().to_numpy(float)
     first, last = np.full(len(names), np.inf), np.zeros(len(names))
     np.minimum.at(first, chromosome, position)
     np.maximum.at(last, chromosome, position)
     lengths = last - first
-    starts = np.cumsum(np.append(0, lengths[:-1] + max(_GAP * lengths.mean(), 1)))
-    return Genome((starts - first)[chromosome] + position, chromosome, names, starts, lengths)
+    starts = np.cumsum(np.append(first[0], lengths[:-1] + max(_GAP * lengths.mean(), 1)))
+    places = (starts - first)[chromosome] + position
+    return Genome(places, chromosome, names, starts, lengths, known is not None)
 
 
 def _chromosome_order(name: str) -> tuple[int, list[str]]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pvaldash.analysis.results.genome import Genome, place_tests
+from pvaldash.analysis.results.thinning import Crowd, spaced, thin
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.vocabulary import is_gene_description, is_gene_symbol
 from pvaldash.runs.columns import annotation_names
@@ -15,8 +16,9 @@ from pvaldash.statistics.registry import STATISTICS
 
 SMALLEST_DRAWN = 1e-300
 MOST_KEPT = 6000  # of the smallest p-values; a browser is slow to draw more points
-_LEAST_KEPT, _ALL_DRAWN, _MOST_UNDECIDED = 300, 2500, 500
+_LEAST_KEPT, _ALL_DRAWN, _MOST_UNDECIDED = 200, 2000, 500
 _LONGEST_NAME = 40
+_GRID = 110, 40  # a cell is about as large as a marker
 
 
 class RunView(Judge):
@@ -78,33 +80,18 @@ class RunView(Judge):
         return self.genome.places if self.effects is None else self.effects
 
     @cached_property
-    def _bulk(self) -> Ints:
-        if len(self.order) <= _ALL_DRAWN:
-            return self.order
-        return one_per_cell(self.order, self.across, np.log(self.drawn_p), 130, 50)
+    def crowd(self) -> Crowd | None:
+        many = len(self.order) > _ALL_DRAWN
+        return thin(self.order, self.across, self.drawn_p, *_GRID) if many else None
 
     def drawn_rows(self, calls: Calls) -> Ints:
         """Every small p-value, and one test for each spot of the chart that others would cover."""
         kept = np.clip(np.count_nonzero(calls.significant), _LEAST_KEPT, MOST_KEPT)
         undecided = spaced(np.flatnonzero(calls.undecided), _MOST_UNDECIDED)
-        return np.unique(np.concatenate([self.order[:kept], self._bulk, undecided]))
+        bulk = self.crowd.rows if self.crowd else self.order
+        return np.unique(np.concatenate([self.order[:kept], bulk, undecided]))
 
 
 def _clipped(text: str) -> str:
     text = " ".join(text.split())
     return text if len(text) <= _LONGEST_NAME else text[: _LONGEST_NAME - 1] + "…"
-
-
-def spaced(rows: Ints, most: int) -> Ints:
-    return rows[:: max(-(-len(rows) // most), 1)]
-
-
-def one_per_cell(rows: Ints, x: Floats, y: Floats, columns: int, lines: int) -> Ints:
-    """The first of these rows in each cell of a grid."""
-    cells = np.zeros(len(rows), np.int64)
-    for values, count in ((x[rows], columns), (y[rows], lines)):
-        shares = (values - values.min()) / (np.ptp(values) or 1)
-        cells = cells * count + np.minimum(shares * count, count - 1).astype(np.int64)
-    first = np.full(columns * lines, len(rows))
-    np.minimum.at(first, cells, np.arange(len(rows)))
-    return rows[first[first < len(rows)]]
