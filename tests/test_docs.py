@@ -23,8 +23,15 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def examples(page):
-    """Blocks fenced as sh or python. Those that install or serve are tried by .ci/run."""
-    return re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    """Blocks fenced as sh or python, with any output that is shown right after them. Those that
+    install or serve are tried by .ci/run."""
+    block = r"^```(sh|python)\n(.*?)^```(?:\n\n```text\n(.*?)^```)?"
+    return re.findall(block, page.read_text("utf-8"), re.M | re.S)
+
+
+def wording(output):
+    """Without the figures that Monte Carlo error can move on another machine."""
+    return " ".join(re.sub(r"\d[\d,.]*| \(\d+ undecided\)", "", output).split())
 
 
 @pytest.fixture
@@ -55,7 +62,7 @@ def test_a_public_name_explains_its_parameters_and_its_example_runs(name, checko
 def test_the_examples_run(page, checkout, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "example"}
-    for language, code in examples(page):
+    for language, code, shown in examples(page):
         if language == "python":
             exec(code, names)
         elif not shutil.which("bash"):
@@ -63,6 +70,8 @@ def test_the_examples_run(page, checkout, monkeypatch):
         else:
             done = subprocess.run(["bash", "-e", "-c", code], capture_output=True, text=True)
             assert done.returncode == 0, code + done.stderr
+            for part in shown.split("…"):
+                assert wording(part) in wording(done.stderr + done.stdout)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

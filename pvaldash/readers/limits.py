@@ -2,7 +2,6 @@
 
 from pvaldash.errors import InputError
 
-UPLOAD_MEGABYTES = 1000  # one file in the browser
 UNPACKED_MEGABYTES = 2000  # one table, after gzip or a workbook's zip; a .bed has no limit
 CELLS = 200_000_000  # rows × columns of one table
 STORED_VALUES = 1_000_000_000  # of a sparse matrix

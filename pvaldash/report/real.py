@@ -64,7 +64,8 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
     if len(p):
         findings, change = _findings(view, threshold, single=len(runs) == 1)
         drawn = next((name for name, run in runs.items() if run is basis), "the exact run")
-        conclusion += f" The first charts are of {drawn}." * (len(runs) > 1 or drawn not in runs)
+        if len(runs) > 1 or drawn not in runs:
+            conclusion += f" The first charts show one run: {drawn}."
         conclusion += f" {change}" * bool(change)
         estimates = {name: positive_p(run)[tested] for name, run in runs.items()}
         others = {name: values for name, values in estimates.items() if runs[name] is not basis}

@@ -41,7 +41,7 @@ def connect(address: str, cores: int | None = None) -> Iterator[Any]:
     except ImportError:
         raise InputError(
             "--scheduler needs Dask, which is not installed. Install it with "
-            "pip install 'dask[distributed]', or leave out --scheduler to use this machine's cores."
+            "pip install 'pvaldash[cluster]', or leave out --scheduler to use this machine's cores."
         ) from None
     with ExitStack() as stack:
         if address == "local":

@@ -12,7 +12,6 @@ from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.charts.theme import Chart
 from pvaldash.data.dataset import PValueList
-from pvaldash.readers.limits import UPLOAD_MEGABYTES
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.samc import examples
 from pvaldash.sources.registry import SCENARIOS
@@ -184,7 +183,8 @@ def test_the_cache_stays_within_its_bound(monkeypatch):
 def test_the_server_is_private_and_quiet_by_default():
     config = tomllib.loads((ROOT / ".streamlit" / "config.toml").read_text())
     assert config["server"]["address"] == "127.0.0.1" and not config["browser"]["gatherUsageStats"]
-    assert config["server"]["maxUploadSize"] == UPLOAD_MEGABYTES
+    stated = (ROOT / "docs" / "formats.md").read_text("utf-8")
+    assert f"{config['server']['maxUploadSize']:,} MB" in stated
 
 
 def test_a_slider_shows_a_tiny_value_from_a_link(open_page):
