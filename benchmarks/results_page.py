@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from playwright.sync_api import Page
@@ -27,10 +28,15 @@ def timed(page: Page, act: Callable[[], object], shown: str) -> Seconds:
     return first, time.perf_counter() - started
 
 
+def press_mouse(page: Page) -> None:
+    page.mouse.down()
+    page.mouse.up()
+
+
 def opening(page: Page, title: str) -> Seconds:
     link = page.get_by_test_id("stSidebarNav").get_by_role("link", name=title)
     link.hover()
-    return timed(page, lambda: (page.mouse.down(), page.mouse.up()), drawn(CHARTS[title]))
+    return timed(page, partial(press_mouse, page), drawn(CHARTS[title]))
 
 
 def move(page: Page, title: str, key: str) -> Seconds:
@@ -55,7 +61,7 @@ def click(page: Page, rank: int) -> Seconds:
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     name = "document.querySelector('.st-key-one-test h3').innerText"
     changed = f"{name} !== '{page.evaluate(name)}'"
-    return timed(page, lambda: (page.mouse.down(), page.mouse.up()), changed)
+    return timed(page, partial(press_mouse, page), changed)
 
 
 def report(case: str, timings: list[Seconds], beside: list[Seconds]) -> None:

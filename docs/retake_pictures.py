@@ -61,8 +61,8 @@ if __name__ == "__main__":
         go(page, "Data")
         wait(page, "Run Jensen")
         budget = slider(page, "Budget per test")
-        while budget.get_attribute("aria-valuetext") != "300":
-            budget.press("ArrowLeft")
+        while int(budget.get_attribute("aria-valuetext") or "") < 300:
+            budget.press("ArrowRight")
             wait(page, "Run Jensen")
         press(page, "Run Jensen")
         wait(page, "Jensen, seed 1")

@@ -37,7 +37,7 @@ if len(shown.view.order):
     let_browser_draw()
     with one, st.container(key="one-test", gap="xsmall"):
         one_test.show(shown, calls, chosen)
-    with every:
+    with every, st.container(key="more-on-all"):
         all_tests.what_changed(shown, calls, changes, chosen)
         all_tests.quantiles(shown, calls)
         all_tests.table(shown, calls, changes)

@@ -61,6 +61,14 @@ class Threshold:
             return q_values(p) <= self.value
         return p <= self.level(p, weights)
 
+    def leaves_open(self, low: Floats, high: Floats, weights: Floats | None = None) -> Bools:
+        """The tests whose calls depend on where in these intervals the p-values lie.
+
+        Under an FDR that moves the cut too, and sometimes far: a few smaller p-values can turn no
+        discovery into dozens. So the cut is taken at both ends, as by Gandy and Hahn (2014).
+        """
+        return (low <= self.level(low, weights)) & (self.level(high, weights) < high)
+
     def __str__(self) -> str:
         return f"FDR {100 * self.value:g}%" if self.fdr else f"p₀ = {probability(self.value)}"
 

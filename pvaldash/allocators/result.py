@@ -62,11 +62,6 @@ def held_to_counts(settled: Settled, x: Ints, n: Ints, refuting: float = 1e-4) -
     )
 
 
-def covers(low: Floats, high: Floats, floor: Floats, level: float) -> Bools:
-    """Whether an interval leaves the call undecided. No p-value lies below its floor."""
-    return (np.maximum(low, floor) <= level) & (level < high)
-
-
 def stage_names(tests: int, settled: Sequence[Settled]) -> Texts:
     """What settled each test."""
     names = np.full(tests, "permutation", dtype=object)
@@ -153,7 +148,8 @@ class Result:
 
     def status(self, low: Floats, high: Floats) -> Any:
         status = np.full(len(low), "ok", dtype=object)
-        status[covers(low, high, self.floor, self.level)] = "undecided"
+        least = np.maximum(low, self.floor)
+        status[self.threshold.leaves_open(least, high, self.weights)] = "undecided"
         for settled in self.estimates.settled:
             if settled.stage == "exact":
                 status[settled.tests] = "exact"

@@ -1,6 +1,6 @@
 """More effort for tests that a finished run left undecided, by the stages of `auto`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,10 +21,10 @@ _LONGEST_CHAIN = 10**8
 class AmongOthers(Threshold):
     """For a part of a study: Benjamini–Hochberg cuts by the p-values of the rest too."""
 
-    others: Floats | None = None
+    others: Floats = field(default_factory=lambda: np.empty(0))
 
     def level(self, p: Floats, weights: Floats | None = None) -> float:
-        return super().level(p if self.others is None else np.concatenate([p, self.others]))
+        return super().level(np.concatenate([p, self.others]))
 
 
 class Settling(Allocator):

@@ -75,13 +75,24 @@ class Stages:
 
     def in_doubt(self, threshold: Threshold, errors: float) -> Ints:
         """The tests within so many standard errors of the threshold, and those with too few
-        exceedances for that whose interval covers it."""
+        exceedances for that whose interval covers it; or, under an FDR, where it might move to."""
         (p, error), tally = self.estimates(), self.tally
         level = threshold.level(p, self.source.weights)
         near = np.abs(np.log(p / level)) < errors * error
         few = np.flatnonzero((self._stage == _PLAIN) & (tally.x < 10) & (p > level))
         near[few] |= clopper_pearson(tally.x[few], tally.n[few])[0] <= level
-        return np.flatnonzero(near & (level >= self.source.smallest_p))
+        near &= level >= self.source.smallest_p
+        if threshold.fdr:
+            near |= threshold.leaves_open(*self._intervals(p, error), self.source.weights) & (
+                error > 0
+            )
+        return np.flatnonzero(near)
+
+    def _intervals(self, p: Floats, error: Floats) -> tuple[Floats, Floats]:
+        low, high = p * np.exp(-1.96 * error), p * np.exp(np.minimum(1.96 * error, 700))
+        few = np.flatnonzero((self._stage == _PLAIN) & (self.tally.x < 10))
+        low[few], high[few] = clopper_pearson(self.tally.x[few], self.tally.n[few])
+        return np.maximum(low, self.source.smallest_p), high.clip(self.source.smallest_p, 1)
 
     def plain_cost(self, tests: Ints) -> float:
         """Of one more permutation for all of these tests."""

@@ -95,14 +95,16 @@ def _genome_axis(genome: Genome) -> Spec:
     start, length = genome.places.min(), np.ptp(genome.places)
     ends = start - 0.015 * length - 0.5, start + 1.015 * length + 0.5
     if len(genome.names) < 2:
-        title = "Tests, in the order of the file"
-        title = f"Position on chromosome {genome.names[0][:20]}" if genome.by_position else title
+        is_placed = genome.by_position and genome.names != ["0"]  # PLINK's code for unplaced
+        title = "Position" if genome.by_position else "Tests, in the order of the file"
+        title = f"Position on chromosome {genome.names[0][:20]}" if is_placed else title
         return axis(for_plotly(title), *ends, showgrid=False, exponentformat="SI")
     ticks: dict[float, str] = {}
     for name, middle in zip(genome.names, genome.starts + genome.lengths / 2, strict=True):
         if middle - next(reversed(ticks), -np.inf) >= _TICKED * length * (1 + len(name[:8]) / 2):
             ticks[float(middle)] = for_plotly(name[:8])
-    return axis("Chromosome", *ends, showgrid=False, tickvals=[*ticks], ticktext=[*ticks.values()])
+    look: Spec = {"tickvals": [*ticks], "ticktext": [*ticks.values()], "tickangle": "auto"}
+    return axis("Chromosome", *ends, showgrid=False, **look)
 
 
 def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Chart:
@@ -149,7 +151,7 @@ def textbook_chart(
     kinds: list[tuple[Bools, str, str, int, Spec]] = [
         (~differs & ~undecided, "Same call", NEUTRAL, 6, {}),
         (undecided, "Undecided", _UNDECIDED, 9, {"symbol": "diamond-open", "outline": 2}),
-        (differs & ~undecided, "Call differs", WARNING, 9, {"symbol": "square"}),
+        (differs, "Call differs", WARNING, 9, {"symbol": "square"}),
     ]
     for shown, name, ink, size, look in kinds:
         _add(chart, view, rows[shown], x[rows[shown]], name, ink, size, hovertemplate=hover, **look)

@@ -54,7 +54,7 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
         )
     if settled := any(run.settled_at for run in runs):
         sentences.append(
-            "In a settled run, the tests whose 95% interval covered the threshold were then given "
+            "In a settled run, the tests whose 95% interval left the call open were then given "
             "more permutations, enumerated, or estimated by a sampler of the tail."
         )
     if settled or not all(METHODS[pin.method].valid_p_values for pin in pins):

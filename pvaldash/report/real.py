@@ -29,7 +29,7 @@ _COLUMNS = COST_COLUMNS | {
     "Time": Column("How long it took, on the machine where it ran.", duration),
     "Significant": Column("Tests that it calls significant."),
     "Undecided": Column(
-        "Tests whose 95% interval covers the threshold: more permutations could change the call."
+        "Tests whose 95% interval leaves the call open: more permutations could change it."
     ),
     "Not converged": Column("Tests whose SAMC chain failed, so that the p-value is only rough."),
     "False positives": Column("Tests that it calls significant and the exact p-values do not."),

@@ -21,6 +21,7 @@ _TAILS = "SAMC now estimates each tail of a two-sided statistic"
 _NO_TESTS = "row numbers, decoys and reads of no gene are no longer tested"
 _SHEET = "a sample sheet's groups now outrank those inside the data"
 _FLOOR = "no p-value now lies below the least that the design allows"
+_OPEN = "under an FDR, more tests are now marked undecided"
 _NOW_SET_ASIDE = re.compile(
     rf"{UNASSIGNED_READS}|{DECOYS}|^(__index_level_\d__|Unnamed: 0|[Ii]ndex|[Ii]dx)$"
 )
@@ -60,6 +61,12 @@ def checkpoint_notes(statistic: "Statistic", ran_chains: bool, read_anew: bool) 
     ]
 
 
+def _passes_doubt_for_sure(run: "Run") -> bool:
+    tested = run.table.dropna(subset="p_value")
+    is_open = run.threshold.leaves_open(tested["p_low"].to_numpy(), tested["p_high"].to_numpy())
+    return bool((is_open & (tested["status"] == "ok")).any())
+
+
 def saved_run_notes(run: "Run") -> list[str]:
     """A saved run does not hold its data, so some of the reasons are only possibilities."""
     if run.design is not None:
@@ -81,6 +88,7 @@ def saved_run_notes(run: "Run") -> list[str]:
         _NO_TESTS: any(map(_NOW_SET_ASIDE.search, table["test"].dropna())),
         _SHEET: inputs and inputs.labels and not inputs.label_column and of_genotypes,
         _FLOOR: out_of_reach and table["significant"].any(),
+        _OPEN: run.threshold.fdr and _passes_doubt_for_sure(run),
     }
     applying = [reason for reason, applies in reasons.items() if applies]
     if not applying:

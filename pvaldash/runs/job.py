@@ -189,6 +189,9 @@ class Job:
         notes += [statistic.approximation] * bool(statistic.approximation)
         notes += ["Effects are those of cases against controls."] * self._is_turned
         spec = vars(self.spec.using(result.method, result.threshold))
+        design = dataset.design.summary(dataset.calls_left_out)
+        if self._is_turned:
+            design = replace(design, groups=design.groups[::-1], sizes=design.sizes[::-1])
         details, textbook = result_details(result, statistic)
         return Run(
             result_table(result, statistic), details=details, textbook=textbook,
@@ -198,5 +201,5 @@ class Job:
             permutations=int(result.permutations), training_permutations=int(result.training),
             kind=dataset.kind, smallest_p=self.source.smallest_p,
             seconds=seconds, notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
-            design=dataset.design.summary(dataset.calls_left_out), remedy=result.estimates.remedy,
+            design=design, remedy=result.estimates.remedy,
         )  # fmt: skip

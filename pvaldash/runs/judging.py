@@ -10,7 +10,6 @@ import pandas as pd
 
 from pvaldash.allocators.entry import design_cautions
 from pvaldash.allocators.registry import METHODS
-from pvaldash.allocators.result import covers
 from pvaldash.arrays import Bools, Floats
 from pvaldash.errors import InputError
 from pvaldash.runs.record import Run, is_exact
@@ -46,19 +45,16 @@ class Judge:
     def _tested_p(self) -> Floats:
         return self.p[self.tested]
 
-    def calls(self, threshold: Threshold) -> Calls:
-        """At the run's own threshold they are the table's: an older run is shown as saved."""
-        calls, table = self._calls_anew(threshold), self.run.table
-        if threshold != self.run.threshold:
-            return calls
-        undecided = (table["status"] == "undecided").to_numpy()
-        return calls._replace(significant=table["significant"].to_numpy(bool), undecided=undecided)
+    @cached_property
+    def _tested_intervals(self) -> tuple[Floats, Floats]:
+        return np.maximum(self.low, self._floor)[self.tested], self.high[self.tested]
 
-    def _calls_anew(self, threshold: Threshold) -> Calls:
+    def calls(self, threshold: Threshold) -> Calls:
         level = threshold.level(self._tested_p)
         significant = (self.q if threshold.fdr else self.p) <= threshold.value
-        undecided = self._sampled & covers(self.low, self.high, self._floor, level)
-        return Calls(threshold, level, significant, undecided)
+        undecided = np.zeros(len(self.p), bool)
+        undecided[self.tested] = threshold.leaves_open(*self._tested_intervals)
+        return Calls(threshold, level, significant, undecided & self._sampled)
 
     def aim(self) -> Threshold | None:
         """The threshold that the method spent its effort on, if it looked at one."""
@@ -76,7 +72,7 @@ class Judge:
 
     def run_at(self, threshold: Threshold) -> Run:
         """With the calls, statuses and cautions of this threshold."""
-        run, calls = self.run, self._calls_anew(threshold)
+        run, calls = self.run, self.calls(threshold)
         status = run.table["status"].mask(self._sampled, "ok").mask(calls.undecided, "undecided")
         table: pd.DataFrame = run.table.assign(significant=calls.significant, status=status)
         notes = [note for note in run.notes if OUT_OF_REACH not in note]
@@ -88,4 +84,5 @@ class Judge:
 
 
 def judged_at(run: Run, threshold: Threshold) -> Run:
-    return run if threshold == run.threshold else Judge(run).run_at(threshold)
+    """A run without details is older, and may have marked too few tests undecided."""
+    return run if threshold == run.threshold and run.details else Judge(run).run_at(threshold)

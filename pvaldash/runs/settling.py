@@ -14,7 +14,7 @@ from pvaldash.arrays import Bools, Ints
 from pvaldash.errors import InputError
 from pvaldash.runs.columns import is_counted
 from pvaldash.runs.corrections import corrected_counts
-from pvaldash.runs.judging import Judge, judged_at
+from pvaldash.runs.judging import Judge
 from pvaldash.runs.record import Run
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Statistic
@@ -25,7 +25,7 @@ def settle(
     run: Run, statistic: Statistic, threshold: Threshold, watch: Watcher | None = None
 ) -> Run:
     """`statistic` is the run's, on its data. No other test's estimate changes."""
-    started, run = time.perf_counter(), judged_at(run, threshold)
+    started, run = time.perf_counter(), Judge(run).run_at(threshold)
     rows = np.flatnonzero(run.table["status"] == "undecided")
     if not len(rows):
         return run

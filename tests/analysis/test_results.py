@@ -60,7 +60,10 @@ def test_the_calls_that_differ_are_those_of_the_t_distribution(large, threshold)
     called = (stats.false_discovery_control(by_t) if threshold.fdr else by_t) <= threshold.value
     calls, textbook = large.calls(threshold), AgainstTextbook.of(large)
     changes = textbook.changes(calls)
-    assert np.array_equal(changes.differs, called != calls.significant) and changes.differs.any()
+    assert (
+        np.array_equal(changes.differs, (called != calls.significant) & ~calls.undecided)
+        and changes.differs.any()
+    )
     assert f"changed {changes.differs.sum()} calls" in textbook.sentence(calls, changes)
     # Many have no exceedance, and t puts them far lower: that is no gap, as the interval allows it.
     assert changes.widest is None or large.run.table.exceedances[changes.widest] > 0

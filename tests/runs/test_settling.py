@@ -106,6 +106,33 @@ def test_settled_estimates_agree_with_the_exact_ones(snps, method, settings, aim
     assert (np.abs(np.log(table.p_value / exact))[~counted] <= ERRORS * error + 1e-8).all()
 
 
+def test_a_cut_that_could_jump_leaves_its_tests_undecided_until_they_are_settled():
+    """Thirty p-values of 0.004 pass together, or not at all; 100 permutations put them at 0.01."""
+    values = np.random.default_rng(1).normal(size=(300, 10))
+    values[:30, :5] += 30
+    study = pvaldash.from_arrays(values, np.arange(10) < 5)
+    given = {"alternative": "greater", "fdr": 0.05}
+    exact = pvaldash.run(study, "exact", **given).table.significant
+    run = pvaldash.run(study, "uniform", settings={"permutations": 100}, **given)
+    assert exact[:30].all() and not run.table.significant.any() and undecided(run)[:30].all()
+    more = settle(run, make_statistic(study, "t", "greater"), run.threshold)
+    assert more.table.significant.equals(exact)
+
+
+def test_no_wrong_call_on_hedenfalk_passes_for_a_sure_one(shared):
+    study = pvaldash.load(shared / "hedenfalk" / "ratios.csv", log2=True)
+    exact = pvaldash.run(study, "exact", fdr=0.05).table.significant
+    run = pvaldash.run(study, "besag", fdr=0.05)
+    assert exact.sum() == 20 and undecided(run)[run.table.significant != exact].all()
+    assert settle(run, make_statistic(study), run.threshold).table.significant.equals(exact)
+
+
+def test_a_run_names_the_cases_first_where_its_effects_are_theirs():
+    calls, labels = [[0, 0, 1, 0, 1, 2, 1, 2, 0]], ["control"] * 4 + ["case"] * 5
+    run = pvaldash.run(pvaldash.from_arrays(calls, labels, kind="genotypes"))
+    assert str(run.design) == "case (5) against control (4)" and run.table.effect[0] > 0
+
+
 def test_a_tilted_estimate_is_never_replaced_by_a_worse_one():
     values = np.random.default_rng(1).normal(size=(1, 60)) + (np.arange(60) < 30)
     study = pvaldash.from_arrays(values, np.arange(60) < 30)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.results.thinning import spaced, thin
 from pvaldash.analysis.results.view import SMALLEST_DRAWN, RunView
 from pvaldash.arrays import Bools, Floats, Ints
@@ -17,7 +18,8 @@ _WIDE = np.log(2)  # a gap that is worth a word
 
 class Changes(NamedTuple):
     textbook_level: float
-    differs: Bools  # the call, for every row
+    differs: Bools  # the call, for every row; not where that is undecided
+    may_differ: int  # undecided calls that differ as they stand
     named: Ints  # those of them with the widest gaps
     widest: int | None  # among all tests that either way calls significant
 
@@ -41,7 +43,7 @@ class AgainstTextbook:
     @classmethod
     def of(cls, view: RunView) -> "AgainstTextbook | None":
         run = view.run
-        if run.details is None or not run.textbook:
+        if run.details is None or not run.textbook or not METHODS[run.method].permutes:
             return None
         compared = cls(view, run.details.p_textbook)
         return compared if len(compared.rows) else None
@@ -58,9 +60,11 @@ class AgainstTextbook:
         level = calls.threshold.level(self._known)
         called = self.p <= level
         differs = (called != calls.significant) & ~np.isnan(self.p)
+        may_differ, differs = int((differs & calls.undecided).sum()), differs & ~calls.undecided
         named = self._widest_first(np.flatnonzero(differs))[0][:_NAMED]
-        rows, gaps = self._widest_first(np.flatnonzero(called | (calls.significant & differs)))
-        return Changes(level, differs, named, int(rows[0]) if gaps[:1].sum() > _WIDE else None)
+        rows, gaps = self._widest_first(np.flatnonzero(called | calls.significant))
+        widest = int(rows[0]) if gaps[:1].sum() > _WIDE else None
+        return Changes(level, differs, may_differ, named, widest)
 
     @cached_property
     def _bulk(self) -> Ints:
@@ -87,10 +91,13 @@ class AgainstTextbook:
             text = (
                 f"Permuting changed {counted(count, 'call')} ({', '.join(only)}): {joined(names)}."
             )
-            if doubtful := int((changes.differs & calls.undecided).sum()):
-                text += f" Of these, {doubtful:,} {'is' if doubtful == 1 else 'are'} undecided."
+        elif changes.may_differ:
+            text = "Permuting has changed no call for certain."
         else:
             text = f"Permuting changed no call: {table} gives the same ones."
+        if changes.may_differ:
+            doubtful = counted(changes.may_differ, "undecided call")
+            text += f" It may change {doubtful}{' too' * bool(count)}."
         if (row := changes.widest) is not None:
             at_floor = view.p[row] <= view.run.smallest_p * (1 + 1e-9)
             floor = ", the least that this design allows" * bool(at_floor)

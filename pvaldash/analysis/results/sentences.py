@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.results.view import RunView
 from pvaldash.data.findings import warnings_among
 from pvaldash.runs.judging import Calls
@@ -21,11 +22,13 @@ def what_was_tested(run: Run) -> str:
 def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
     """The count, and the rest of the sentence."""
     tested, found = len(view.order), int(calls.significant.sum())
-    count = f"{found:,} of {counted(tested, 'test')} {_is(found)} significant at {calls.threshold}"
+    verb = _is(found or tested)
+    count = f"{found:,} of {counted(tested, 'test')} {verb} significant at {calls.threshold}"
     if calls.threshold.fdr:
         rest = f" (p ≤ {probability(calls.level)})." if found else "."
     elif found:
-        rest = f", where chance alone would give up to {about(tested * calls.level)} on average."
+        by_chance = about(tested * calls.level) if tested * calls.level > 0.01 else "0.01"
+        rest = f", where chance alone would give up to {by_chance} on average."
     else:
         rest = "."
     doubtful = int(calls.undecided.sum())
@@ -39,6 +42,8 @@ def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
     if untestable := len(view.p) - tested:
         states.append(f"{counted(untestable, 'more row')} could not be tested")
     rest += f" {'; '.join(states)}."
+    if not METHODS[view.run.method].permutes:
+        rest += " This method predicts the p-values, and permutes no test."
     if warnings := len(warnings_among(view.run.notes)):
         rest += f" Read the {'warning' if warnings == 1 else f'{warnings} warnings'} below first."
     return count, rest
@@ -56,10 +61,16 @@ def effect_name(run: Run, kind: str) -> str:
         return slope.format(design.trait)
     if design and len(design.groups) > 2:
         return "Highest mean less the lowest"
+    size, joint = (
+        "Log₂ fold change" if run.inputs and run.inputs.log2 else "Difference of means",
+        " − ",
+    )
     if kind == "genotypes":
-        return "Difference in alleles" if run.statistic in ("linear", "rank") else "Log odds ratio"
-    size = "Log₂ fold change" if run.inputs and run.inputs.log2 else "Difference of means"
-    return f"{size}, {' − '.join(design.groups)}" if design and design.groups else size
+        is_linear = run.statistic in ("linear", "rank")
+        size, joint = (
+            ("Difference in alleles", joint) if is_linear else ("Log odds ratio", " against ")
+        )
+    return f"{size}, {joint.join(design.groups)}" if design and design.groups else size
 
 
 def about_test(view: RunView, calls: Calls, row: int) -> str:
@@ -76,11 +87,13 @@ def about_test(view: RunView, calls: Calls, row: int) -> str:
             text += f", by {_SAMPLERS[test['stage']]}"
         elif (spent := test.fillna(0)["permutations"]) > 0:
             text += f": {test['exceedances']:,} of {counted(spent, 'permutation')} reached it"
+        elif METHODS[view.run.method].predicts:
+            text += ", by prediction alone"
     call = "significant" if calls.significant[row] else "not significant"
     if view.unconverged[row]:
         call += ", but its estimate did not converge"
     elif calls.undecided[row]:
-        call = "undecided, as that covers the threshold"
+        call = "undecided"
     text += f". It is {call}; q is {probability(view.q[row])}."
     if np.isfinite(effect := test.get("effect", np.nan)):
         text += f" {effect_name(view.run, view.kind)}: {signed(effect)}."

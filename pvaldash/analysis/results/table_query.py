@@ -49,7 +49,8 @@ class TableQuery:
         if pd.api.types.is_numeric_dtype(column):
             return column.to_numpy(float, na_value=np.nan)
         column = column.mask(column == "")
-        if np.isnan(as_numbers(column.dropna().head(_FEW_TEXTS))).mean() < 0.01 and name != "test":
+        first = column[column != "NA"].dropna().head(_FEW_TEXTS)
+        if not np.isnan(as_numbers(first)).any():
             numbers = as_numbers(column)
             if np.array_equal(np.isnan(numbers), column.isna() | (column == "NA")):
                 return numbers

@@ -10,6 +10,7 @@ from pvaldash.analysis.results.view import MOST_KEPT
 from pvaldash.arrays import Bools, Ints
 from pvaldash.charts.results import run_qq_chart, signals_chart, textbook_chart
 from pvaldash.runs.judging import Calls
+from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import counted, for_markdown
 from pvaldash.ui import display, state
 from pvaldash.ui.results.current import CHOSEN_TEST, Shown
@@ -21,6 +22,7 @@ _TITLES = {
     "p_low": "95% low", "p_high": "95% high", "exceedances": "Exceedances",
     "permutations": "Permutations", "stage": "Settled by",
 }  # fmt: skip
+_WIDTHS = {"status": 105}
 _TABLE, _SORT, _DESCENDING = "tests-table", "results sort", "results descending"
 
 
@@ -38,7 +40,10 @@ def signals(shown: Shown, calls: Calls, chosen: int) -> None:
         many = calls.significant.sum() > MOST_KEPT
         kept = f"The {MOST_KEPT:,} smallest p-values are" if many else "Every significant test is"
         thinning = f" {kept} drawn, and the crowd is thinned."
-    st.caption(f"Click a point to see its test.{thinning}")
+    entry, ranks = STATISTICS.get(shown.run.statistic), ""
+    if entry and entry.by_ranks and shown.view.effects is not None:
+        ranks = " The test uses ranks and the effect does not, so an outlier can turn its sign."
+    st.caption(f"Click a point to see its test.{thinning}{ranks}")
 
 
 def what_changed(shown: Shown, calls: Calls, changes: Changes | None, chosen: int) -> None:
@@ -49,11 +54,14 @@ def what_changed(shown: Shown, calls: Calls, changes: Changes | None, chosen: in
         display.sentence(for_markdown(shown.textbook.sentence(calls, changes)))
         return
     st.markdown("**What did permuting change?**")
-    st.caption(
-        "This run was saved without textbook p-values. Run it again to compare with them."
-        if shown.run.details is None
-        else "This statistic has no textbook distribution: permuting is the only way to a p-value."
-    )
+    if shown.run.details is None:
+        st.caption(
+            "This run was saved without textbook p-values. Run it again to compare with them."
+        )
+    elif shown.run.textbook:
+        st.caption("This method permutes no test. Run another to compare with the textbook.")
+    else:
+        st.caption("This statistic has no textbook distribution: only permuting gives a p-value.")
 
 
 def quantiles(shown: Shown, calls: Calls) -> None:
@@ -112,7 +120,7 @@ def table(shown: Shown, calls: Calls, changes: Changes | None) -> None:
 
 def _grid(shown: Shown, calls: Calls, rows: Ints, titles: dict[str, str]) -> None:
     # Streamlit gives some column names a meaning, so it sees none of the user's.
-    names = {f"column {number}": name for number, name in enumerate(titles)}
+    names = {f"column {name}": name for name in titles}
     page = shown.query.page(rows, calls)[list(titles)].set_axis(list(names), axis=1)
 
     def clicked() -> None:
@@ -130,7 +138,7 @@ def _grid(shown: Shown, calls: Calls, rows: Ints, titles: dict[str, str]) -> Non
             titles[name], format="%.2e" if name[:2] in ("p_", "q_") else "%.3g"
         )
         if page[key].dtype == float
-        else st.column_config.Column(titles[name], pinned=name == "test")
+        else st.column_config.Column(titles[name], pinned=name == "test", width=_WIDTHS.get(name))
         for key, name in names.items()
     }
     # With columns to select, the browser does not sort the few rows that it has by itself.

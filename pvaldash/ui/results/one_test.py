@@ -38,9 +38,10 @@ def show(shown: Shown, calls: Calls, row: int) -> None:
     st.subheader(for_markdown(view.labels(np.array([row]))[0]), anchor=False)
     st.markdown(for_markdown(about_test(view, calls, row)))
     if statistic is None:
+        files = " ".join(run.inputs.arguments()) if run.inputs else run.data
         st.info(
-            "Its values and its permutation null need the run's data. Upload "
-            f"{for_markdown(run.data)} on the Data page, read as it was for this run."
+            "Its values and its permutation null need the run's data. Upload them on the Data "
+            f"page, read as they were for this run: {for_markdown(files[:300])}"
         )
     else:
         if values := values_chart(statistic.dataset, row):

@@ -11,7 +11,7 @@ from pvaldash.runs.judging import OUT_OF_REACH, Calls, judged_at
 from pvaldash.runs.record import SUFFIX, Run, dump_run
 from pvaldash.runs.storage import parse_run
 from pvaldash.runs.tables import to_csv
-from pvaldash.text import counted, for_markdown
+from pvaldash.text import counted, for_markdown, joined
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.progress import cancel_button, progress
 from pvaldash.ui.report import pins
@@ -71,14 +71,14 @@ def cautions(shown: Shown, calls: Calls) -> None:
     for finding in warnings_among(run.notes):
         display.finding(finding)
     display.warnings(view.cautions(calls.threshold))
-    aim = run.settled_at[-1] if run.settled_at else view.aim()
-    if aim and aim != calls.threshold and not view.is_exact:
+    aims = list(dict.fromkeys(filter(None, [view.aim(), *run.settled_at])))
+    if aims and calls.threshold not in aims and not view.is_exact:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.info(
-                f"This run was aimed at {aim}, not at {calls.threshold}, so the p-values near "
-                "this threshold got less effort."
+                f"This run was aimed at {joined(list(map(str, aims)))}, not at {calls.threshold}, "
+                "so the p-values near this threshold got less effort."
             )
-            st.button(f"Back to {aim}", on_click=controls.set_threshold, args=(aim,))
+            st.button(f"Back to {aims[-1]}", on_click=controls.set_threshold, args=(aims[-1],))
 
 
 def notes(run: Run) -> None:
