@@ -47,7 +47,6 @@ def test_thinning_keeps_every_significant_test_and_leaves_no_hole(large):
     assert calls.undecided[drawn["Undecided"]].all()
     places = np.column_stack([large.effects, np.log(large.p)])
     places /= np.ptp(places, axis=0)
-
     assert KDTree(places[every]).query(places)[0].max() < 0.025
     for trace in chart.traces:
         assert trace["y"] == large.run.table.p_value[trace["customdata"]].tolist()
@@ -60,11 +59,14 @@ def test_the_calls_that_differ_are_those_of_the_t_distribution(large, threshold)
     called = (stats.false_discovery_control(by_t) if threshold.fdr else by_t) <= threshold.value
     calls, textbook = large.calls(threshold), AgainstTextbook.of(large)
     changes = textbook.changes(calls)
-    assert (
-        np.array_equal(changes.differs, (called != calls.significant) & ~calls.undecided)
-        and changes.differs.any()
-    )
-    assert f"changed {changes.differs.sum()} calls" in textbook.sentence(calls, changes)
+    differs = called != calls.significant
+    assert np.array_equal(changes.differs, differs & ~calls.undecided)
+    assert changes.may_differ == (differs & calls.undecided).sum() > 0
+    sentence = textbook.sentence(calls, changes)
+    assert f"may change {changes.may_differ} undecided calls" in sentence
+    # With so few permutations an FDR's cut is loose, and every difference lies within its range.
+    certain = "no call for certain" if threshold.fdr else f"{changes.differs.sum()} calls"
+    assert f"changed {certain}" in sentence
     # Many have no exceedance, and t puts them far lower: that is no gap, as the interval allows it.
     assert changes.widest is None or large.run.table.exceedances[changes.widest] > 0
 
@@ -82,15 +84,17 @@ def test_a_manhattan_plot_fills_its_foot_only_where_there_are_tests(large):
     assert set(np.flatnonzero(calls.significant)) <= rows and len(rows) < 2000
 
 
-def test_a_rare_allele_in_a_skewed_trait_leaps_out():
+@pytest.mark.parametrize("threshold", [Threshold(1e-3), Threshold(0.02, fdr=True)])
+def test_a_rare_allele_in_a_skewed_trait_leaps_out(threshold):
     rng = np.random.default_rng(2)
     trait, calls = rng.lognormal(0, 0.6, 300), rng.binomial(2, 0.3, (40, 300)).astype(float)
     calls[7] = trait == trait.max()
     study = pvaldash.from_arrays(calls, None, trait=trait, kind="genotypes")
     view = RunView(pvaldash.run(study, "uniform"))
-    calls, textbook = view.calls(Threshold(1e-3)), AgainstTextbook.of(view)
+    calls, textbook = view.calls(threshold), AgainstTextbook.of(view)
     changes = textbook.changes(calls)
     assert changes.widest == changes.named[0] == 7
+    assert "Permuting changed 1 call (" in textbook.sentence(calls, changes)
     chart = textbook_chart(textbook, calls, changes)
     assert study.tests[7] in [label["text"] for label in chart.labels]
 
@@ -115,7 +119,6 @@ def test_chromosomes_stand_in_their_usual_order_and_never_overlap():
 
 
 def test_search_and_sort_reach_every_test(large):
-
     table = large.run.table.assign(symbol="", position=np.arange(30_000)[::-1].astype(str))
     table.loc[[29_000, 5, 6], "symbol"] = ["Ünc.10", "ünc.9", "uncx9"]
     view = RunView(replace(large.run, table=table))
@@ -150,7 +153,10 @@ def test_ugly_rows_are_drawn_and_described(method):
     view, statistic = RunView(pvaldash.run(study, method)), make_statistic(study)
     calls, textbook = view.calls(Threshold(0.05)), AgainstTextbook.of(view)
     charts = [signals_chart(view, calls, 1), run_qq_chart(view, calls)]
-    charts.append(textbook_chart(textbook, calls, textbook.changes(calls), 0))
+    if method == "prediction":
+        assert textbook is None  # it permutes nothing
+    else:
+        charts.append(textbook_chart(textbook, calls, textbook.changes(calls), 0))
     charts += [null_chart(sample_null(statistic, row, 1), "t") for row in (0, 3)]
     for chart in charts:
         assert np.isfinite(chart.x["range"]).all() and np.isfinite(chart.y.get("range", 0)).all()
