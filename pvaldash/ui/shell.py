@@ -62,7 +62,7 @@ def _navigation() -> Any:
 def run_app() -> None:
     page = _navigation()
     st.set_page_config(page_title=f"{page.title} · pvaldash")
-    state.follow_url()
+    state.follow_url(page.title)
     st.logo(str(_HERE / "logo.svg"))
     st.html(_HERE / "style.css")
     st.html(STYLE)

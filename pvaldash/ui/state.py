@@ -21,14 +21,17 @@ def _store() -> dict[str, str]:
     return st.session_state.setdefault("settings", {})
 
 
-def follow_url() -> None:
+def follow_url(page: str) -> None:
     """Adopt the address when it is news: a fresh visit, a link, or the Back button."""
     url = st.query_params.to_dict()
     touched = st.session_state.get("settings touched")
+    stayed, st.session_state["last page"] = st.session_state.get("last page") == page, page
     # An empty address is a page change. Just after a control moved, the address may lag behind.
     if url and not touched and url != _store():
         kept = list(url.items())[:_MOST_SETTINGS]
         st.session_state["settings"] = {key: text[:_LONGEST_VALUE] for key, text in kept}
+        if stayed:  # after a link to the same page, Streamlit leaves the old address in the browser
+            st.query_params.from_dict(_store())
     publish()
 
 

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
@@ -118,6 +119,11 @@ def test_a_preset_replaces_the_settings_and_back_restores_them(visitor):
     page.get_by_role("link", name="A tiny study").click()
     expect(page.get_by_text("coarse p-values. Seed 1")).to_be_visible()
     assert "p0" not in settings_in(page)
+    page.get_by_role("link", name="A third are real").click()  # which leads to the same page
+    page.wait_for_url(re.compile("scenario=dense"))
+    page.go_back()
+    page.wait_for_url(re.compile("scenario=coarse"))
+    visitor.settle()
     page.go_back()
     expect(page.get_by_text("Simulated: 3,000 tests. Mixture")).to_be_visible()
 

@@ -136,7 +136,7 @@ def _settle(shown: Shown, calls: Calls) -> None:
 
 
 def other_runs(shown: Shown) -> None:
-    with st.container(horizontal=True, vertical_alignment="center"):
+    with st.container(horizontal=True, vertical_alignment="center", width="content"):
         with st.popover("Open a saved run", icon=":material/folder_open:", type="tertiary"):
             saved_run_uploader(shown.loaded)
         if current.is_saved_run(shown.run):
