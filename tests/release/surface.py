@@ -1,6 +1,6 @@
 """What programs and links can depend on, as plain data.
 
-tests/fixtures/version_1/surface.json holds what this gave at commit 219b2b2.
+Each release's folder in tests/fixtures has a surface.json with what this gave then.
 """
 
 import dataclasses

@@ -1,4 +1,4 @@
-"""Commit 219b2b2 is released: what it offered still works, and its counts stay what they were."""
+"""What the releases offered still works, and their counts stay what they were."""
 
 import json
 from pathlib import Path
@@ -6,12 +6,13 @@ from pathlib import Path
 import pytest
 
 import pvaldash
-from tests.release import streams
+from tests.release import model_streams, streams
 from tests.release.surface import surface
 
-FIXTURES = Path(__file__).parents[1] / "fixtures" / "version_1"
-SURFACE = json.loads((FIXTURES / "surface.json").read_text())
-STREAMS = json.loads((FIXTURES / "streams.json").read_text())
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+RELEASES = {"219b2b2": FIXTURES / "version_1", "84e7b49": FIXTURES / "84e7b49"}
+SURFACES = {name: json.loads((at / "surface.json").read_text()) for name, at in RELEASES.items()}
+STREAMS, MODEL_STREAMS = (json.loads((at / "streams.json").read_text()) for at in RELEASES.values())
 
 
 def assert_holds(now, then, path):
@@ -24,13 +25,14 @@ def assert_holds(now, then, path):
         assert_holds(now[name], then[name], f"{path}.{name}")
 
 
-@pytest.mark.parametrize("part", SURFACE)
-def test_every_public_name_keyword_flag_and_setting_remains(part):
-    assert_holds(surface()[part], SURFACE[part], part)
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_public_name_keyword_flag_and_setting_remains(release):
+    assert_holds(surface(), SURFACES[release], release)
 
 
-def test_no_public_call_needs_a_new_argument():
-    for name, then in SURFACE["calls"].items():
+@pytest.mark.parametrize("release", RELEASES)
+def test_no_public_call_needs_a_new_argument(release):
+    for name, then in SURFACES[release]["calls"].items():
         added = [one for key, one in surface()["calls"][name].items() if key not in then]
         assert all(one["default"] != "required" for one in added), name
 
@@ -41,9 +43,13 @@ def test_result_columns_keep_their_names_and_order():
         "test", "statistic", "exceedances", "permutations", "p_value", "p_low", "p_high",
         "q_value", "significant", "status",
     ]  # fmt: skip
-    assert list(pvaldash.run(study).table)[:11] == [*columns, "stage"]
+    assert list(pvaldash.run(study).table)[:12] == [*columns, "stage", "effect"]
     adjusted = pvaldash.run(study, "uniform", settings={"adjust": "maxt"})
-    assert list(adjusted.table)[:11] == [*columns, "p_adjusted"]
+    assert list(adjusted.table)[:12] == [*columns, "p_adjusted", "effect"]
+    of_snps = pvaldash.run(pvaldash.load("sample_data/genotypes.bed").select([0]), "besag")
+    assert list(of_snps.table)[10:16] == [
+        "effect", "chromosome", "centimorgans", "position", "counted_allele", "other_allele"
+    ]  # fmt: skip
     assert list(pvaldash.simulate("besag", tests=100))[:8] == [
         "replicate", "permutations", "true_significant", "false_positives", "false_negatives",
         "sensitivity", "specificity", "seconds",
@@ -59,3 +65,17 @@ def test_the_permutation_stream_is_unchanged(design):
 @pytest.mark.parametrize("design", STREAMS["counts"])
 def test_counts_are_unchanged(design):
     assert streams.count_digests(design) == STREAMS["counts"][design]
+
+
+@pytest.mark.parametrize("case", MODEL_STREAMS["contrasts"])
+def test_the_contrast_stream_is_unchanged(case):
+    assert model_streams.contrasts(case) == pytest.approx(
+        MODEL_STREAMS["contrasts"][case], abs=1e-8
+    )
+
+
+@pytest.mark.parametrize("case", MODEL_STREAMS["tilts"])
+def test_the_tilting_stream_and_the_counts_under_each_model_are_unchanged(case):
+    assert model_streams.counts(case) == MODEL_STREAMS["counts"][case]
+    found = model_streams.tilted_log_sums(case)
+    assert found == pytest.approx(MODEL_STREAMS["tilts"][case], abs=1e-3)
