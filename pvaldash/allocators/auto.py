@@ -9,7 +9,7 @@ import numpy as np
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.exact import enumerate_exactly, exact_work
 from pvaldash.allocators.result import Estimates, stage_names
-from pvaldash.allocators.stages import Stages, bounded_round_work
+from pvaldash.allocators.stages import FEW, Stages, bounded_round_work
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder, rounded, setting
@@ -18,6 +18,7 @@ from pvaldash.threshold import Threshold
 
 _QUICK = 10  # rounds of work: a few seconds, which nobody would trade for Monte Carlo error
 _FINEST, _ROUGHEST = 0.007, 0.016  # the relative standard error of a small p-value
+_DEAR = 0.025  # the same where draws are dear: it keeps a p-value within a tenth
 _SMALL, _MANY_SMALL = 0.002, 1000  # a p-value; and null tests below it, at most
 _TABLES_BELOW = 0.01
 _DOUBT = 3  # standard errors from the threshold, within which a test gets more
@@ -85,6 +86,9 @@ def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -
     yield from stages.sharpen(tests[cheap], float(np.clip(affordable, _FINEST, _ROUGHEST)))
     yield from stages.enumerate_tables(np.flatnonzero(p < _TABLES_BELOW), _ROUGHEST)
     yield from stages.sharpen(tests[~stages.tilts_cheaply(tests)], _ROUGHEST, work)
+    # In a large cohort the work buys few draws. More than a few tests share what a few would take.
+    dear = tests[stages.tilts_dearly(tests, _DEAR)]
+    yield from stages.sharpen(dear, _DEAR * math.sqrt(max(tally.total(dear) / FEW, 1)))
 
 
 def settle_calls(

@@ -30,11 +30,12 @@ _LARGE = 0.1  # a p-value that tilting would do nothing for
 _DRAWING = 25  # a labelling costs about as much as scoring it for so many tests
 _FIRST_DRAWS = 2048  # tilted; they show how many are needed
 _USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 40  # of a tilted draw's weight, over the p-value squared
+_SKEWED_VARIANCE = 10  # the same for a rare allele and a skewed trait
 _EXACT_IS_WORTH = 3  # times the work of an estimate
 _NO_TABLE_BELOW = 3000  # less work than this is not worth a look at the tables
 _CHAIN_WORK = 4e6  # of a usual one
 _TABLE_ROUNDS = 5  # of work on a row's tables, which is a few times that of a full-length chain
-_FEW = 30  # so many tests get full-length chains at once
+FEW = 30  # so many tests get full-length chains at once
 _FULL = ChainSettings.model_fields["steps"].default
 _PLAIN, _TILTED, _CHAIN, _EXACT = range(4)
 
@@ -100,6 +101,11 @@ class Stages:
 
     def tilts_cheaply(self, tests: Ints) -> Bools:
         return np.isfinite(self._tilt_work[tests]) & self.source.tilts_sums
+
+    def tilts_dearly(self, tests: Ints, error: float) -> Bools:
+        """Return which tests are tilted, and would need over a round's work for this error."""
+        draws = _SKEWED_VARIANCE / error**2
+        return (self._stage[tests] == _TILTED) & (draws * self._tilt_work[tests] > self.round_work)
 
     def has_chain(self, tests: Ints) -> Bools:
         return self._stage[tests] == _CHAIN
@@ -221,7 +227,7 @@ class Stages:
         if not len(tests):
             return tests
         tilting, fresh = self._tilting, tests[self._stage[tests] == _PLAIN]
-        if 0 < len(fresh) <= _FEW:
+        if 0 < len(fresh) <= FEW:
             fresh = yield from self._enumerate_multisets(fresh, 1 / len(fresh))
         self._stage[fresh] = _TILTED
         yield from self._draw_tilted(fresh, np.full(len(fresh), _FIRST_DRAWS))
@@ -257,7 +263,7 @@ class Stages:
         # Beside tilted orders, which are rough where they are many, a long chain would be wasted.
         rough = np.flatnonzero((self._stage == _TILTED) & (not self.source.tilts_sums))
         count = self.tally.total(tests) + self.tally.total(rough)
-        steps = _FULL // (25 if self._slow or count > 10 * _FEW else 5 if count > _FEW else 1)
+        steps = _FULL // (25 if self._slow or count > 10 * FEW else 5 if count > FEW else 1)
         tests = yield from self._enumerate_multisets(tests, steps / _FULL)
         yield from self._walk(tests, steps)
 

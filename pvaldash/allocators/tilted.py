@@ -45,8 +45,8 @@ class Tilted(Allocator):
         if lacking := np.isinf(tally.source.tilt_work(tally.all_tests)).sum():
             raise InputError(
                 f"tilted: {counted(lacking, 'test')} cannot be tilted. It takes t, wilcoxon, "
-                "trend, allelic and score; welch in rows with no gap; and linear and rank for up "
-                "to three groups and 3,000 samples. Use --method auto, or samc."
+                "trend, allelic and score; genotypic and max with strata or pairs; welch in rows "
+                "with no gap; and linear and rank for up to six groups. Use --method auto, or samc."
             )
         tilting = Tilting(tally)
         yield from tilting.draw(tally.all_tests, self.draws)

@@ -50,14 +50,20 @@ class Measurements:
     def select(self, tests: Ints) -> "Measurements":
         return Measurements(self.values[tests])
 
+    def of_samples(self, samples: Ints) -> "Measurements":
+        return Measurements(self.values.take(samples, axis=1))
+
     def dense(self, tests: Ints) -> Floats:
         return self.values[tests]
 
     def arrays(self) -> list[np.ndarray]:
         return [self.values]
 
+    def gap_counts(self) -> Ints:
+        return np.count_nonzero(np.isnan(self.values), axis=1)
+
     def missing(self) -> int:
-        return int(np.isnan(self.values).sum())
+        return int(self.gap_counts().sum())
 
 
 @dataclass(frozen=True, eq=False)

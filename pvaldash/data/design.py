@@ -81,6 +81,22 @@ class Design:
         for code, group in enumerate(self.groups):
             yield replace(self, first=self.codes == code, groups=(group, "the rest"), several=None)
 
+    def select(self, samples: Ints) -> "Design":
+        """Return the design of these samples, without the groups and strata that they lack."""
+        first, groups, several = self.first[samples], self.groups, None
+        if self.several is not None:
+            kept, codes = np.unique(self.several[samples], return_inverse=True)
+            first, groups = codes == 0, tuple(groups[code] for code in kept)
+            several = codes if len(kept) > 2 else None
+        strata = self.strata
+        return replace(
+            self, samples=tuple(self.samples[sample] for sample in samples),
+            first=first, groups=groups, several=several,
+            strata=None if strata is None else np.unique(strata[samples], return_inverse=True)[1],
+            trait=self.trait and self.trait.select(samples),
+            covariates=tuple(one.select(samples) for one in self.covariates),
+        )  # fmt: skip
+
     @cached_property
     def members(self) -> list[Ints]:
         """The samples of each stratum; a design without strata has one."""

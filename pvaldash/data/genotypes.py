@@ -64,8 +64,15 @@ class Genotypes:
     def select(self, tests: Ints) -> "Genotypes":
         return Genotypes(self.planes[tests], self.samples)
 
+    def of_samples(self, samples: Ints) -> "Genotypes":
+        calls = self.calls(np.arange(len(self.planes)))
+        return Genotypes(pack_calls(calls.take(samples, axis=1)), len(samples))
+
     def arrays(self) -> list[np.ndarray]:
         return [self.planes]
 
+    def gap_counts(self) -> Ints:
+        return self.totals()[:, 3]
+
     def missing(self) -> int:
-        return int(self.totals()[:, 3].sum())
+        return int(self.gap_counts().sum())

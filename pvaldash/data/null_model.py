@@ -9,7 +9,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats, Ints
 
-_REDUNDANT = 1e-7  # a column with less than this share of its length left adds nothing
+REDUNDANT = 1e-7  # a column with less than this share of its length left adds nothing
 
 
 class NullModel(NamedTuple):
@@ -54,7 +54,7 @@ class NullModel(NamedTuple):
             column = column - column[self.weights.argmax()]
             left = self._replace(basis=known[:count]).residuals(column) * (self.weights > 0)
             length = np.sqrt(self.weights @ left**2)
-            if length > _REDUNDANT * np.sqrt(self.weights @ column**2):
+            if length > REDUNDANT * np.sqrt(self.weights @ column**2):
                 known[count], count = left / length, count + 1
         return known[len(self.basis) : count].copy()
 

@@ -26,6 +26,8 @@ class ResidualOrders(Orders):
     row is. `outcome` is an orthonormal basis of the residuals, terms × samples.
     """
 
+    deals_outcomes = True
+
     def __init__(self, design: Design, outcome: Floats) -> None:
         super().__init__(design)
         self._strata, self._outcome, self._basis = Strata(design), outcome, design.null_model.basis

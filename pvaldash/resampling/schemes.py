@@ -30,6 +30,7 @@ class Labelling(NamedTuple):
 
 class Scheme(ABC):
     relabels: bool  # False where values move, and the labels stay
+    deals_outcomes = False  # True where a state is an arrangement of the outcomes
 
     def __init__(self, design: Design) -> None:
         self.design = design
@@ -64,13 +65,14 @@ class Scheme(ABC):
 
     @abstractmethod
     def redraw(self, key: np.uint64, gaps: Gaps, rows: Ints, positions: Ints) -> Block:
-        """Stand-ins for the draws at these positions, which left these rows of `gaps` undefined."""
+        """Return stand-ins for the draws at these positions, which these rows of `gaps` cannot
+        use, being lopsided or left undefined."""
 
 
 class Subsets(Scheme):
     """The first group is a random subset of each stratum."""
 
-    relabels = True
+    relabels = deals_outcomes = True
 
     def enumerable(self) -> int | None:
         return self.design.relabellings if self.design.relabellings < 2**61 else None
@@ -103,7 +105,14 @@ class Orders(Scheme):
         return order_labelling(self.design, swap_fraction)
 
     def redraw(self, key: np.uint64, gaps: Gaps, rows: Ints, positions: Ints) -> Block:
-        return self.stream(0).orders_at(key, positions)
+        stream = self.stream(0)
+        block, members = stream.orders_at(key, positions), stream.members
+        # A lopsided row's present samples take each other's places, in the order that was drawn.
+        moving = (gaps.present | ~gaps.lopsided()[:, None])[rows]
+        drawn, orders = block.orders[:, members], np.tile(members, (len(rows), 1))
+        orders[moving[:, members]] = drawn[np.take_along_axis(moving, drawn, axis=1)]
+        block.orders[:, members] = orders
+        return block
 
 
 def group_labelling(design: Design, swap_fraction: float) -> Labelling:

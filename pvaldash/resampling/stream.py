@@ -82,7 +82,8 @@ class RandomBlock(Block):
     @cached_property
     def orders(self) -> Ints:
         stream = self.stream
-        return _draw_orders(stream.key, self.start, self.size, stream.members, stream.ends)
+        positions = np.arange(self.start, self.start + self.size)
+        return _draw_orders(stream.key, positions, stream.members, stream.ends)
 
 
 def observed_block(design: Design) -> Block:
@@ -110,8 +111,7 @@ class Stream(Strata):
     def orders_at(self, key: np.uint64, positions: Ints) -> Block:
         """Whole permutations from these places in the stream that has another key."""
         block = Block(np.empty((0, len(positions)), np.uint64), len(self.members))
-        orders = [_draw_orders(key, int(at), 1, self.members, self.ends) for at in positions]
-        block.orders = np.concatenate(orders)
+        block.orders = _draw_orders(key, positions, self.members, self.ends)
         return block
 
 
@@ -238,11 +238,11 @@ def _draw_within(
 
 
 @kernel()
-def _draw_orders(key: Any, start: int, size: int, members: Ints, ends: Ints) -> Ints:
+def _draw_orders(key: Any, positions: Ints, members: Ints, ends: Ints) -> Ints:
     """Fisher–Yates in each stratum."""
-    orders = np.empty((size, len(members)), np.int64)
-    for p in range(size):
-        state, order = state_of(key, start + p), orders[p]
+    orders = np.empty((len(positions), len(members)), np.int64)
+    for p, position in enumerate(positions):
+        state, order = state_of(key, position), orders[p]
         for stratum in range(len(ends) - 1):
             first = ends[stratum]
             for place in range(ends[stratum + 1] - first):

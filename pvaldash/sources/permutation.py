@@ -1,6 +1,7 @@
 """Real relabellings through a statistic's kernel, on all cores."""
 
 import copy
+import math
 from collections.abc import Callable, Generator
 from functools import reduce
 
@@ -18,6 +19,7 @@ from pvaldash.tilting.weights import Weights, further_keys
 _ROUND_NANOSECONDS = 4e8
 _WORTH_A_THREAD = 5e5  # nanoseconds
 _BLOCK_CELLS = 2**21  # samples × labellings, which bounds the memory of a large cohort
+_MOST_OWN_STATES = 2**32  # hours of work for each lopsided row
 _NEVER = np.iinfo(np.int64).max
 
 
@@ -38,6 +40,12 @@ class PermutationSource(Source):
         self.drawing_work, self.tilts_sums = statistic.drawing_work, statistic.is_sum
         self.smallest_p = statistic.smallest_p()
         self.relabellings = statistic.scheme.enumerable()
+        lopsided = self.rows[statistic.lopsided[self.rows]]
+        self._has_lopsided = len(lopsided) > 0
+        if self.relabellings and self._has_lopsided and statistic.design.covariates:
+            # Residuals that are equal in the whole study may differ on a row's present samples.
+            most = max(statistic.part_states(lopsided).max(), self.relabellings)
+            self.relabellings = int(most) if most < _MOST_OWN_STATES else None
 
     def among(self, rows: Ints) -> "PermutationSource":
         """These testable rows alone, which go on along the same stream."""
@@ -52,7 +60,25 @@ class PermutationSource(Source):
         return self.statistic.floors(self.rows)
 
     def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
+        """A lopsided row runs through states of its own. Once a row's are used up, the rest of
+        `relabellings` count as undefined."""
         statistic, rows = self.statistic, self.rows[tests]
+        counts, shared = np.array([[0], [count]]).repeat(len(rows), 1), ~statistic.lopsided[rows]
+
+        def add(source: PermutationSource, places: Ints, own: Ints) -> None:
+            left = min((source.statistic.scheme.enumerable() or 0) - start, count)
+            if left > 0 and len(own):
+                counts[:, places] += source._enumerate(own, start, left) - np.array([[0], [left]])
+
+        add(self, np.flatnonzero(shared), rows[shared])
+        lopsided = np.flatnonzero(~shared)
+        lopsided = lopsided[statistic.part_states(rows[lopsided]) > start]
+        for places, part in statistic.parts(rows[lopsided]):
+            add(PermutationSource(part, 0, self.threads), lopsided[places], np.arange(len(places)))
+        return Enumerated(*counts)
+
+    def _enumerate(self, rows: Ints, start: int, count: int) -> Enumerated:
+        statistic = self.statistic
         labellings, doubtful = statistic.scheme.enumeration(), statistic.may_be_undefined[rows]
         hits, undefined = np.zeros((2, len(rows)), np.int64)
         sure = np.ones(np.count_nonzero(~doubtful), np.int64)
@@ -211,16 +237,37 @@ class PermutationSource(Source):
         return Weights(*np.hstack(parts).round(8))
 
     def table_work(self, tests: Ints, instead_of_chains: bool = False) -> Floats | None:
-        if instead_of_chains != self.statistic.tables_replace_only_chains:
-            return None
-        cost = self.statistic.table_nanoseconds(self.rows[tests])
-        return None if cost is None else cost / self.statistic.nanoseconds
+        statistic, rows, cost = self.statistic, self.rows[tests], None
+        if instead_of_chains == statistic.tables_replace_only_chains:
+            cost = statistic.table_nanoseconds(rows)
+        if self._has_lopsided and not instead_of_chains:
+            cost = np.full(len(rows), math.inf) if cost is None else cost
+            lopsided = statistic.lopsided[rows]
+            cost[lopsided] = statistic.part_nanoseconds(rows[lopsided])
+        return None if cost is None else cost / statistic.nanoseconds
 
     def table_p(self, tests: Ints) -> Floats:
-        rows = self.rows[tests]
-        pieces = spans(len(rows), -(-len(rows) // (4 * self.threads)))
-        parts = thread_map(lambda span: self.statistic.table_p(rows[span]), pieces, self.threads)
-        return np.concatenate(parts)
+        statistic, rows, p = self.statistic, self.rows[tests], np.empty(len(tests))
+        shared, lopsided = (np.flatnonzero(statistic.lopsided[rows] == one) for one in (0, 1))
+        pieces = [shared[span] for span in spans(len(shared), -(-len(rows) // (4 * self.threads)))]
+        found = thread_map(lambda places: statistic.table_p(rows[places]), pieces, self.threads)
+        p[shared] = np.concatenate([[], *found])
+        for places, part in statistic.parts(rows[lopsided]):
+            p[lopsided[places]] = PermutationSource(part, 0, self.threads)._exact_p()
+        return p
+
+    def _exact_p(self) -> Floats:
+        """Return every test's p-value, by tables or by labellings, whichever is quicker."""
+        statistic, tests = self.statistic, np.arange(self.size)
+        each = self.size * statistic.nanoseconds + 15 * statistic.scheme.nanoseconds
+        labellings = each * (self.relabellings or math.inf)
+        if labellings > _WORTH_A_THREAD:
+            tables = statistic.table_nanoseconds(self.rows)
+            if tables is not None and tables.sum() <= labellings:
+                return self.table_p(tests)
+        total = self.relabellings or 0
+        hits, undefined = self.enumerate(tests, 0, total)
+        return hits / (total - undefined)
 
 
 @kernel()

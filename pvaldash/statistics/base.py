@@ -13,12 +13,14 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
+from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.parallel import spans, thread_map
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.schemes import Scheme, Subsets
 from pvaldash.resampling.stream import Block, RandomBlock, observed_block, redraw_key
 from pvaldash.statistics.chains import PermutationChain
 from pvaldash.statistics.effects import two_group_effects
+from pvaldash.statistics.lopsided import are_balanced, follow_groups, log_arrangements, same_gaps
 from pvaldash.statistics.rows import shape_of
 from pvaldash.statistics.sum_tests import SumTests
 from pvaldash.statistics.textbook import Textbook
@@ -26,6 +28,9 @@ from pvaldash.statistics.textbook import Textbook
 _REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance, to be safe
 _CALL_NANOSECONDS = 1e5  # rows are scored together while that wastes less than another call
 _NEGLIGIBLE_FLOOR = 2.0**-200
+_SHARING_ROWS = 8  # lopsided rows with the same gaps, from which one block for them all is quicker
+_PART_NANOSECONDS = 1.5e6  # to make the statistic of a lopsided row's present samples
+USUAL_TILTED_DRAWS = 4000  # of a request, which share the cost of preparing for it
 SMALLEST_P = 1e-300  # of a table
 
 # Binds a statistic to a dataset, or to any part of its tests.
@@ -54,6 +59,7 @@ class Statistic(ABC):
     tables_replace_only_chains = False  # True where they are a last resort, and seldom cheap
     is_sum = False  # True where it has `sum_tests`
     approximation: str = ""  # a sentence, where its null distribution is not exact
+    _recipe: Recipe  # that made it
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         self.dataset = dataset
@@ -66,7 +72,13 @@ class Statistic(ABC):
     @classmethod
     def recipe(cls, dataset: Dataset, condition: Sequence[str], **keywords: Any) -> Recipe:
         """Override it to prepare what needs the whole dataset."""
-        return partial(cls, **keywords)
+        return partial(cls._made_with, keywords)
+
+    @classmethod
+    def _made_with(cls, keywords: dict[str, Any], dataset: Dataset) -> "Statistic":
+        statistic = cls(dataset, **keywords)
+        statistic._recipe = partial(cls._made_with, keywords)
+        return statistic
 
     @property
     def testable(self) -> Bools:
@@ -107,6 +119,44 @@ class Statistic(ABC):
         """Override it, and set `missing`, where samples can be left out of a row."""
         return Gaps(self.design, np.ones((len(tests), len(self.design.first)), bool))
 
+    @cached_property
+    def lopsided(self) -> Bools:
+        """The rows that are permuted among their present samples alone: see `lopsided.py`."""
+        return follow_groups(self.design, self.missing, self.gaps)
+
+    def parts(self, tests: Ints) -> Iterator[tuple[Ints, "Statistic"]]:
+        """Yield the places of lopsided tests that have the same gaps, with the statistic of those
+        tests on their present samples. That has no gaps, so enumeration, tilting and chains work
+        on it as on any study."""
+        if not len(tests):
+            return
+        present = self.gaps(tests).present
+        for places in same_gaps(present):
+            study = self.dataset.select(tests[places])
+            yield places, self._recipe(self._without_gaps(study, present[places[0]]))
+
+    def _without_gaps(self, study: Dataset, present: Bools) -> Dataset:
+        assert not isinstance(study.data, Haplotypes)
+        samples = np.flatnonzero(present)
+        return Dataset(
+            study.name, study.tests, study.design.select(samples), study.data.of_samples(samples)
+        )
+
+    def part_states(self, tests: Ints) -> Floats:
+        """Return, for lopsided tests, a bound on the states that their parts have to enumerate."""
+        logs = np.full(len(tests), math.inf)
+        for span in spans(len(tests) * self.scheme.deals_outcomes, 2**20 // len(self.design.first)):
+            logs[span] = log_arrangements(self.design, self.gaps(tests[span]).present)
+        return np.where(logs < 700, np.exp(logs.clip(max=700)).round(), math.inf)
+
+    def part_nanoseconds(self, tests: Ints) -> Floats:
+        """Return the rough cost of an exact p-value for each of these lopsided tests."""
+        cost = self.part_states(tests) * (self.nanoseconds + 15 * self.scheme.nanoseconds)
+        if not self.tables_replace_only_chains:
+            tables = self.table_nanoseconds(tests)
+            cost = cost if tables is None else np.minimum(cost, tables)
+        return _PART_NANOSECONDS + cost
+
     def exceeds(self, tests: Ints, block: Block) -> Bools:
         """Tests × labellings. Override it where there is a faster way than through the scores."""
         return self.scores(tests, block) >= self.threshold[tests, None]
@@ -127,12 +177,17 @@ class Statistic(ABC):
         """Rough cost that a permutation of each test adds, where it has to be drawn again."""
         samples = len(self.design.first)
         undefined = (self.missing[tests] / samples) ** max(min(self.design.sizes) - 1, 1)
-        return self.may_be_undefined[tests] * undefined * (300 + 2 * samples)
+        redrawn = np.where(self.lopsided[tests], 1, self.may_be_undefined[tests] * undefined)
+        return redrawn * (300 + 2 * samples)
 
     def tilt_nanoseconds(self, tests: Ints) -> Floats:
         """Rough cost of one tilted draw for each test; infinite where it cannot be tilted."""
-        cost = 10 + len(self.design.first) / 2 if self.is_sum else math.inf
-        return np.full(len(tests), cost)
+        return self._tilt_nanoseconds(tests) + self.lopsided[tests] * (
+            _PART_NANOSECONDS / USUAL_TILTED_DRAWS
+        )
+
+    def _tilt_nanoseconds(self, tests: Ints) -> Floats | float:
+        return 10 + len(self.design.first) / 2 if self.is_sum else math.inf
 
     def sum_tests(self, tests: Ints) -> SumTests:
         """The tests as tilting sees them. Override it, and set `is_sum`."""
@@ -140,14 +195,20 @@ class Statistic(ABC):
 
     @cached_property
     def may_be_undefined(self) -> Bools:
-        """The rows that some relabelling might leave undefined."""
-        return (self.missing > self.safely_missing) | (not self.only_gaps_undefine)
+        """The rows that some relabelling of the shared stream might not serve."""
+        return (self.missing > self.safely_missing) | self.lopsided | (not self.only_gaps_undefine)
 
     def null_scores(self, tests: Ints, block: RandomBlock) -> Floats:
-        """`scores`, with each undefined one drawn again: see `resampling/gaps.py`."""
-        scores = self.scores(tests, block)
+        """`scores`, with a stand-in for each labelling that a row cannot use: see
+        `resampling/gaps.py`."""
         if not self.may_be_undefined[tests].any():
-            return scores
+            return self.scores(tests, block)
+        scores, lopsided = np.empty((len(tests), block.size)), self.lopsided[tests]
+        if not lopsided.all():
+            scores[~lopsided] = self.scores(tests[~lopsided], block)
+        if lopsided.any():
+            positions = np.arange(block.start, block.start + block.size)
+            scores[lopsided] = self._lopsided_scores(tests[lopsided], positions, block.stream.key)
         rows, columns = np.nonzero(np.isnan(scores))
         for attempt in range(_REDRAWS):
             if not len(rows):
@@ -157,6 +218,19 @@ class Statistic(ABC):
             scores[rows, columns] = again
             rows, columns = rows[np.isnan(again)], columns[np.isnan(again)]
         scores[rows, columns] = self.threshold[tests[rows]]
+        return scores
+
+    def _lopsided_scores(self, tests: Ints, positions: Ints, key: np.uint64) -> Floats:
+        """Return tests × positions of the stream, permuted among each test's present samples."""
+        scores, alone = np.empty((len(tests), len(positions))), np.ones(len(tests), bool)
+        for places in same_gaps(self.gaps(tests).present) if len(tests) >= _SHARING_ROWS else ():
+            if len(places) >= _SHARING_ROWS:
+                gaps, first_row = self.gaps(tests[places[:1]]), np.zeros_like(positions)
+                block = self.scheme.redraw(key, gaps, first_row, positions)
+                scores[places], alone[places] = self.scores(tests[places], block), False
+        if count := np.count_nonzero(alone):
+            cells = tests[alone].repeat(len(positions)), np.tile(positions, count)
+            scores[alone] = self._redrawn(*cells, key).reshape(count, -1)
         return scores
 
     def _redrawn(self, tests: Ints, positions: Ints, key: np.uint64) -> Floats:
@@ -186,6 +260,8 @@ class Statistic(ABC):
 
     def chain(self, test: int) -> PermutationChain:
         """The test as SAMC sees it."""
+        if self.lopsided[test]:
+            return next(self.parts(np.array([test])))[1].chain(0)
         defined, margin = self._defined_share(test)
         return replace(
             self.signed_chain(test),
@@ -222,10 +298,18 @@ class Statistic(ABC):
         # A missing sample at most doubles the labellings that look like the observed one.
         bound = self.missing[tests] - math.log2(self.design.relabellings)
         sparse = np.flatnonzero((self.missing[tests] > 0) & (bound > math.log2(_NEGLIGIBLE_FLOOR)))
+        lopsided = np.flatnonzero(self.lopsided[tests])
+        sparse = np.setdiff1d(sparse, lopsided)
         mirror = 2 if self.two_sided and self.mirrored else 1
         for span in spans(len(sparse), 2**22 // len(self.design.first)):
             alike = self.gaps(tests[sparse[span]]).chances()[1]
             floors[sparse[span]] = np.clip(without_rounding(mirror * alike), least, 1)
+        for span in spans(len(lopsided), 2**22 // len(self.design.first)):
+            own = tests[lopsided[span]]
+            twins = are_balanced(self.design, self.gaps(own).present)
+            twins &= self.two_sided and self.symmetric
+            least_own = np.fmin((1 + twins) / self.part_states(own), 1)
+            floors[lopsided[span]] = without_rounding(least_own)
         return floors
 
     def as_score(self, signed: Floats) -> Floats:

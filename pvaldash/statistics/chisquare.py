@@ -29,6 +29,7 @@ from pvaldash.statistics.class_counts import (
     count_classes,
     prepare_counting,
 )
+from pvaldash.statistics.mantel_haenszel import GenotypeTable, stratum_terms, table_tilt_nanoseconds
 from pvaldash.statistics.sectors import in_sector, sector_count, with_sector
 from pvaldash.statistics.sum_tests import SumTests
 from pvaldash.statistics.textbook import Textbook, chi_square_tail
@@ -87,7 +88,20 @@ class ChiSquare(GenotypeStatistic):
 
     def sum_tests(self, tests: Ints) -> SumTests:
         calls, threshold = self._genotypes.calls(tests), self.threshold[tests]
-        return trend_sums(self.design, calls, threshold, allelic=self._model == "allelic")
+        allelic = self._model == "allelic"
+        return trend_sums(self.design, calls, threshold, allelic=allelic, within=False)
+
+    def _tilt_nanoseconds(self, tests: Ints) -> Floats | float:
+        if self.is_sum or not self.design.paired:  # without pairs, tables give exact p-values
+            return super()._tilt_nanoseconds(tests)
+        return table_tilt_nanoseconds(len(self.design.first))
+
+    def genotype_table(self, test: int) -> GenotypeTable:
+        """Pearson's statistic is n/(n − 1) times Mantel and Haenszel's for one stratum."""
+        calls = self._genotypes.calls(np.array([test]))[0]
+        (n,), terms = stratum_terms(self._planes[test], pack_bits(calls >= 0)[None], 0)
+        threshold = self.threshold[test] * (1 - 1 / n) * (1 - 1e-9) - 1e-12
+        return GenotypeTable(calls, self._model, terms, threshold)
 
     def signed_chain(self, test: int) -> SumChain:
         calls = self._genotypes.calls(np.array([test]))[0]
@@ -105,6 +119,7 @@ class ChiSquare(GenotypeStatistic):
         share = self._in_first / samples
         spread = np.sqrt(totals * (1 - totals / samples) * share * (1 - share))
         cells = np.minimum(totals + 1, 16 * spread + 1)
+        cells[self.lopsided[tests], 3] = 1  # its gaps stay where they are
         return 8 * samples + 2 * cells[:, 1] * cells[:, [0, 2]].min(axis=1) * cells[:, 3]
 
     def table_p(self, tests: Ints) -> Floats:

@@ -23,8 +23,8 @@ def two_group_effects(dataset: Dataset) -> Floats:
         return np.concatenate([_mean_differences(data.values[span], design) for span in pieces])
     pieces = spans(len(tests), 2**14)
     effects = np.concatenate([_log_odds_ratios(data, tests[span], design) for span in pieces])
-    empty = tests[~np.isfinite(effects)]  # Haldane's half, shared among the strata
-    effects[empty] = _log_odds_ratios(data, empty, design, 0.5 / len(design.members))
+    empty = tests[~np.isfinite(effects)]
+    effects[empty] = _log_odds_ratios(data, empty, design, 1 / len(design.members))
     return effects
 
 
@@ -45,17 +45,25 @@ def _mean_differences(values: Floats, design: Design) -> Floats:
 
 
 def _log_odds_ratios(genotypes: Genotypes, tests: Ints, design: Design, added: float = 0) -> Floats:
-    """Of the counted allele, by Mantel and Haenszel's estimate."""
+    """Return Mantel and Haenszel's estimate for the counted allele.
+
+    In each stratum the groups share what is `added` to a column of the table in proportion to their
+    sizes. Equal groups then get Haldane's half. Unequal groups keep their sign, which a half in
+    each cell can turn.
+    """
     planes, (above, below) = genotypes.planes[tests], np.zeros((2, len(tests)))
 
     def alleles(samples: Bools, words: Ints) -> tuple[Floats, Floats]:
         own = Genotypes(planes[:, :, words] & pack_bits(samples)[words], int(samples.sum()))
         none, one, two, _ = own.totals().T
-        return one + 2 * two + added, one + 2 * none + added
+        return one + 2.0 * two, one + 2.0 * none
 
     for stratum, members in enumerate(design.members):
         own, words = design.null_model.strata == stratum, np.unique(members // 64)
         (a, b), (c, d) = alleles(own & design.cases, words), alleles(own & ~design.cases, words)
+        share = added / np.maximum(a + b + c + d, 1)
+        ours, theirs = share * (a + b), share * (c + d)
+        a, b, c, d = a + ours, b + ours, c + theirs, d + theirs
         total = np.maximum(a + b + c + d, 1e-300)
         above, below = above + a * d / total, below + b * c / total
     with np.errstate(divide="ignore", invalid="ignore"):

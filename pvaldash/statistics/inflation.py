@@ -1,8 +1,8 @@
 """How much more a null row's statistic varies than its draws do: the row's *inflation*.
 
-Resampling takes all samples to be equally variable, the covariates to act linearly, and gaps to
-fall at random. Each estimate here is noisy for one row. So it is made for shuffled rows as well,
-and only what the real ones have beyond those counts.
+Resampling takes all samples to be equally variable, and the covariates to act linearly. Each
+estimate here is noisy for one row. So it is made for shuffled rows as well, and only what the real
+ones have beyond those counts.
 """
 
 from collections.abc import Callable
@@ -48,17 +48,34 @@ def permuted_variances(model: NullModel, squares: Floats, counted: Bools | bool 
     return (model.stratum_sums(squares * counted) / np.fmax(left, 1e-9))[..., model.strata]
 
 
-def from_gaps(present: Bools, model: NullModel, contrast: Floats, drawn: Floats) -> Floats:
-    """A row meets the observed contrast on its own samples. The draws' variances are `drawn`."""
+def from_group_variances(rows: Floats, design: Design) -> Floats:
+    """Return the inflations of a difference of means whose variance is pooled. NaN is missing."""
+    present, model = ~np.isnan(rows), design.null_model
+    groups = np.array([design.first, ~design.first], float)
+    counts = present @ groups.T
+    kept = counts.min(axis=1) >= 3  # fewer values tell next to nothing of a variance
+    rows, present, counts = rows[kept], present[kept], counts[kept]
 
-    def ratios(present: Bools) -> Floats:
-        strata = np.count_nonzero(model.stratum_sums(present.astype(float)), axis=1)
-        df, count = present.sum(axis=1) - strata - len(model.basis), present.sum(axis=1)
-        squares = fit_rows(np.where(present, contrast, np.nan), model)[0] ** 2
-        expected = np.maximum(df, 0) * (present @ drawn) / np.maximum(count, 1)
-        return np.where(expected > 1e-12, squares / expected.clip(1e-12), 1)
+    def errors_of(values: Floats) -> Floats:
+        """Of equal variance, if the groups are alike."""
+        errors = values - (values @ groups.T / counts) @ groups
+        return present * errors * (np.sqrt(counts / (counts - 1)) @ groups)
 
-    return _beyond_chance(ratios(present), ratios(_shuffled(present, model, np.ones_like(present))))
+    def ratios(errors: Floats) -> Floats:
+        variances = errors**2 @ groups.T / counts
+        pooled = (variances * (counts - 1)).sum(axis=1) / (counts.sum(axis=1) - 2)
+        apart = (variances / counts).sum(axis=1) / (1 / counts).sum(axis=1)
+        return np.where(pooled > 1e-20, apart / pooled.clip(1e-20), 1)
+
+    if not len(rows):
+        return np.ones(1)
+    real = errors_of(np.nan_to_num(rows))
+    # A signal is left in the rows that are shuffled, since residuals are not exchangeable.
+    chance = _shuffled(np.nan_to_num(rows), model, present)
+    times = len(chance) // len(rows)
+    observed = ratios(real)
+    present, counts = present.repeat(times, axis=0), counts.repeat(times, axis=0)
+    return _beyond_chance(observed, ratios(errors_of(chance)))
 
 
 def _curved_terms(design: Design) -> Floats:

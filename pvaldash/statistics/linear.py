@@ -4,6 +4,7 @@ That sum, scaled, is the correlation r between the row and the labels. One float
 product gives r for a block of labellings; calls too close for float32 are settled in float64.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.design import Design
+from pvaldash.data.findings import Finding
 from pvaldash.parallel import spans
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block
@@ -27,6 +29,7 @@ from pvaldash.statistics.rows import (
     standardise,
     standardise_within,
 )
+from pvaldash.statistics.size import pooled_variance_findings, sample_of
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums, standardised_sums
 from pvaldash.statistics.textbook import Textbook, normal_tail, t_tail
 
@@ -127,6 +130,12 @@ class Linear(Statistic):
                 exact[gaps] *= np.sqrt(count / (in_first * (count - in_first)))
             flags[rows, draws] = (np.abs(exact) if self.two_sided else exact) >= self._least[own]
         return flags
+
+    def findings(self) -> Iterator[Finding]:
+        tests = sample_of(np.flatnonzero(self.testable), self.design)
+        if not self.design.paired:
+            rows = np.where(self._present[tests], self._weights[tests], np.nan)
+            yield from pooled_variance_findings(self.design, rows)
 
     def textbook(self) -> Textbook:
         scores = self.as_score(self.observed)

@@ -4,7 +4,7 @@ U holds the first group's excess of carriers and of homozygotes, summed over str
 null covariance. The genotypic statistic is UᵀV⁻U; the others are (aᵀU)²/aᵀVa for their scores a.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -12,10 +12,10 @@ from numba import njit
 from pvaldash.arrays import Floats, Ints, Words
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset
-from pvaldash.data.genotypes import pack_bits
+from pvaldash.data.genotypes import Calls, pack_bits
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block, popcount
-from pvaldash.statistics.base import GenotypeStatistic
+from pvaldash.statistics.base import USUAL_TILTED_DRAWS, GenotypeStatistic
 from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.class_counts import (
     Counts,
@@ -33,6 +33,21 @@ from pvaldash.statistics.trend_sums import trend_sums
 _MODELS = ("genotypic", "trend", "allelic", "max")
 _GENOTYPIC, _TREND, _ALLELIC, _MAX = range(4)
 _MEANS, _TERMS = 2, 5  # a stratum's two means, then its V₁₁, V₁₂ and V₂₂ for each m(n − m)
+_DIRECTIONS_NANOSECONDS = 1e7, 1e4  # to tilt a table in every direction: for a SNP, and a sample
+
+
+class GenotypeTable(NamedTuple):
+    """A SNP as tilting sees it, where its statistic is no sum."""
+
+    calls: Calls
+    model: str
+    terms: Floats  # a row for each stratum, or one for the whole study
+    threshold: float
+
+
+def table_tilt_nanoseconds(samples: int) -> float:
+    each, of_sample = _DIRECTIONS_NANOSECONDS
+    return 200 + samples + (each + of_sample * samples) / USUAL_TILTED_DRAWS
 
 
 class MantelHaenszel(GenotypeStatistic):
@@ -64,7 +79,7 @@ class MantelHaenszel(GenotypeStatistic):
         return chi_square_tail(self.observed, df)
 
     def _terms(self, test: int) -> Floats:
-        return _stratum_terms(self._planes[test], self._masks, self._model)[1]
+        return stratum_terms(self._planes[test], self._masks, self._model)[1]
 
     def gaps(self, tests: Ints) -> Gaps:
         informative = np.array([self._terms(test)[:, _MEANS:].any(axis=1) for test in tests])
@@ -72,7 +87,17 @@ class MantelHaenszel(GenotypeStatistic):
 
     def sum_tests(self, tests: Ints) -> SumTests:
         calls, threshold = self._genotypes.calls(tests), self.threshold[tests]
-        return trend_sums(self.design, calls, threshold, allelic=self._model == _ALLELIC)
+        allelic = self._model == _ALLELIC
+        return trend_sums(self.design, calls, threshold, allelic=allelic, within=True)
+
+    def _tilt_nanoseconds(self, tests: Ints) -> Floats | float:
+        if self.is_sum:
+            return super()._tilt_nanoseconds(tests)
+        return table_tilt_nanoseconds(len(self.design.first))
+
+    def genotype_table(self, test: int) -> GenotypeTable:
+        calls = self._genotypes.calls(np.array([test]))[0]
+        return GenotypeTable(calls, _MODELS[self._model], self._terms(test), self.threshold[test])
 
     def signed_chain(self, test: int) -> SumChain:
         calls, terms = self._genotypes.calls(np.array([test]))[0], self._terms(test)
@@ -89,7 +114,7 @@ class MantelHaenszel(GenotypeStatistic):
 
 
 @kernel()
-def _stratum_terms(planes: Words, masks: Words, model: int) -> tuple[Floats, Floats]:
+def stratum_terms(planes: Words, masks: Words, model: int) -> tuple[Floats, Floats]:
     """Each stratum's calls, and its terms of the null means and of V."""
     counts, terms = np.empty(len(masks)), np.zeros((len(masks), _TERMS))
     for s in range(len(masks)):
@@ -123,8 +148,8 @@ def _covariance_ranks(planes: Words, masks: Words, first_masks: Words) -> Ints:
     """Of each SNP's V. A genotype that only a stratum of one group has adds nothing to it."""
     ranks = np.empty(len(planes), np.int64)
     for test in range(len(planes)):
-        counts, terms = _stratum_terms(planes[test], masks, _GENOTYPIC)
-        in_first = _stratum_terms(planes[test], first_masks, _GENOTYPIC)[0]
+        counts, terms = stratum_terms(planes[test], masks, _GENOTYPIC)
+        in_first = stratum_terms(planes[test], first_masks, _GENOTYPIC)[0]
         v11 = v12 = v22 = 0.0
         for s in range(len(masks)):
             weight = in_first[s] * (counts[s] - in_first[s])
@@ -149,6 +174,19 @@ def _chi_square(model: int, u1: float, u2: float, v11: float, v12: float, v22: f
     return value if v11 + v22 > 0 else np.nan
 
 
+def chi_squares(model: str, excess: Floats, covariance: Floats) -> Floats:
+    """Return the statistic for each row of U, and of V₁₁, V₁₂ and V₂₂."""
+    return _chi_squares(_MODELS.index(model), excess, covariance)
+
+
+@kernel(error_model="numpy")
+def _chi_squares(model: int, u: Floats, v: Floats) -> Floats:
+    values = np.empty(len(u))
+    for i in range(len(u)):
+        values[i] = _chi_square(model, u[i, 0], u[i, 1], v[i, 0], v[i, 1], v[i, 2])
+    return values
+
+
 @kernel(error_model="numpy")
 def _scores(
     planes: Words, totals: Ints, tests: Ints, masks: Words, chosen: Ints, in_first: int, model: int,
@@ -160,7 +198,7 @@ def _scores(
         if i % len(room) == 0:
             count_classes(planes, totals, tests[i : i + len(room)], in_first, labels, room, scratch)
         classes = room[i % len(room)]
-        counts, terms = _stratum_terms(planes[test], masks, model)
+        counts, terms = stratum_terms(planes[test], masks, model)
         missing = planes[test, 1] & ~planes[test, 0]
         sum_moments(missing, masks, chosen, counts, terms, _MEANS, bits, moments)
         for p in range(size):

@@ -81,6 +81,7 @@ class OrderTest:
     row: Floats  # the unit residual, by the outcome's places
     least: float  # the reach that is an exceedance
     chain: PermutationChain  # its sums are each term's products with the row and the basis
+    skips_zeros: bool  # an order is dealt only as far as the samples where the row is not 0
 
     @cached_property
     def fixed(self) -> Floats:

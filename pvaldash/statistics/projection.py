@@ -7,41 +7,113 @@ product is taken in 16-bit integers, and calls that are too close for those are 
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints, Singles
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.compat.numba_products import ROWS
+from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.data.null_model import NullModel
+from pvaldash.parallel import spans, thread_map
 from pvaldash.resampling.contrasts import ContrastBlock
+from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.close_calls import exact_sums, sure_calls
+from pvaldash.statistics.fitting import fit_rows
 from pvaldash.statistics.fixed_point import as_columns, products
+from pvaldash.statistics.lopsided import follow_groups, follow_variance, same_gaps
 from pvaldash.statistics.residuals import residuals_of
 
 _FEWEST_ROUNDED = 10  # tests; for fewer, rounding the contrasts costs more than it saves
+_EXPLAINED = 1e-7  # of a unit row: with less left on its present samples, it is untestable
+
+
+class PresentFit(NamedTuple):
+    """The null model of a lopsided row, fitted on the samples where the row is present."""
+
+    model: NullModel
+    contrasts: Floats  # the observed ones, terms × samples; none where nothing can be tested
+    fill: Callable[..., int]  # as a `ContrastStream` has it
+    df: int  # residual degrees of freedom
 
 
 class Projection(Statistic):
-    def _project(self, model: NullModel, contrasts: Floats, ranked: bool = False) -> None:
+    def _project(self, model: NullModel, contrasts: Floats, df: int, ranked: bool = False) -> None:
         """`contrasts` are the observed ones, terms × samples."""
-        terms, samples = contrasts.shape
+        (terms, samples), tests = contrasts.shape, np.arange(len(self.dataset.tests))
         self._residuals = residuals_of(self.dataset, model, contrasts, ranked)
         self.has_sign = terms == 1
         self.nanoseconds = (0.4 + samples / 80) * terms
         self.drawing_work = self.scheme.nanoseconds / self.nanoseconds
         self.tile = max(min(252 // terms, 2**20 // samples) // ROWS, 1) * ROWS
-        reach = self._reach(self._residuals.observed)
-        self.observed = self._statistic(reach)
+        self._terms, self._df = np.full(len(tests), terms), np.full(len(tests), df)
+        self._observed_reach = reach = self._reach(self._residuals.observed).copy()
         tolerance = self._residuals.tolerance * max(float(np.linalg.norm(contrasts)), 1)
+        self.lopsided = self._find_lopsided() & ~np.isnan(reach)
+
+        def refit(rows: Ints) -> None:
+            for places, fit, residuals in self._present_fits(rows):
+                own = rows[places]
+                self._terms[own], self._df[own] = max(len(fit.contrasts), 1), fit.df
+                testable = len(fit.contrasts) and fit.df > 0
+                reach[own] = self._reach(residuals @ fit.contrasts.T) if testable else np.nan
+
+        lopsided = np.flatnonzero(self.lopsided)
+        thread_map(refit, [lopsided[span] for span in spans(len(lopsided), self.tile)])
+        self.observed = self._statistic(reach, tests)
         self._least = self.as_score(reach) - 2 * tolerance
-        self.threshold = self._statistic(self._least)
+        self.threshold = self._statistic(self._least, tests)
 
     @abstractmethod
-    def _statistic(self, reach: Floats) -> Floats:
-        """It rises with the reach, and keeps its sign."""
+    def _statistic(self, reach: Floats, tests: Ints) -> Floats:
+        """It rises with the reach, and keeps its sign. `tests` is broadcast against the reach."""
+
+    @abstractmethod
+    def _variances(self) -> tuple[Floats, Floats]:
+        """Return some observed contrasts, and the variance of their draws at each sample."""
+
+    @abstractmethod
+    def _fit_present(self, samples: Ints) -> PresentFit:
+        """Fit the null model on these samples, which come a stratum after another."""
+
+    def gaps(self, tests: Ints) -> Gaps:
+        assert not isinstance(self.dataset.data, Haplotypes)
+        return Gaps(self.design, ~np.isnan(self.dataset.data.dense(tests)))
+
+    def _find_lopsided(self) -> Bools:
+        design, data = self.design, self.dataset.data
+        assert not isinstance(data, Haplotypes)
+        rows = design, data.gap_counts(), self.gaps
+        if design.plain and design.strata is None:
+            return follow_groups(*rows)
+        return follow_groups(*rows) | follow_variance(design.null_model, *self._variances(), *rows)
+
+    def _present_fits(self, tests: Ints) -> Iterator[tuple[Ints, PresentFit, Floats]]:
+        """Yield the places of lopsided tests that have the same gaps, their fit, and their unit
+        residuals on it."""
+        present, (values, rows) = self.gaps(tests).present, self._residuals.rows(tests)
+        by_stratum = np.concatenate(self.design.members)
+        for places in same_gaps(present):
+            samples = by_stratum[present[places[0], by_stratum]]
+            fit, residuals = self._fit_present(samples), values[rows[places]].take(samples, axis=1)
+            lengths = fit_rows(residuals, fit.model)[0]
+            yield places, fit, residuals / np.where(lengths > _EXPLAINED, lengths, np.nan)[:, None]
+
+    def _lopsided_scores(self, tests: Ints, positions: Ints, key: np.uint64) -> Floats:
+        reach = np.empty((len(tests), len(positions)))
+        for places, fit, residuals in self._present_fits(tests):
+            terms, samples = fit.contrasts.shape
+            contrasts = np.empty((terms, len(positions), samples))
+            fit.fill(key, positions, contrasts)
+            reach[places] = self._reach((residuals @ contrasts.swapaxes(1, 2)).swapaxes(0, 1))
+        return self._statistic(self.as_score(reach), tests[:, None])
+
+    def redraw_nanoseconds(self, tests: Ints) -> Floats:
+        return self.lopsided[tests] * (100 + self.scheme.nanoseconds)
 
     def _reach(self, products: Floats) -> Floats:
         """From products with the terms on the second axis."""
@@ -51,7 +123,7 @@ class Projection(Statistic):
         assert isinstance(block, ContrastBlock)
         values, places = self._residuals.rows(tests)
         sums = values[places] @ block.contrasts[:, : block.size].swapaxes(1, 2)
-        return self._statistic(self.as_score(self._reach(sums.swapaxes(0, 1))))
+        return self._statistic(self.as_score(self._reach(sums.swapaxes(0, 1))), tests[:, None])
 
     def exceeds(self, tests: Ints, block: Block) -> Bools:
         assert isinstance(block, ContrastBlock)

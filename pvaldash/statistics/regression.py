@@ -5,7 +5,7 @@ F = (a/s)/((1 − a)/ν), for s terms and ν residual degrees of freedom. One te
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +15,17 @@ from pvaldash.data.adjustment import outcome_terms
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.findings import Finding
 from pvaldash.errors import InputError
-from pvaldash.resampling.contrasts import VANISHED
+from pvaldash.resampling.contrasts import VANISHED, shuffled
 from pvaldash.resampling.model_schemes import ResidualOrders
 from pvaldash.statistics.chains import ShuffleChain
 from pvaldash.statistics.effects import adjusted_differences
+from pvaldash.statistics.inflation import permuted_variances
 from pvaldash.statistics.order_tests import OrderTest, SortedOutcome
-from pvaldash.statistics.projection import Projection
+from pvaldash.statistics.projection import PresentFit, Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
-from pvaldash.statistics.size import regression_findings, sample_of
+from pvaldash.statistics.size import regression_findings, sample_of, uneven_gaps_findings
+from pvaldash.statistics.submodels import submodel
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
 from pvaldash.statistics.textbook import Textbook, f_tail, t_tail
 
@@ -36,7 +38,9 @@ _HEAD = 3  # constants of a chain before its scratch space
 # F's tail has a part for each way in which the groups can differ. A chain's batches understate the
 # error that comes from visiting one of them seldom, but a chain for each part is five times slower.
 _F_WIDENING = 1.6
-_MOST_TILTED = 3000  # samples; a tilted order deals them all, where a chain's step moves a few
+_MOST_TILTED_TERMS = 5  # the directions in which F can be large grow as a power of its terms
+_SPHERE_NANOSECONDS = 12_000  # a tilted draw's share in those directions, beyond two terms
+_ALWAYS_DEALT = 3000  # samples; up to so many, the released stream of tilted orders deals them all
 
 
 class Regression(Projection):
@@ -49,29 +53,51 @@ class Regression(Projection):
         self._ranked, outcome = ranked, self._given
         if ranked and design.trait:
             outcome = midranks(outcome)
-        self._outcome = outcome_terms(dataset.name, design, model, outcome)
-        self._df = len(design.first) - model.rank - len(outcome)
-        if self._df < 1:
+        # The present samples of a lopsided row may tell only some of several groups apart.
+        self._outcome = model.new_terms(outcome)
+        if not len(self._outcome):
+            outcome_terms(dataset.name, design, model, outcome)
+        df = len(design.first) - model.rank - len(self._outcome)
+        if df < 1:
             raise InputError(f"{dataset.name}: it has too few samples for this test. Add some.")
         self.scheme = ResidualOrders(design, self._outcome)
         self.approximation = _APPROXIMATE * bool(design.covariates)
         self.is_sum = design.plain
-        self._project(model, self._outcome, ranked)
-        perfect = 1 - self._reach(self._residuals.observed) ** 2 < _PERFECT
-        self.observed[perfect] *= np.inf
+        self._project(model, self._outcome, df, ranked)
+        self.observed[1 - self._observed_reach**2 < _PERFECT] *= np.inf
 
     @property
     def mirrored(self) -> bool:
         return self.scheme.symmetric
 
     def findings(self) -> Iterator[Finding]:
-        rows = self._residuals.residuals(sample_of(np.flatnonzero(self.testable), self.design))
-        return regression_findings(self.dataset, rows, self._outcome, self._ranked)
+        design = self.design
+        if design.plain and design.strata is None:
+            shared = self.testable & ~self.lopsided
+            yield from uneven_gaps_findings(self.dataset, shared, self._outcome[0])
+        rows = self._residuals.residuals(sample_of(np.flatnonzero(self.testable), design))
+        yield from regression_findings(self.dataset, rows, self._outcome, self._ranked)
 
-    def _statistic(self, reach: Floats) -> Floats:
-        with np.errstate(divide="ignore"):
-            t = reach * np.sqrt(self._df / np.maximum(1 - reach * reach, 0))
-        return t if self.has_sign else t * np.abs(t) / len(self._outcome)
+    def _statistic(self, reach: Floats, tests: Ints) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = reach * np.sqrt(self._df[tests] / np.maximum(1 - reach * reach, 0))
+        return t if self.has_sign else t * np.abs(t) / self._terms[tests]
+
+    def _variances(self) -> tuple[Floats, Floats]:
+        design = self.design
+        contrasts = self._outcome if design.several is None else design.group_contrasts()
+        return contrasts, permuted_variances(design.null_model, contrasts**2)
+
+    def _fit_present(self, samples: Ints) -> PresentFit:
+        whole, outcome = self.design.null_model, self._outcome.take(samples, axis=1)
+        if self._ranked and self.design.trait:
+            outcome = _midranks_of(self._given[0, samples])[None]
+        strata, ones = whole.strata[samples], np.ones(len(samples))
+        model = submodel(strata, ones, whole.basis.take(samples, axis=1))
+        terms = submodel(strata, ones, np.vstack([model.basis, outcome])).basis[len(model.basis) :]
+        ends = np.append(0, np.bincount(strata).cumsum())
+        fill = partial(shuffled, np.arange(len(samples)), ends, terms, model.basis)
+        return PresentFit(model, terms, fill, len(samples) - model.rank - len(terms))
 
     @cached_property
     def effects(self) -> Floats:
@@ -87,7 +113,7 @@ class Regression(Projection):
     def textbook(self) -> Textbook:
         if self.has_sign:
             return t_tail(self.as_score(self.observed), self._df, self.two_sided)
-        return f_tail(self.observed, len(self._outcome), self._df)
+        return f_tail(self.observed, self._terms, self._df)
 
     def _defined_share(self, test: int) -> tuple[float, float]:
         return self.scheme.defined_share
@@ -99,11 +125,19 @@ class Regression(Projection):
         rows = self.direction * step * self._residuals.residuals(tests)
         return relabelled_sums(design, rows, fixed_bound(self._least[tests]))
 
-    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+    def _tilt_nanoseconds(self, tests: Ints) -> Floats | float:
         (terms, samples), covariates = self._outcome.shape, len(self.design.null_model.basis)
-        if self.is_sum or terms > 2 or samples > _MOST_TILTED:
-            return super().tilt_nanoseconds(tests)
-        return np.full(len(tests), 400 * terms**2 + samples * (8 + terms * covariates / 4))
+        if self.is_sum or terms > _MOST_TILTED_TERMS:
+            return super()._tilt_nanoseconds(tests)
+        dealt = self._residuals.uncommon(tests) + samples / 32 if self._deals_few else samples
+        directions = 400 * terms**2 if terms <= 2 else _SPHERE_NANOSECONDS
+        return directions + np.minimum(dealt, samples) * (8 + terms * covariates / 4)
+
+    @property
+    def _deals_few(self) -> bool:
+        """Whether a tilted order leaves out the samples that have a row's commonest value. Without
+        covariates it does not matter which outcomes they take."""
+        return len(self.design.first) > _ALWAYS_DEALT and not self.design.covariates
 
     @cached_property
     def _sorted_outcome(self) -> SortedOutcome:
@@ -112,8 +146,13 @@ class Regression(Projection):
     def order_test(self, test: int) -> OrderTest:
         """The test as tilting sees it, where it is no sum over a subset."""
         outcome = self._sorted_outcome
-        row = self.direction * self._residuals.residuals(np.array([test]))[0, outcome.samples]
-        return OrderTest(outcome, row, float(self._least[test]), self.chain(test))
+        row = self.direction * self._residuals.residuals(np.array([test]))[0]
+        for members in self.design.members if self._deals_few else ():
+            values, counts = np.unique(row[members], return_counts=True)
+            if 2 * counts.max() > len(members):  # the outcome sums to 0, so this changes no product
+                row[members] -= values[counts.argmax()]
+        least = float(self._least[test])
+        return OrderTest(outcome, row[outcome.samples], least, self.chain(test), self._deals_few)
 
     def signed_chain(self, test: int) -> ShuffleChain:
         """The sums are each term's products with the row and with each covariate."""
@@ -121,11 +160,17 @@ class Regression(Projection):
         row = self.direction * self._residuals.residuals(np.array([test]))
         fixed = np.vstack([row, design.null_model.basis])
         features, loadings = np.tile(fixed, (terms, 1)), self._outcome.repeat(len(fixed), axis=0)
-        constants = np.array([terms, len(fixed), self._df, *np.zeros(terms * (terms + 1))])
+        constants = np.array([terms, len(fixed), self._df[test], *np.zeros(terms * (terms + 1))])
         return ShuffleChain(
             features.T, design, _chain_score, constants, self.threshold[test], loadings.T,
             stride=1 if design.trait else 2, widening=1 if terms == 1 else _F_WIDENING,
         )  # fmt: skip
+
+
+def _midranks_of(values: Floats) -> Floats:
+    """For one short row, where `midranks` would spend its time in pandas."""
+    ordered = np.sort(values)
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2
 
 
 def _chain_score(sums: Any, constants: Any) -> float:

@@ -58,6 +58,10 @@ class Residuals(ABC):
         return self.model.residuals(rows[places])
 
     @abstractmethod
+    def uncommon(self, tests: Ints) -> Ints:
+        """Return about how many of each row's values are not its commonest."""
+
+    @abstractmethod
     def predictors(self, tests: Ints) -> Floats:
         """For BUaP."""
 
@@ -85,6 +89,9 @@ class MeasurementResiduals(Residuals):
 
     def rounded(self, rows: Floats, places: Ints) -> Rounded:
         return self._rounded.select(places)
+
+    def uncommon(self, tests: Ints) -> Ints:
+        return np.count_nonzero(self._raw[tests], axis=1)
 
     def predictors(self, tests: Ints) -> Floats:
         return shape_of(self._doubles[tests])
@@ -126,6 +133,10 @@ class GenotypeResiduals(Residuals):
 
     def rows(self, tests: Ints) -> tuple[Floats, Ints]:
         return self._unpacked(tests, fitted=True), np.arange(len(tests))
+
+    def uncommon(self, tests: Ints) -> Ints:
+        totals = self._totals[tests]
+        return totals.sum(axis=1) - totals.max(axis=1)
 
     def predictors(self, tests: Ints) -> Floats:
         return genotype_predictors(self._totals[tests])

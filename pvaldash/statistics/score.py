@@ -4,29 +4,29 @@ With g the SNP's weighted residual, z = gᵀ(y − μ)/√(Σ w·g²). A draw re
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from pvaldash.arrays import Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.findings import Finding
-from pvaldash.data.genotypes import Genotypes
+from pvaldash.data.null_model import NullModel
 from pvaldash.errors import InputError
-from pvaldash.parallel import spans, thread_map
+from pvaldash.resampling.contrasts import tossed
 from pvaldash.resampling.model_schemes import Bootstrap
 from pvaldash.statistics.base import SMALLEST_P, without_rounding
 from pvaldash.statistics.chains import CoinChain
-from pvaldash.statistics.logistic import fit_logistic, refitted_log_odds
-from pvaldash.statistics.projection import Projection
+from pvaldash.statistics.logistic import fit_logistic, log_odds_ratios
+from pvaldash.statistics.projection import PresentFit, Projection
 from pvaldash.statistics.residuals import GenotypeResiduals
 from pvaldash.statistics.size import score_findings
+from pvaldash.statistics.submodels import remove_fit
 from pvaldash.statistics.sum_tests import SumTests, tossed_sums
 from pvaldash.statistics.textbook import Textbook, normal_tail
 from pvaldash.text import listed
 
 _MOST_ENUMERATED = 32  # samples: each half's outcomes are listed, and the halves then matched
-_REFITTED = 0.25  # a smaller log odds ratio is taken from one Newton step, which is near enough
 
 
 class LogisticScore(Projection):
@@ -40,10 +40,10 @@ class LogisticScore(Projection):
 
     def __init__(self, dataset: Dataset, alternative: str) -> None:
         super().__init__(dataset, alternative)
-        design = self.design
-        self._chances, self._model = fit_logistic(design)
+        design, plain = self.design, self.design.null_model
+        _, self._chances, self._model = fit_logistic(plain.strata, plain.basis, design.cases)
         self._free = np.flatnonzero(self._model.weights)
-        if len(self._free) <= self._model.rank:
+        if (df := len(self._free) - self._model.rank) < 1:
             names = listed([one.name for one in design.covariates])
             raise InputError(
                 f"{dataset.name}: the groups are determined by {names}, which tell them apart "
@@ -51,33 +51,31 @@ class LogisticScore(Projection):
                 "--covariates."
             )
         self.scheme = Bootstrap(design, self._chances, self._model)
-        errors, weights = design.cases - self._chances, self._model.weights
-        contrast = weights * self._model.residuals(errors / np.where(weights > 0, weights, 1))
-        self._project(self._model, contrast[None])
+        self._project(self._model, _contrast(design.cases, self._chances, self._model), df)
 
     def findings(self) -> Iterator[Finding]:
         return score_findings(self.dataset, self._chances, self._model)
 
-    def _statistic(self, reach: Floats) -> Floats:
+    def _statistic(self, reach: Floats, tests: Ints) -> Floats:
         return reach.copy()
+
+    def _variances(self) -> tuple[Floats, Floats]:
+        errors, weights = self.design.cases - self._chances, self._model.weights
+        # Only what the gaps change counts, and not how well the model fits the whole study.
+        fit = errors @ errors / (weights.sum() * (1 - self.design.null_model.rank / len(errors)))
+        return errors[None], fit * weights[None]
+
+    def _fit_present(self, samples: Ints) -> PresentFit:
+        whole, cases = self.design.null_model, self.design.cases[samples]
+        columns = whole.basis.take(samples, axis=1)
+        _, chances, model = fit_logistic(whole.strata[samples], columns, cases)
+        fill = partial(tossed, chances, model, model.basis * model.weights)
+        df = int(np.count_nonzero(model.weights)) - model.rank
+        return PresentFit(model, _contrast(cases, chances, model), fill, df)
 
     @cached_property
     def effects(self) -> Floats:
-        genotypes, scales = self.dataset.data, self._residuals.scales
-        assert isinstance(genotypes, Genotypes)
-        effects = self.observed / scales
-        large = np.flatnonzero(np.abs(effects) >= _REFITTED)
-
-        def refit(span: slice) -> None:
-            tests = large[span]
-            rows = self._residuals.residuals(tests) * scales[tests, None]
-            fit = self.design.cases, self._chances, self._model
-            effects[tests] = refitted_log_odds(
-                rows, genotypes.calls(tests) >= 0, effects[tests], *fit
-            )
-
-        thread_map(refit, spans(len(large), 2**16 // genotypes.samples))
-        return effects
+        return log_odds_ratios(self.dataset, self._chances, self._model)
 
     def textbook(self) -> Textbook:
         return normal_tail(self.as_score(self.observed), self.two_sided)
@@ -105,6 +103,13 @@ class LogisticScore(Projection):
             for sign in (1, -1)[: 1 + self.two_sided]:
                 p[at] += _upper_tail(sign * loadings, chances, least[at])
         return np.clip(without_rounding(p), SMALLEST_P, 1)
+
+
+def _contrast(cases: Bools, chances: Floats, model: NullModel) -> Floats:
+    """Return the study's own draw: its outcomes less their means, and less any error of the fit."""
+    working = (cases - chances) / np.where(model.weights > 0, model.weights, 1)
+    remove_fit(working, model, len(model.basis))
+    return (model.weights * working)[None]
 
 
 def _all_sums(loadings: Floats, chances: Floats) -> tuple[Floats, Floats]:

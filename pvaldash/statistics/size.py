@@ -1,4 +1,4 @@
-"""Warnings that a regression's null distribution is too narrow for the study at hand.
+"""Warnings that a statistic's null distribution is too narrow for the study at hand.
 
 The *size* is the share of null tests that are called, here as a multiple of the level.
 """
@@ -8,24 +8,33 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc, chdtri, fdtri, stdtr
 
-from pvaldash.arrays import Floats, Ints
-from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.dataset import Dataset
 from pvaldash.data.design import Design
 from pvaldash.data.findings import Finding
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.data.null_model import NullModel
 from pvaldash.options import as_flags
-from pvaldash.statistics.inflation import RowErrors, from_gaps, permuted_variances
+from pvaldash.statistics.inflation import RowErrors, from_group_variances, permuted_variances
+from pvaldash.statistics.lopsided import variance_ratios
 from pvaldash.text import counted, quoted
 
 _LEVEL = 1e-3
 _TOLERATED = 1.8
-_GAPS_THAT_MATTER = 0.05  # of a row
 
 
 def sample_of(rows: Ints, design: Design) -> Ints:
     """Enough to judge a study by, evenly spaced."""
     return rows[:: len(rows) // int(np.clip(2**19 // len(design.samples), 50, 2000)) + 1]
+
+
+def pooled_variance_findings(design: Design, rows: Floats) -> Iterator[Finding]:
+    """`rows` are some of the study's, as they are tested: centred in their strata, or ranked."""
+    if (size := _size(from_group_variances(rows, design), 1, 1)) >= _TOLERATED:
+        yield Finding(
+            "the groups differ in size, and the values of the smaller vary more. This statistic "
+            f"pools their variances, so {_too_many(size)}. Use --statistic welch, which does not."
+        )
 
 
 def regression_findings(
@@ -35,8 +44,6 @@ def regression_findings(
     design, model, terms = dataset.design, dataset.design.null_model, len(outcome)
     # F may be inflated as a whole, or along the contrast of one group.
     contrasts = design.group_contrasts() if design.several is not None else outcome
-    yield from _uneven_gaps(dataset, contrasts, permuted_variances(model, contrasts**2), terms)
-
     errors = RowErrors(rows, design, outcome)
     squares = np.vstack([(outcome**2).sum(axis=0), contrasts**2])
     if dataset.kind == "genotypes":  # a rare allele where the outcome is extreme is a signal
@@ -61,7 +68,6 @@ def regression_findings(
 def score_findings(dataset: Dataset, chances: Floats, model: NullModel) -> Iterator[Finding]:
     design = dataset.design
     errors = design.cases - chances
-    yield from _uneven_gaps(dataset, errors[None], model.weights[None], 1)
     # The fitted variances μ(1 − μ) are too small where each term has few samples, or few cases.
     inflation = errors @ errors / (model.weights @ (1 - model.leverages()))
     if (size := _size(np.array([inflation]), 1, 1)) >= _TOLERATED:
@@ -72,37 +78,22 @@ def score_findings(dataset: Dataset, chances: Floats, model: NullModel) -> Itera
         )
 
 
-def _uneven_gaps(
-    dataset: Dataset, contrasts: Floats, drawn: Floats, terms: int
-) -> Iterator[Finding]:
-    data, design = dataset.data, dataset.design
+def uneven_gaps_findings(dataset: Dataset, shared: Bools, contrast: Floats) -> Iterator[Finding]:
+    """For two plain groups, where gaps that are too even to be lopsided can still inflate a
+    regression. `shared` marks the rows that are permuted over all samples."""
+    data, design, model = dataset.data, dataset.design, dataset.design.null_model
     assert not isinstance(data, Haplotypes)
-    gaps = (
-        np.isnan(data.values).sum(axis=1) if isinstance(data, Measurements) else data.totals()[:, 3]
-    )
-    shares = gaps / len(design.samples)
-    if not len(rows := np.flatnonzero((shares >= _GAPS_THAT_MATTER) & (shares < 1))):
+    if not len(rows := np.flatnonzero(shared & (data.gap_counts() > 0.1 * len(design.samples)))):
         return
     present = ~np.isnan(data.dense(sample_of(rows, design)))
-    inflations = (
-        from_gaps(present, design.null_model, *two) for two in zip(contrasts, drawn, strict=True)
-    )
-    if (size := max(_size(one, 1, terms) for one in inflations)) < _TOLERATED:
-        return
-    example = quoted(dataset.tests[rows[0]])
-    by_sex = bool(dataset.calls_left_out) and design.strata is None
-    advice = (
-        "On X and Y, --strata sex mends that."
-        if by_sex
-        else "Set those tests or the poor samples aside with --ignore, or give --strata the column "
-        "that the gaps follow."
-    )
-    yield Finding(
-        f"in {counted(len(rows), 'test')} with many gaps, such as {example}, "
-        "the outcome varies more among the samples that are present than among all. There, "
-        f"{_too_many(size)}. {advice}",
-        ({"strata": "sex"},) * by_sex,
-    )
+    ratios = variance_ratios(present, model, contrast, permuted_variances(model, contrast**2))
+    if (size := _size(ratios, 1, 1)) >= _TOLERATED:
+        other = "trend" if dataset.kind == "genotypes" else "t"
+        yield Finding(
+            f"in {counted(len(rows), 'test')} with many gaps, such as "
+            f"{quoted(dataset.tests[rows[0]])}, the larger group lacks more of its values. There, "
+            f"{_too_many(size)}. --statistic {other} allows for that."
+        )
 
 
 def _of_unequal_variances(problem: str, design: Design) -> Finding:

@@ -112,6 +112,13 @@ def pool_totals(design: Design, rows: Floats | Bools, by_stratum: bool) -> Float
     return np.add.reduceat(rows[:, strata.members], strata.ends[:-1], 1, float)
 
 
+def moving_samples(design: Design) -> Bools:
+    """Return the samples whose strata have both groups."""
+    model = design.null_model
+    in_first = model.stratum_sums(design.first.astype(float))
+    return ((in_first > 0) & (in_first < model.stratum_weights))[model.strata]
+
+
 def relabelled_sums(
     design: Design, values: Floats, bound: Bound, present: Bools | None = None, *,
     by_stratum: bool = False, squares: bool = False,
@@ -134,9 +141,10 @@ def relabelled_sums(
         return np.column_stack([*of_squares, counts if counted else counts[:, :0]])
 
     # A stratum of one group never moves, so it only adds to the margins.
-    moving = np.isin(np.arange(len(design.first)), samples)
+    moving = moving_samples(design)
     fixed, observed = margins_of(design.first & ~moving), margins_of(design.first & moving)
-    varying = np.flatnonzero(free) if by_stratum else np.arange(fixed.shape[1])
+    varying = np.arange(fixed.shape[1])
+    varying = varying[np.append([True] * squares, free) > 0] if by_stratum else varying
 
     def whole_bound(tests: Ints, margins: Floats) -> Floats:
         whole = np.repeat(fixed[tests, None], margins.shape[1], axis=1)

@@ -17,11 +17,11 @@ def normal_tail(scores: Floats, two_sided: bool) -> Textbook:
     return Textbook("normal", (1 + two_sided) * special.ndtr(-scores))
 
 
-def t_tail(scores: Floats, df: Floats | int, two_sided: bool) -> Textbook:
+def t_tail(scores: Floats, df: Floats | Ints, two_sided: bool) -> Textbook:
     return Textbook("t", (1 + two_sided) * special.stdtr(df, -scores))
 
 
-def f_tail(scores: Floats, terms: int, df: int) -> Textbook:
+def f_tail(scores: Floats, terms: Ints, df: Ints) -> Textbook:
     return Textbook("F", special.fdtrc(terms, df, scores))
 
 

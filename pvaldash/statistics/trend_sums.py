@@ -5,21 +5,28 @@ import numpy as np
 from pvaldash.arrays import Floats
 from pvaldash.data.design import Design
 from pvaldash.data.genotypes import Calls
-from pvaldash.statistics.sum_tests import SumTests, pool_totals, standardised_sums
+from pvaldash.statistics.sum_tests import SumTests, moving_samples, pool_totals, standardised_sums
 
 
-def trend_sums(design: Design, calls: Calls, threshold: Floats, *, allelic: bool) -> SumTests:
-    """Mantel and Haenszel's forms within strata, and Pearson's otherwise."""
+def trend_sums(
+    design: Design, calls: Calls, threshold: Floats, *, allelic: bool, within: bool
+) -> SumTests:
+    """Return Mantel and Haenszel's forms `within` strata, and Pearson's otherwise."""
     present, copies = calls >= 0, np.maximum(calls, 0).astype(float)
     n, alleles, squares = (
-        pool_totals(design, rows, design.stratified) for rows in (present, copies, copies**2)
+        pool_totals(design, rows, within) for rows in (present, copies, copies**2)
     )
     spreads = alleles * (2 * n - alleles) if allelic else n * squares - alleles**2
-    if design.stratified:
+    if within:
         strata = np.unique(design.null_model.strata, return_inverse=True)[1]
         values = copies - (alleles / np.maximum(n, 1))[:, strata]
         spreads = spreads / np.maximum(n * n * (n * (1 + allelic) - 1), 1)
     else:  # in whole numbers, since the threshold allows for little rounding
         values, spreads = n * copies - alleles, spreads / (n * (1 + allelic))
+        # What is left of a broken pair never moves, so the whole pairs share its part of the sum.
+        fixed = design.first & ~moving_samples(design)
+        if fixed.any():
+            shared = values[:, fixed].sum(axis=1) / (design.first & ~fixed).sum()
+            values += shared[:, None]
     least = np.sign(threshold) * np.sqrt(np.abs(threshold))
     return standardised_sums(design, values * present, present, least, spreads)

@@ -6,14 +6,14 @@ sums over the subjects serve the whole grid of γ.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numba import njit
 from scipy.special import expit
 
-from pvaldash.arrays import Floats, Ints
+from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset, find_tests
 from pvaldash.data.genotypes import Genotypes
@@ -22,6 +22,7 @@ from pvaldash.resampling.schemes import Orders
 from pvaldash.resampling.stream import Block
 from pvaldash.statistics.base import GenotypeStatistic, Recipe
 from pvaldash.statistics.chains import ShuffleChain
+from pvaldash.statistics.lopsided import follow_groups
 
 _SQUARED = 3  # the first sums weigh g², the rest g
 
@@ -38,12 +39,18 @@ class Tukey(GenotypeStatistic):
         self.nanoseconds = 100 + self._features.size / 20
         self.observed = self._observe()
         self.threshold = self.observed - 1e-9 * (1 + self.observed)
+        self.lopsided = follow_groups(self.design, self._totals[:, 3], self.gaps)
 
     @classmethod
     def recipe(cls, dataset: Dataset, condition: Sequence[str], **keywords: Any) -> Recipe:
         assert isinstance(dataset.data, Genotypes)
         conditioning = dosages(dataset.data, find_tests(dataset, condition, "--condition"))
-        return partial(cls, conditioning=conditioning, **keywords)
+        return super().recipe(dataset, condition, conditioning=conditioning, **keywords)
+
+    def _without_gaps(self, study: Dataset, present: Bools) -> Dataset:
+        """The null model keeps every sample, so those without a call become strata of their own."""
+        strata = np.unique(2 * study.design.null_model.strata + present, return_inverse=True)[1]
+        return replace(study, design=replace(study.design, strata=strata, paired=False))
 
     def scores(self, tests: Ints, block: Block) -> Floats:
         g = centred(self._genotypes, tests, self.design.members)

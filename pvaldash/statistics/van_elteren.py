@@ -1,5 +1,6 @@
 """Van Elteren's test: Wilcoxon's rank sum within strata, each weighted by 1/(n + 1)."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,14 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints, Words
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.dataset import Dataset, Measurements
+from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import pack_bits
 from pvaldash.resampling.gaps import Gaps
 from pvaldash.resampling.stream import Block, observed_block
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.chains import SumChain
 from pvaldash.statistics.rows import midranks, shape_of
+from pvaldash.statistics.size import pooled_variance_findings, sample_of
 from pvaldash.statistics.strata import chain_variance, chain_variances, stratum_masks, sum_moments
 from pvaldash.statistics.sum_tests import SumTests, standardised_sums
 from pvaldash.statistics.textbook import Textbook, normal_tail
@@ -46,6 +49,11 @@ class VanElteren(Statistic):
 
     def scores(self, tests: Ints, block: Block) -> Floats:
         return self.as_score(self._z(tests, block))
+
+    def findings(self) -> Iterator[Finding]:
+        tests = sample_of(np.flatnonzero(self.testable), self.design)
+        rows = np.where(self._present[tests], self._ranks[tests], np.nan)
+        return pooled_variance_findings(self.design, rows)
 
     def textbook(self) -> Textbook:
         return normal_tail(self.as_score(self.observed), self.two_sided)

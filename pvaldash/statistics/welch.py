@@ -64,9 +64,10 @@ class Welch(Statistic):
     def gaps(self, tests: Ints) -> Gaps:
         return Gaps(self.design, self._present[tests], fewest=2)
 
-    def tilt_nanoseconds(self, tests: Ints) -> Floats:
+    def _tilt_nanoseconds(self, tests: Ints) -> Floats:
         """Gaps give the tail too many parts to be sure of them all."""
-        return np.where(self.missing[tests] > 0, np.inf, 1.5 * super().tilt_nanoseconds(tests))
+        has_gaps = (self.missing[tests] > 0) & ~self.lopsided[tests]
+        return np.where(has_gaps, np.inf, 1.5 * super()._tilt_nanoseconds(tests))
 
     def sum_tests(self, tests: Ints) -> SumTests:
         """t ≥ its threshold, solved for the first group's sum."""

@@ -13,7 +13,7 @@ from numba import float32, int32, uint32, uint64
 from pvaldash.arrays import Floats, Ints, Singles
 from pvaldash.compat.numba_cache import UNCOUNTED, kernel
 from pvaldash.resampling.stream import GOLDEN, mix
-from pvaldash.statistics.order_tests import Classes
+from pvaldash.statistics.order_tests import Classes, OrderTest
 from pvaldash.tilting.scaling import Scaled, fill_chances
 
 _LANES, _VECTOR = 128, 8  # draws at once: at most, and a multiple of
@@ -35,11 +35,11 @@ def _fill_rates(classes: Classes, turns: Ints, chances: Floats, rates: Singles) 
 
 @kernel(error_model="numpy", fastmath={"contract"})
 def _deal(
-    classes: Classes, turns: Ints, rates: Singles, fixed: Floats, outcome: Floats, state: Any,
-    decks: Any, lanes: int,
+    classes: Classes, turns: Ints, stops: Ints, rates: Singles, fixed: Floats, outcome: Floats,
+    state: Any, decks: Any, lanes: int,
 ) -> Floats:  # fmt: skip
     """Each lane's sums, and then its log p/q. A lane's deck holds the places, with each class's
-    undealt ones at its front."""
+    undealt ones at its front. Each stratum's turns end at its entry of `stops`."""
     ends, firsts, starts = classes
     left = np.empty((rates.shape[1], _LANES), np.float32)
     below = np.empty((rates.shape[1] + 1, _LANES), np.float32)
@@ -55,7 +55,7 @@ def _deal(
         for c in range(count):
             for d in range(lanes):
                 left[c, d] = starts[first + c + _ONE] - starts[first + c]
-        for turn in range(ends[s], ends[s + 1]):
+        for turn in range(ends[s], stops[s]):
             for c in range(count):
                 rate = rates[turn, c]
                 for d in range(lanes):
@@ -79,10 +79,9 @@ def _deal(
             undealt = float(ends[s + 1] - turn)
             for d in range(lanes):
                 weights[d] *= below[count, d] / (marks[d] * undealt)
-            done = turn == len(turns) - 1
-            if done or turn % 8 == 7:  # before a product can overflow
+            if turn % 8 == 7:  # before a product can overflow
                 for d in range(lanes):
-                    if done or weights[d] < 1e-30 or weights[d] > 1e30:
+                    if weights[d] < 1e-30 or weights[d] > 1e30:
                         sums[-1, d] += math.log(weights[d])
                         weights[d] = 1.0
             for term in range(len(outcome)):
@@ -92,28 +91,34 @@ def _deal(
                     line, factor = uint64(term * len(fixed) + k), fixed[k, turns[turn]]
                     for d in range(lanes):
                         sums[line, d] += factor * values[d]
+    for d in range(lanes):
+        sums[-1, d] += math.log(weights[d])
     return sums
 
 
 def draw_orders(
-    classes: Classes, tilts: Scaled, counts: Ints, fixed: Floats, outcome: Floats, key: np.uint64
+    test: OrderTest, classes: Classes, tilts: Scaled, counts: Ints, key: np.uint64
 ) -> tuple[Floats, Floats]:
     """So many draws from each tilt: their products of each term of the outcome with each `fixed`
     row, and their log p/q."""
+    fixed, outcome, stops = test.fixed, test.outcome.values, classes.ends[1:]
+    if test.skips_zeros:
+        stops = classes.ends[:-1] + np.add.reduceat((test.row != 0) * 1, classes.ends[:-1])
     samples, draws = fixed.shape[1], counts.sum()
     sums, logs = np.empty((draws, len(outcome) * len(fixed))), np.empty(draws)
     chances = np.empty((samples, classes.most))
     decks = np.arange(samples, dtype=np.uint32)[:, None].repeat(_LANES, axis=1)
     turns = classes.ascending(-np.abs(tilts.f))  # the samples that matter most choose first
     scratch = chances, np.empty(chances.shape, np.float32), decks
-    _draw(classes, tilts, turns, counts, fixed, outcome, key, *scratch, sums, logs)
+    _draw(classes, tilts, turns, stops, counts, fixed, outcome, key, *scratch, sums, logs)
     return sums, logs
 
 
 @kernel()
 def _draw(
-    classes: Classes, tilts: Scaled, turns: Ints, counts: Ints, fixed: Floats, outcome: Floats,
-    state: Any, chances: Floats, rates: Singles, decks: Any, sums: Floats, logs: Floats,
+    classes: Classes, tilts: Scaled, turns: Ints, stops: Ints, counts: Ints, fixed: Floats,
+    outcome: Floats, state: Any, chances: Floats, rates: Singles, decks: Any, sums: Floats,
+    logs: Floats,
 ) -> None:  # fmt: skip
     done = 0
     for tilt in range(len(counts)):
@@ -123,7 +128,7 @@ def _draw(
                 _fill_rates(classes, turns[tilt], chances, rates)
             wanted = min(counts[tilt] - draw, _LANES)
             lanes = wanted + -wanted % _VECTOR
-            dealt = _deal(classes, turns[tilt], rates, fixed, outcome, state, decks, lanes)
+            dealt = _deal(classes, turns[tilt], stops, rates, fixed, outcome, state, decks, lanes)
             state += uint64(_LANES * len(decks)) * GOLDEN
             for d in range(wanted):
                 for k in range(sums.shape[1]):

@@ -61,8 +61,14 @@ def mixture_for(sums: SumTests, both_signs: Bools) -> TiltMixture:
         order = np.argsort(tests, kind="stable")
         tests, slopes = tests[order], signs[order, None].astype(float)
         targets = sums.bound(tests, sums.observed[tests, None])[:, 0]
+    return mixed(sums, tests, slopes, targets)
+
+
+def mixed(sums: SumTests, tests: Ints, slopes: Floats, targets: Floats) -> TiltMixture:
+    """Return a tilt towards each half-space slopes·sums ≥ target, with its share of its test's
+    draws. `tests` is sorted."""
     tilt = solve_tilts(sums.layout, sums.combined(tests, slopes), targets)
-    starts = np.searchsorted(tests, np.arange(len(every) + 1))
+    starts = np.searchsorted(tests, np.arange(len(sums.values) + 1))
     log_mass = np.where((tilt.room >= 0) | bool(sums.margins), tilt.log_mass, -1e300)
     mass = np.exp(log_mass - np.maximum.reduceat(log_mass, starts[:-1])[tests])
     # The masses are only bounds, so the lesser parts get more than their due.

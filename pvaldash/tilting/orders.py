@@ -46,7 +46,7 @@ def _log_weights(test: OrderTest, proposal: Proposal, keys: Words, draws: int) -
     assert isinstance(chain, ShuffleChain)
     below = np.searchsorted(np.sort(uniforms(keys[0], draws)), shares.cumsum()[:-1])
     counts = np.diff(below, prepend=0, append=draws)
-    sums, logs = draw_orders(classes, tilts, counts, test.fixed, test.outcome.values, keys[1])
+    sums, logs = draw_orders(test, classes, tilts, counts, keys[1])
     scores = np.empty(draws)
     _score(sums, compiled_score(chain.score), chain.constants.copy(), scores)
     hits = np.flatnonzero((scores if chain.sign else np.abs(scores)) >= chain.threshold)

@@ -1,14 +1,20 @@
 """Tilted draws for some tests of a statistic. They are a pure function of each test's key."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from pvaldash.arrays import Bools, Floats, Ints, Words
 from pvaldash.parallel import spans
 from pvaldash.statistics.base import Statistic
+from pvaldash.statistics.chisquare import ChiSquare
+from pvaldash.statistics.mantel_haenszel import MantelHaenszel
 from pvaldash.statistics.regression import Regression
 from pvaldash.statistics.sum_tests import SumTests
+from pvaldash.tilting.genotypes import GenotypeTail
 from pvaldash.tilting.kernels import draw_mixtures, weigh
-from pvaldash.tilting.mixture import mixture_for
+from pvaldash.tilting.mixture import TiltMixture, mixture_for
 from pvaldash.tilting.orders import order_weights
 from pvaldash.tilting.weights import Weights, further_keys
 
@@ -18,9 +24,28 @@ _CELLS = 2**15  # of the rows that are prepared together
 
 
 def tilted_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
+    logs, lopsided = np.empty((3, len(tests))), statistic.lopsided[tests]
+    if not lopsided.all():
+        logs[:, ~lopsided] = _shared_weights(statistic, tests[~lopsided], keys[~lopsided], draws)
+    for places, part in statistic.parts(tests[lopsided]):
+        own = np.flatnonzero(lopsided)[places]
+        if part.scheme.enumerable() == 1:  # no label can move, so every draw is a tie
+            logs[:, own] = np.log([[draws], [draws], [1]])
+        else:
+            logs[:, own] = _shared_weights(part, np.arange(len(own)), keys[own], draws)
+    return Weights(*logs)
+
+
+def _shared_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
     if isinstance(statistic, Regression) and not statistic.is_sum:
         return order_weights(statistic, tests, keys, draws)
     logs, has_gaps = np.empty((3, len(tests))), statistic.missing[tests] > 0
+    if isinstance(statistic, ChiSquare | MantelHaenszel) and not statistic.is_sum:
+        for place, test in enumerate(tests):
+            tail = GenotypeTail(statistic.design, statistic.genotype_table(test))
+            found = draw_weights(tail.sums, tail.mixture(), tail.in_tail, keys[[place]], draws)
+            logs[:, [place]] = found.times(1 / _defined_shares(statistic, tests[[place]]))
+        return Weights(*logs)
     for alike in (np.flatnonzero(has_gaps), np.flatnonzero(~has_gaps)):
         for span in spans(len(alike), _CELLS // len(statistic.design.first)):
             part = alike[span]
@@ -32,15 +57,25 @@ def _sum_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> 
     sums = statistic.sum_tests(tests)
     positive = sums.bound(np.arange(len(tests)), sums.observed[:, None])[:, 0] > 0
     doubled = positive & statistic.two_sided & statistic.mirrored
-    weights = draw_weights(sums, ~doubled & statistic.two_sided, keys, draws)
-    factors = np.where(doubled, 2.0, 1.0)
+    both_signs = ~doubled & statistic.two_sided
+    mixture, in_tail = mixture_for(sums, both_signs), partial(_in_tail, sums, both_signs)
+    weights = draw_weights(sums, mixture, in_tail, keys, draws)
+    return weights.times(np.where(doubled, 2.0, 1.0) / _defined_shares(statistic, tests))
+
+
+def _defined_shares(statistic: Statistic, tests: Ints) -> Floats:
+    shares = np.ones(len(tests))
     if (doubtful := statistic.may_be_undefined[tests]).any():
-        factors[doubtful] /= statistic.gaps(tests[doubtful]).chances()[0]
-    return weights.times(factors)
+        shares[doubtful] = statistic.gaps(tests[doubtful]).chances()[0]
+    return shares
 
 
-def draw_weights(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> Weights:
-    layout, (starts, shares, slopes, tilt) = sums.layout, mixture_for(sums, both_signs)
+def draw_weights(
+    sums: SumTests, mixture: TiltMixture, in_tail: Callable[[Ints, Floats], Bools], keys: Words,
+    draws: int,
+) -> Weights:  # fmt: skip
+    """`in_tail` is given some tests, and their sums: tests × S and the margins × draws."""
+    layout, (starts, shares, slopes, tilt) = sums.layout, mixture
     with np.errstate(over="ignore"):
         takes, leaves = (1 / (1 + np.exp(sign * tilt.logits)) for sign in (-1, 1))
     absent = layout.totals(np.where(sums.present, 0.0, 1.0)).astype(np.int64)
@@ -59,15 +94,14 @@ def draw_weights(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> 
             with np.errstate(divide="ignore"):
                 offsets = np.log(shares[tilts]) - tilt.log_scale[tilts] - log_sized
             totals.append(np.empty((3, len(tests))))
-            in_tail = _in_tail(sums, tests, drawn, both_signs[span])
-            weigh(firsts, slopes[tilts], offsets, drawn, in_tail, totals[-1])
+            weigh(firsts, slopes[tilts], offsets, drawn, in_tail(tests, drawn), totals[-1])
         weights = weights.plus(Weights(*np.hstack(totals)))
     return weights
 
 
-def _in_tail(sums: SumTests, tests: Ints, drawn: Floats, both_signs: Bools) -> Bools:
+def _in_tail(sums: SumTests, both_signs: Bools, tests: Ints, drawn: Floats) -> Bools:
     bound = sums.bound(tests, drawn[:, 1:].swapaxes(1, 2))
     in_tail = drawn[:, 0] >= bound
     if both_signs.any():
-        in_tail |= (drawn[:, 0] <= -bound) & both_signs[:, None]
+        in_tail |= (drawn[:, 0] <= -bound) & both_signs[tests, None]
     return in_tail

@@ -61,8 +61,14 @@ def fill_chances(
         means, variances = tilts.means[tilt, first:], tilts.variances[tilt, first:]
         for c in range(first, first + count):
             log_total -= b[c] * (starts[c + 1] - starts[c])
+        own = 0.0
         for i in range(ends[s], ends[s + 1]):
             row, slope, top, total = chances[i], beta * tilts.f[tilt, i], -np.inf, 0.0
+            if i > ends[s] and tilts.f[tilt, i] == tilts.f[tilt, i - 1]:  # as most of a rare SNP's
+                for c in range(count):
+                    row[c] = chances[i - 1, c]
+                log_total += own
+                continue
             for c in range(count):
                 row[c] = b[first + c] + slope * (means[c] + slope * variances[c] / 2)
                 top = max(top, row[c])
@@ -72,7 +78,8 @@ def fill_chances(
                 total += row[c]
             for c in range(count):
                 row[c] *= 1 / total
-            log_total += top + math.log(total / (ends[s + 1] - ends[s]))
+            own = top + math.log(total / (ends[s + 1] - ends[s]))
+            log_total += own
     return log_total
 
 
@@ -108,21 +115,27 @@ def _newton(
         for c in range(count + 2):  # the Hessian in b and β, bordered by the gradient in b
             for k in range(count + 2):
                 matrix[c, k] = 0.0
+        alike = 0  # samples in a row with one value are added together, at the last of them
         for i in range(ends[s], ends[s + 1]):
             row, f, own, expected = chances[i], tilts.f[tilt, i], 0.0, 0.0
+            alike += 1
+            if i + 1 < ends[s + 1] and tilts.f[tilt, i + 1] == f:
+                continue
             for c in range(count):
                 slopes[c] = f * (means[c] + beta * f * variances[c])
                 own += row[c] * slopes[c]
                 expected += row[c] * means[c]
-                blur += row[c] * f * f * variances[c]
+                blur += alike * row[c] * f * f * variances[c]
             for c in range(count):
-                line, chance = matrix[c], row[c]
+                line, chance = matrix[c], alike * row[c]
                 for k in range(count):
                     line[k] -= chance * row[k]
                 line[count] += chance * (slopes[c] - own)
                 line[count + 1] += chance
                 variance += chance * (slopes[c] - own) ** 2
-            mean, tilts.expected[tilt, i] = mean + own, expected
+            for j in range(i + 1 - alike, i + 1):
+                tilts.expected[tilt, j] = expected
+            mean, alike = mean + alike * own, 0
         for c in range(count):
             matrix[c, c] += matrix[c, count + 1]
             matrix[c, count + 1] -= starts[first + c + 1] - starts[first + c]

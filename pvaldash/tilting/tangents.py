@@ -2,8 +2,9 @@
 
 With e the row, Z the covariates' basis, V the outcome's and r the least reach, an order P exceeds
 where f·Pg ≥ r, with g = Vu and f = √(1 − |c|²)·e + r·Zc, for some direction u and some *lean* c
-shorter than 1. One term has two directions, and two terms a circle of them. Leans matter where r is
-large, since an order that lines up with the covariates then needs much less of the row.
+shorter than 1. One term has two directions, two terms a circle of them, and more a sphere. Leans
+matter where r is large, since an order that lines up with the covariates then needs much less of
+the row.
 """
 
 import math
@@ -23,6 +24,7 @@ _BLUR = 0.3  # a variance of the log weights, below which more classes cost more
 _LOSS = 0.3  # in a log weight, halfway between two directions
 _NEGLIGIBLE = 1e-5  # of the best tangent's mass
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 6, 256
+_MOST_ON_A_SPHERE = 1024
 _FEWEST_LEANS, _MOST_LEANS = 16, 256
 _STRAIGHT = 0.15  # a smaller bend needs no leans
 _NEAR = 0.35  # a peak with a shorter lean is part of its direction's tail
@@ -32,6 +34,7 @@ _MOST_BLUR = 2.0
 _MOST_BEND = 0.7  # the share of c's variance in the tail that a tilt lacks: r² for a normal row
 _MOST_JUMP = 3.0  # in a log weight, where one outcome falls on a sample of high leverage
 _MOST_VOLUME = 100  # that c fills in the tail, over what it fills under one tilt
+_MOST_LOSS = 1.5  # in a log weight, between the directions on a sphere
 _MOST_MARGIN = 0.002  # of the share of defined orders, whose error the weights know nothing of
 
 
@@ -75,6 +78,7 @@ def proposal_for(test: OrderTest) -> Proposal:
     log_volume = -len(outcome.basis) / 2 * math.log1p(-min(bend, _MOST_BEND))
     sound = fan.mean(fan.tilts.blur) <= _MOST_BLUR and bend <= _MOST_BEND and jump <= _MOST_JUMP
     sound &= log_volume <= math.log(_MOST_VOLUME) and test.chain.defined_margin <= _MOST_MARGIN
+    sound &= len(outcome.values) <= 2 or steepness * _dip(fan.directions) <= _MOST_LOSS
     if len(outcome.basis) and test.least > 0:
         fan = _with_peaks(test, classes, fan, slack)
     shares = _shares(fan.log_mass)
@@ -108,14 +112,14 @@ def _fan(test: OrderTest) -> tuple[Classes, Tangents, float]:
     steepness = outcome.freedom * reach**2 / max(1 - reach**2, 0.2 if several else 1e-9)
     while True:
         classes, directions = outcome.classes(_CLASSES[level]), _directions(test, steepness)
-        slack = several * (1 - math.cos(math.pi / len(directions)))
+        slack = several * _dip(directions)
         slack += covariates / (outcome.freedom + steepness) / 2
         fan = _towards(test, classes, directions, np.zeros((len(directions), covariates)), slack)
         needed = reach * fan.mean(fan.tilts.beta)
         if (blur := fan.mean(fan.tilts.blur)) > _BLUR and level < len(_CLASSES) - 1:
             enough = np.searchsorted(_CLASSES, _CLASSES[level] * math.sqrt(blur / _BLUR) / 1.5)
             level = int(np.clip(enough, level + 1, len(_CLASSES) - 1))
-        elif needed <= 1.5 * steepness + 1 or len(directions) in (1, 2, _MOST_DIRECTIONS):
+        elif needed <= 1.5 * steepness + 1 or not several or _are_most(directions):
             return classes, fan, slack
         steepness = needed
 
@@ -124,11 +128,44 @@ def _directions(test: OrderTest, steepness: float) -> Floats:
     """The observed one is among them, so some order reaches a tangent."""
     if len(test.outcome.values) == 1:
         return np.array([[1.0]] if test.chain.sign else [[1.0], [-1.0]])
+    if len(test.outcome.values) > 2:
+        return _on_a_sphere(test, steepness)
     count = math.ceil(math.pi * math.sqrt(steepness / (2 * _LOSS)))
     count = min(max(count, _FEWEST_DIRECTIONS), _MOST_DIRECTIONS)
     first, second = test.outcome.values @ test.row
     angles = math.atan2(second, first) + 2 * math.pi * np.arange(count) / count
     return np.column_stack([np.cos(angles), np.sin(angles)])
+
+
+def _on_a_sphere(test: OrderTest, steepness: float) -> Floats:
+    """Return evenly spread directions, the observed one, and those that set one group apart."""
+    values = test.outcome.values
+    terms = len(values)
+    count = _caps(terms) * (steepness / (2 * _LOSS)) ** ((terms - 1) / 2)
+    count = int(np.clip(count, 8 * terms, _MOST_ON_A_SPHERE)) // 2
+    # The multiples of irrational numbers fill a cube more evenly than random points do.
+    spread = ndtri(np.outer(np.arange(1, count + 1), np.sqrt([2, 3, 5, 7, 11][:terms])) % 1)
+    classes = test.outcome.classes(terms + 1)
+    groups = np.add.reduceat(values, classes.starts[:-1], axis=1).T[: 4 * terms]
+    directions = np.vstack([values @ test.row + 1e-12, groups + 1e-12, spread])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return np.vstack([directions, -directions])
+
+
+def _caps(terms: int) -> float:
+    """Return how many caps of angular radius θ have the area of the sphere, times θ^(terms − 1)."""
+    return 2 * math.sqrt(math.pi) * math.gamma((terms + 1) / 2) / math.gamma(terms / 2)
+
+
+def _dip(directions: Floats) -> float:
+    """Return the share of r by which the tail dips below the tangents in these directions."""
+    count, terms = directions.shape
+    return 1 - math.cos((_caps(terms) / count) ** (1 / max(terms - 1, 1)))
+
+
+def _are_most(directions: Floats) -> bool:
+    count, terms = directions.shape
+    return count >= (_MOST_DIRECTIONS if terms == 2 else _MOST_ON_A_SPHERE)
 
 
 def _with_peaks(test: OrderTest, classes: Classes, fan: Tangents, slack: float) -> Tangents:

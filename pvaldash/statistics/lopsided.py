@@ -1,0 +1,91 @@
+"""Rows whose gaps follow the outcome, which are called *lopsided*.
+
+Permuting over all samples assumes that a gap is as likely in any group. Where it is not, most
+relabellings split the present samples otherwise than the study does, and the p-value is wrong. So a
+lopsided row is permuted among its present samples alone. docs/statistics.md gives the rules.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import gammaln
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.design import Design
+from pvaldash.data.null_model import NullModel
+from pvaldash.parallel import spans
+from pvaldash.resampling.gaps import TOLERATED_IMBALANCE, Gaps
+from pvaldash.statistics.fitting import fit_rows
+
+# Of the outcome's variance among the present samples, over that of the draws. At the upper end the
+# size at 0.002 is 1.47 times its due; below the lower end a test loses much of its power.
+_TOLERATED_VARIANCES = 0.8, 1.08
+_FEW_GAPS = 0.05  # of a row; fewer cannot raise that variance so far
+_CELLS = 2**20  # that are looked at together
+
+
+def follow_groups(design: Design, missing: Ints, gaps: Callable[[Ints], Gaps]) -> Bools:
+    """Return the rows whose present samples are split among the groups otherwise than all are."""
+    sizes = design.null_model.stratum_sums(np.eye(len(design.sizes))[:, design.codes])
+    smaller_side = np.minimum(sizes, sizes.sum(axis=0) - sizes).sum(axis=1).min()
+    # Each gap adds at most 1 to the imbalance, and takes at most a half from the smaller side.
+    enough = TOLERATED_IMBALANCE * smaller_side / (1 + TOLERATED_IMBALANCE)
+    return _among(missing > enough, design, lambda tests: gaps(tests).lopsided())
+
+
+def follow_variance(
+    model: NullModel, contrasts: Floats, drawn: Floats, design: Design, missing: Ints,
+    gaps: Callable[[Ints], Gaps],
+) -> Bools:  # fmt: skip
+    """Return the rows among whose present samples a contrast varies more or less than its draws
+    do. `drawn` holds the variance of each contrast's draws at each sample."""
+
+    def are_off(tests: Ints) -> Bools:
+        present, (low, high) = gaps(tests).present, _TOLERATED_VARIANCES
+        ratios = np.array(
+            [variance_ratios(present, model, *two) for two in zip(contrasts, drawn, strict=True)]
+        )
+        return ((ratios < low) | (ratios > high)).any(axis=0)
+
+    return _among(missing >= _FEW_GAPS * len(design.first), design, are_off)
+
+
+def variance_ratios(present: Bools, model: NullModel, contrast: Floats, drawn: Floats) -> Floats:
+    """Return, for each row, the contrast's variance on its present samples over that of a draw."""
+    strata = np.count_nonzero(model.stratum_sums(present.astype(float)), axis=1)
+    count = present.sum(axis=1)
+    squares = fit_rows(np.where(present, contrast, np.nan), model)[0] ** 2
+    df = np.maximum(count - strata - len(model.basis), 0)
+    expected = df * np.einsum("ij,j->i", present, drawn) / np.maximum(count, 1)
+    return np.where(expected > 1e-12, squares / expected.clip(1e-12), 1)
+
+
+def _among(candidates: Bools, design: Design, rule: Callable[[Ints], Bools]) -> Bools:
+    tests = np.flatnonzero(candidates)
+    for span in spans(len(tests), _CELLS // len(design.first)):
+        candidates[tests[span]] = rule(tests[span])
+    return candidates
+
+
+def same_gaps(present: Bools) -> list[Ints]:
+    """Return the places of the rows, gathered by which samples they have."""
+    packed = np.ascontiguousarray(np.packbits(present, axis=1))
+    kinds = np.unique(packed.view(f"V{packed.shape[1]}")[:, 0], return_inverse=True)[1]
+    order = np.argsort(kinds, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if len(order) else []
+
+
+def log_arrangements(design: Design, present: Bools) -> Floats:
+    """Return the log of the number of ways to deal each row's outcomes among its present samples,
+    where samples that agree in the outcome and in every covariate count as alike."""
+    model = design.null_model
+    facts = [model.strata, *design.outcome(), *(one.values for one in design.covariates)]
+    kinds = NullModel.of_strata(np.unique(facts, axis=1, return_inverse=True)[1].ravel())
+    whole, alike = (one.stratum_sums(present.astype(float)) for one in (model, kinds))
+    return gammaln(whole + 1).sum(axis=1) - gammaln(alike + 1).sum(axis=1)
+
+
+def are_balanced(design: Design, present: Bools) -> Bools:
+    """Return the rows that have as many samples of one group as of the other in each stratum."""
+    excess = design.null_model.stratum_sums(present * np.where(design.first, 1.0, -1.0))
+    return ~excess.any(axis=1) & design.plain

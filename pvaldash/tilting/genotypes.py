@@ -1,0 +1,112 @@
+"""Tilted draws for the genotypic and max chi-squares, where strata or pairs rule out their tables.
+
+U is the first group's excess of carriers and of homozygotes, and V its null covariance. A labelling
+exceeds where aᵀU ≥ √(threshold·aᵀVa) for some direction a: any direction for the genotypic
+statistic, and one of six for max. Each direction is a sum over the samples, and gets a tilt.
+"""
+
+import math
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.design import Design
+from pvaldash.statistics.mantel_haenszel import GenotypeTable, chi_squares
+from pvaldash.statistics.sum_tests import (
+    SumTests,
+    fixed_bound,
+    moving_samples,
+    pool_totals,
+    relabelled_sums,
+)
+from pvaldash.tilting.mixture import TiltMixture, mixed
+from pvaldash.tilting.saddlepoint import solve_tilts
+
+_FROM_POWERS = np.array([[1.5, -0.5], [-0.5, 0.5]])  # carriers and homozygotes, from Σg and Σg²
+_TRENDS = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])  # additive, dominant and recessive
+_LOSS = 0.3  # in a log weight, halfway between two directions
+_FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 8, 64
+_NEGLIGIBLE = 1e-5  # of the best tilt's mass
+_CLIMBS = 2  # moves of a tangent to the counts of calls that its own tilt expects
+
+
+class GenotypeTail:
+    """One SNP's tail, in the sums that the sampler draws: Σg, Σg², and each pool's calls."""
+
+    def __init__(self, design: Design, table: GenotypeTable) -> None:
+        self._table, by_stratum = table, len(table.terms) > 1
+        present, copies = table.calls[None] >= 0, table.calls[None].clip(0).astype(float)
+        self.sums: SumTests = relabelled_sums(
+            design, copies, fixed_bound(np.zeros(1)), present, by_stratum=by_stratum, squares=True
+        )  # whose bound goes unused
+        moving = moving_samples(design)
+        self._pools = np.flatnonzero(pool_totals(design, moving[None], by_stratum)[0])
+        self._calls = pool_totals(design, present, by_stratum)[0]
+        # The first group's samples that never move add the same to every draw.
+        fixed = design.first & ~moving
+        self._fixed_calls = pool_totals(design, present & fixed, by_stratum)[0]
+        self._fixed_classes = _FROM_POWERS @ [copies[0] @ fixed, copies[0] ** 2 @ fixed]
+        self._observed = np.append(copies[0] @ (design.first & moving), self.sums.observed[0])
+
+    def _moments(self, sums: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return U, V₁₁, V₁₂ and V₂₂, and the first group's calls in each pool. A row is a draw."""
+        m, terms = np.tile(self._fixed_calls, (len(sums), 1)), self._table.terms
+        m[:, self._pools] += sums[:, 2:]
+        excess = sums[:, :2] @ _FROM_POWERS.T + self._fixed_classes - m @ terms[:, :2]
+        return excess, (m * (self._calls - m)) @ terms[:, 2:], m
+
+    def in_tail(self, tests: Ints, drawn: Floats) -> Bools:
+        excess, covariance, _ = self._moments(drawn[0].T)
+        return chi_squares(self._table.model, excess, covariance)[None] >= self._table.threshold
+
+    def mixture(self) -> TiltMixture:
+        sums, layout = self.sums, self.sums.layout
+        centre = sums.expected(np.zeros(1, int), (layout.chosen / layout.sizes)[layout.strata])
+        directions, nearer = self._directions(centre)
+        # With gaps, V depends on the draw, and the observed labelling may lie in a part of its own.
+        points = np.unique(np.vstack([centre[:, 2:], self._observed[None, 2:]]), axis=0)
+        points = np.pad(points, ((0, 0), (2, 0))).repeat(len(directions), axis=0)
+        directions, own = np.resize(directions, (len(points), 2)), np.zeros(len(points), int)
+        tried = []
+        for _ in range(1 + _CLIMBS * (not sums.present.all())):
+            slopes, targets = self._tangents(directions, points, nearer)
+            tilt = solve_tilts(layout, sums.combined(own, slopes), targets)
+            tried.append((slopes, targets, np.where(tilt.room >= 0, tilt.log_mass, -np.inf)))
+            points = sums.expected(own, tilt.chances)
+        if len(tried) > 1:  # the first and the last of the climb
+            slopes, targets, log_mass = map(np.concatenate, zip(tried[0], tried[-1], strict=True))
+        else:
+            log_mass = tried[0][2]
+        kept = np.flatnonzero(log_mass >= log_mass.max() + math.log(_NEGLIGIBLE))
+        return mixed(sums, np.zeros(len(kept), int), slopes[kept], targets[kept])
+
+    def _directions(self, centre: Floats) -> tuple[Floats, float]:
+        """Return the directions, and the share of the way to the tail at which to draw their
+        tangents so that no part of it lies between two."""
+        if self._table.model == "max":
+            return np.vstack([_TRENDS, -_TRENDS]), 1.0
+        v11, v12, v22 = self._moments(centre)[1][0]
+        variances, axes = np.linalg.eigh([[v11, v12], [v12, v22]])
+        if variances[0] <= 1e-10 * variances[1]:  # there are two classes of genotype
+            return np.outer((1, -1), axes[:, 1]), 1.0
+        whitening = axes / np.sqrt(variances)
+        count = math.ceil(math.pi * math.sqrt(max(self._table.threshold, 0) / (2 * _LOSS)))
+        count = min(max(count, _FEWEST_DIRECTIONS), _MOST_DIRECTIONS)
+        across, up = self._moments(self._observed[None])[0][0] @ whitening
+        angles = math.atan2(up, across) + 2 * math.pi * np.arange(count) / count
+        directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ whitening.T
+        return directions, math.cos(math.pi / count)
+
+    def _tangents(self, directions: Floats, points: Floats, nearer: float) -> tuple[Floats, Floats]:
+        """Return the half-space slopes·sums ≥ target that touches each direction's part of the tail
+        where the pools have these points' counts of calls."""
+        terms, (a, b) = self._table.terms, directions.T
+        excess, covariance, m = self._moments(points)
+        forms = np.column_stack([a * a, 2 * a * b, b * b])
+        spread = np.sqrt(np.maximum((forms * covariance).sum(axis=1), 1e-12))
+        reach = nearer * math.sqrt(max(self._table.threshold, 0))
+        bending = reach * (forms @ terms[:, 2:].T) * (self._calls - 2 * m) / (2 * spread[:, None])
+        of_calls = -(directions @ terms[:, :2].T + bending)[:, self._pools]
+        slopes = np.hstack([directions @ _FROM_POWERS, of_calls])
+        shortfall = reach * spread - (directions * excess).sum(axis=1)
+        return slopes, (slopes * points).sum(axis=1) + shortfall
