@@ -25,6 +25,7 @@ def run(
     *,
     p0: float | None = None,
     fdr: float | None = None,
+    fwer: float | None = None,
     settings: Mapping[str, Any] | None = None,
     statistic: StatisticChoice = None,
     alternative: str = "two-sided",
@@ -45,8 +46,9 @@ def run(
         From `load` or `from_arrays`.
     method : str
         How the permutations are allocated. docs/methods/README.md says which to choose.
-    p0, fdr : float, optional
-        Call p ≤ `p0` significant (0.001 by default), or call by Benjamini–Hochberg at `fdr`.
+    p0, fdr, fwer : float, optional
+        Give one. Call p ≤ `p0` significant (0.001 by default); call by Benjamini–Hochberg at `fdr`;
+        or call p ≤ `fwer`/K for K testable rows, or p_adjusted ≤ `fwer` in a run with max(T).
     settings : mapping, optional
         The method's, as docs/settings.md lists them.
     statistic : str or callable, optional
@@ -84,7 +86,7 @@ def run(
 
     name, function = (None, statistic) if callable(statistic) else (statistic, None)
     chosen = as_names(condition), as_names(only)
-    spec = RunSpec(method, p0, fdr, seed, name, alternative, *chosen, dict(settings or {}))
+    spec = RunSpec(method, p0, fdr, fwer, seed, name, alternative, *chosen, dict(settings or {}))
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
     job = Job(checked(require_study(dataset)), spec, None, function, threads, folder, scheduler)
     if strict:
@@ -113,6 +115,7 @@ def simulate(
     truth: PValueList | Sequence[float] | None = None,
     p0: float | None = None,
     fdr: float | None = None,
+    fwer: float | None = None,
     settings: Mapping[str, Any] | None = None,
     replicates: int = 1,
     seed: int = 1,
@@ -121,7 +124,7 @@ def simulate(
 
     Parameters
     ----------
-    method, p0, fdr, seed
+    method, p0, fdr, fwer, seed
         As for `run`.
     scenario : str
         The distribution of the true p-values of the `tests` tests. docs/settings.md lists them.
@@ -148,7 +151,7 @@ def simulate(
         if p.ndim != 1 or not len(p) or not ((p > 0) & (p <= 1)).all():
             raise InputError("truth: give a list of p-values, each above 0 and at most 1.")
         truth = PValueList("truth", np.arange(len(p)).astype(object), p)
-    threshold = Threshold.choose(p0, fdr)
+    threshold = Threshold.choose(p0, fdr, fwer)
     return Simulation(scene, tests, allocator, threshold, replicates, seed, truth).table()
 
 

@@ -5,7 +5,9 @@ They are plain dataclasses, unlike a method's settings, so that `--help` need no
 
 import csv
 import io
+import re
 import shlex
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar
@@ -77,14 +79,27 @@ def flag_words(values: dict[str, Any]) -> list[str]:
             words += [word for key in value for word in ("--set", f"{key}={value[key]}")]
         elif isinstance(value, list):  # a flag that is repeated
             words += [word for entry in value for word in (flag(name), entry)]
-        elif value not in (None, "", ()):
+        elif value is not None and (not isinstance(value, str | tuple) or value):
             words += [flag(name), _comma_list(value) if isinstance(value, tuple) else str(value)]
     return words
 
 
 def as_flags(**values: Any) -> str:
     """Options as a user would type them."""
-    return shlex.join(flag_words(values))
+    return shell_line(flag_words(values))
+
+
+def shell_line(words: Iterable[str]) -> str:
+    """Return the words as one line for this system's shell."""
+    return " ".join(map(_windows_word, words)) if sys.platform == "win32" else shlex.join(words)
+
+
+def _windows_word(word: str) -> str:
+    """cmd knows no single quotes, and PowerShell takes a bare comma or bracket for its own."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    # Backslashes are doubled before a quote, and a doubled quote stands for one.
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def _comma_list(names: Iterable[str]) -> str:

@@ -1,4 +1,4 @@
-"""What counts as significant: a fixed p0, or Benjamini–Hochberg at a false discovery rate."""
+"""What counts as significant: a fixed p0, a false discovery rate or a family-wise error rate."""
 
 from dataclasses import dataclass
 
@@ -6,20 +6,25 @@ import numpy as np
 
 from pvaldash.arrays import Bools, Floats
 from pvaldash.errors import InputError
-from pvaldash.text import probability
+from pvaldash.text import joined, probability
 
 DEFAULT_P0 = 1e-3
+USUAL_RATE = 0.05
 LOWEST_THRESHOLD = 1e-100
+RULES = ("p0", "fdr", "fwer")  # each is a keyword and a flag
 
 
 @dataclass(frozen=True)
 class Threshold:
+    """Saved runs store these fields by name."""
+
     value: float = DEFAULT_P0
-    fdr: bool = False
+    fdr: bool = False  # by Benjamini and Hochberg
+    fwer: bool = False  # by Bonferroni, or by max(T) in a run that has adjusted p-values
 
     def __post_init__(self) -> None:
         if not LOWEST_THRESHOLD <= self.value < 1:
-            usual = "0.05" if self.fdr else "0.001"
+            usual = DEFAULT_P0 if self.keyword == "p0" else USUAL_RATE
             raise InputError(
                 f"--{self.keyword}: {self.value:g} is out of range. "
                 f"Give a probability above 0 (at least {LOWEST_THRESHOLD:g}) and below 1, "
@@ -27,25 +32,41 @@ class Threshold:
             )
 
     @classmethod
-    def choose(cls, p0: float | None = None, fdr: float | None = None) -> "Threshold":
-        if fdr is None:
-            return cls(DEFAULT_P0 if p0 is None else p0)
-        if p0 is not None:
-            raise InputError("--p0 and --fdr each set the threshold. Give one of them.")
-        return cls(fdr, fdr=True)
+    def of(cls, rule: str, value: float) -> "Threshold":
+        return cls(value, fdr=rule == "fdr", fwer=rule == "fwer")
+
+    @classmethod
+    def choose(
+        cls, p0: float | None = None, fdr: float | None = None, fwer: float | None = None
+    ) -> "Threshold":
+        values = zip(RULES, (p0, fdr, fwer), strict=True)
+        given = {rule: value for rule, value in values if value is not None}
+        if len(given) > 1:
+            flags = joined([f"--{rule}" for rule in given])
+            raise InputError(f"{flags} each set the threshold. Give one of them.")
+        return cls.of(*given.popitem()) if given else cls()
 
     @property
     def keyword(self) -> str:
-        return "fdr" if self.fdr else "p0"
+        return "fdr" if self.fdr else "fwer" if self.fwer else "p0"
+
+    def among(self, tests: float) -> "Threshold":
+        """Return what this is in a study of so many tests. A family-wise rate becomes a fixed p0,
+        so that no method needs to know of it."""
+        if not self.fwer:
+            return self
+        return Threshold(max(self.value / max(round(tests), 1), LOWEST_THRESHOLD))
 
     def level(self, p: Floats, weights: Floats | None = None) -> float:
         """The p-value at or below which a test is called, if these were the p-values.
 
         `weights` says how many tests each p-value stands for.
         """
-        if not self.fdr:
+        if self.keyword == "p0":
             return self.value
         population = max(len(p), 1) if weights is None else weights.sum()
+        if self.fwer:
+            return self.among(population).value
         small = p <= self.value
         if weights is None:
             ordered = np.sort(p[small])
@@ -70,7 +91,9 @@ class Threshold:
         return (low <= self.level(low, weights)) & (self.level(high, weights) < high)
 
     def __str__(self) -> str:
-        return f"FDR {100 * self.value:g}%" if self.fdr else f"p₀ = {probability(self.value)}"
+        if self.keyword == "p0":
+            return f"p₀ = {probability(self.value)}"
+        return f"{self.keyword.upper()} {100 * self.value:g}%"
 
 
 def q_values(p: Floats) -> Floats:

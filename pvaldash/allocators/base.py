@@ -44,7 +44,7 @@ class Allocator(Method):
             tally.x, tally.n, tally.spent = earlier.x.copy(), earlier.n.copy(), earlier.spent
         if not source.size:
             return Result(self, threshold, tally, Estimates(tally.plus_one()))
-        rounds = self.allocate(tally, threshold)
+        rounds = self.allocate(tally, threshold.among(tally.population))
         with serial_blas():  # small products are slower on threads, and far slower on busy ones
             while True:
                 try:

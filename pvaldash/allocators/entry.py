@@ -69,6 +69,11 @@ class Method(Settings):
             {*cls.dials(), *cls.tuned_settings(Effort(1, 1, 0.5, live=True))} if cls.dial else set()
         )
 
+    @property
+    def adjusts_family(self) -> bool:
+        """Whether it gives max(T) p-values."""
+        return False
+
     def changed(self, changes: Mapping[str, Any]) -> Self:
         return self.build(self.model_dump() | dict(changes), self.name)
 
@@ -89,21 +94,27 @@ class Method(Settings):
 
     def cautions(self, threshold: Threshold, tests: float, smallest_p: float = 0) -> list[str]:
         """What to say before the run, if the threshold is out of reach."""
-        warnings = design_cautions(threshold, smallest_p)
-        if (finest := self.finest(tests)) > threshold.value:
+        family = 1 if self.adjusts_family else tests
+        warnings = design_cautions(threshold, family, smallest_p)
+        if (finest := self.finest(tests)) > threshold.among(family).value:
             advice = "cap" if "cap" in type(self).model_fields else self.dial
             warnings.append(
-                f"{self.title} cannot reach {threshold} with these settings: it resolves no "
-                f"p-value below {probability(finest)}. Raise the threshold"
+                f"{self.title} cannot reach {_aim(threshold, family)} with these settings: it "
+                f"resolves no p-value below {probability(finest)}. Raise the threshold"
                 + (f", or the setting '{advice}'." if advice else ".")
             )
         return warnings
 
 
-def design_cautions(threshold: Threshold, smallest_p: float) -> list[str]:
-    if smallest_p <= threshold.value:
+def _aim(threshold: Threshold, tests: float) -> str:
+    level = threshold.among(tests).value
+    return str(threshold) if level == threshold.value else f"{threshold} (p ≤ {probability(level)})"
+
+
+def design_cautions(threshold: Threshold, tests: float, smallest_p: float) -> list[str]:
+    if smallest_p <= threshold.among(tests).value:
         return []
     return [
-        f"This design cannot reach {threshold}: it allows no p-value below "
+        f"This design cannot reach {_aim(threshold, tests)}: it allows no p-value below "
         f"{probability(smallest_p)}. Raise the threshold, or add samples."
     ]

@@ -39,7 +39,8 @@ class Plink(Allocator):
     heeds_threshold = False
 
     minimum: int = setting(
-        5, "Fewest permutations", "The first check comes one permutation after this.",
+        5, "Fewest permutations", "The first check comes one permutation after this, or after the "
+        "first gap if that is later.",
         slider=(1, 2, 5, 10, 20, 50, 100), rare=True, ge=1, le=10**9,
     )  # fmt: skip
     cap: int = cap_setting(1_000_000)
@@ -71,10 +72,9 @@ class Plink(Allocator):
     def finest(self, tests: float) -> float:
         return 1 / (self.cap + 1)
 
-    def aperm(self) -> str:
-        """The same rule on PLINK's command line."""
-        values = (self.minimum, self.cap, self.alpha, self.beta, self.interval, self.slope)
-        return "--aperm " + " ".join(f"{value:.12g}" for value in values)
+    @property
+    def first_check(self) -> int:
+        return max(self.minimum + 1, math.floor(self.interval))
 
     def boundary(self, checks: Ints, tests: float) -> Boundary:
         z = -ndtri(self.beta / (2 * tests))
@@ -82,7 +82,7 @@ class Plink(Allocator):
 
     def checks(self, after: int, until: int) -> Ints:
         """The checks that follow the one at `after`, up to the first at or past `until`."""
-        checks = [] if after else [self.minimum + 1]
+        checks = [] if after else [self.first_check]
         n = after or checks[0]
         while n < min(until, self.cap) and len(checks) < MOST_CHECKS:
             n += math.floor(self.interval + self.slope * n)
@@ -90,7 +90,7 @@ class Plink(Allocator):
         return np.minimum(checks, self.cap)
 
     def region(self, p0: float, tests: int) -> Boundary:
-        return self.boundary(sample_checks(self.minimum + 1, self.cap), tests)
+        return self.boundary(sample_checks(self.first_check, self.cap), tests)
 
     @classmethod
     def tuned_settings(cls, effort: Effort) -> dict[str, Any]:

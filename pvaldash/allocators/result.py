@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from pvaldash.allocators.buap_prior import TrainedPrior
 from pvaldash.allocators.entry import Method
+from pvaldash.allocators.evidence import Adjusted, countable
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Floats, Ints, Texts
 from pvaldash.posterior import Posterior, clopper_pearson
@@ -95,7 +96,9 @@ class Result:
         self.training = 0.0 if estimates.forecast is None else estimates.forecast.cost
         self.p_value = estimates.p_value
         self.floor = np.broadcast_to(tally.source.floors(), len(self.x))
+        self.unconverged = np.zeros(len(self.x), bool)
         for settled in estimates.settled:
+            self.unconverged[settled.tests] = ~settled.converged
             self.p_value[settled.tests] = settled.p
             if settled.stage == "exact":  # the floor's rounding must not move these
                 self.floor = self.floor.copy()
@@ -114,14 +117,26 @@ class Result:
     def posterior(self) -> Posterior:
         return self.estimates.posterior or Posterior.of(self.x, self.n)
 
+    @property
+    def counted_p(self) -> Floats:
+        return countable(self.p_value, self.unconverged)
+
+    @property
+    def _adjusted(self) -> Adjusted | None:
+        """The max(T) p-values, where they decide the calls."""
+        p = self.estimates.columns.get("p_adjusted")
+        return Adjusted(p, self.n) if self.threshold.fwer and p is not None else None
+
     @cached_property
     def level(self) -> float:
         """p0, or where Benjamini–Hochberg cuts."""
-        return self.threshold.level(self.p_value, self.weights)
+        return self.threshold.level(self.counted_p, self.weights)
 
     @cached_property
     def significant(self) -> Bools:
-        return self.threshold.calls(self.p_value, self.weights)
+        if self._adjusted:
+            return self._adjusted.calls(self.threshold)
+        return self.threshold.calls(self.counted_p, self.weights)
 
     def below(self, level: float) -> Floats:
         """Each test's posterior chance of a true p-value at or below the level."""
@@ -149,9 +164,13 @@ class Result:
     def status(self, low: Floats, high: Floats) -> Any:
         status = np.full(len(low), "ok", dtype=object)
         least = np.maximum(low, self.floor)
-        status[self.threshold.leaves_open(least, high, self.weights)] = "undecided"
+        if self._adjusted:
+            status[self._adjusted.leaves_open(self.threshold)] = "undecided"
+        else:
+            most = countable(high, self.unconverged)
+            status[self.threshold.leaves_open(least, most, self.weights)] = "undecided"
         for settled in self.estimates.settled:
             if settled.stage == "exact":
                 status[settled.tests] = "exact"
-            status[settled.tests[~settled.converged]] = "not_converged"
+        status[self.unconverged] = "not_converged"
         return status

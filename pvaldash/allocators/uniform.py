@@ -36,6 +36,10 @@ class Uniform(Allocator):
         rare=True, needs_data=True,
     )  # fmt: skip
 
+    @property
+    def adjusts_family(self) -> bool:
+        return self.adjust != "none"
+
     def finest(self, tests: float) -> float:
         return 1 / (self.permutations + 1)
 
@@ -48,13 +52,13 @@ class Uniform(Allocator):
         done = 0
         while done < self.permutations:
             count = min(tally.max_batch_size(tally.all_tests), self.permutations - done)
-            if self.adjust != "none":
+            if self.adjusts_family:
                 beaten += tally.source.maxima(done, count, step_down)
             tally.draw(tally.all_tests, count)
             done += count
             yield tally.round(tally.all_tests, done / self.permutations)
         columns = {}
-        if self.adjust != "none":
+        if self.adjusts_family:
             if step_down:  # a less extreme test never gets a smaller adjusted p-value
                 order = tally.source.ranking()
                 beaten[order] = np.maximum.accumulate(beaten[order])

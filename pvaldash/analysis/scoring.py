@@ -52,11 +52,12 @@ def call_counts(result: Result, truth: Truth) -> tuple[float, float, float]:
     counts = [truth.count(tests) for tests in kinds]
     if truth.studies is not None:
         # Weights average away the luck that moves the cut in any one study, so add what that does.
-        rate, near = result.threshold.value, np.minimum(truth.p, result.p_value)
+        rate, near = result.threshold.value, np.minimum(truth.p, result.counted_p)
         tests = np.flatnonzero(near <= rate)
         copies = truth.studies[:, tests]
         right, called = (
-            _calls_in_each(p[tests], copies, rate / truth.tests) for p in (truth.p, result.p_value)
+            _calls_in_each(p[tests], copies, rate / truth.tests)
+            for p in (truth.p, result.counted_p)
         )
         for place, moving in enumerate(_kinds(right, called)):
             change = (copies * moving).sum() - (copies @ kinds[place][tests]).sum()

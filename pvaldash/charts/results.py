@@ -147,7 +147,7 @@ def textbook_chart(
     _frame(chart)
     ink = faded(NEUTRAL, 0.7)
     chart.diagonal(min(lowest, lowest_here), "No change", ink, width=1.5, showlegend=False)
-    differs, undecided = changes.differs[rows], calls.undecided[rows]
+    differs, undecided = changes.differs[rows], (calls.undecided | view.unconverged)[rows]
     kinds: list[tuple[Bools, str, str, int, Spec]] = [
         (~differs & ~undecided, "Same call", NEUTRAL, 6, {}),
         (undecided, "Undecided", _UNDECIDED, 9, {"symbol": "diamond-open", "outline": 2}),

@@ -28,6 +28,9 @@ def main() -> None:
     except InputError as error:
         console.say([f"pvaldash: {error}"])
         sys.exit(2)
+    except MemoryError:
+        console.say(["pvaldash: it ran out of memory. Use a larger machine, or fewer tests a run."])
+        sys.exit(2)
     except BrokenPipeError:  # as under `| head`
         outputs.discard_standard_output()
         sys.exit(1)

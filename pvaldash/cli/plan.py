@@ -14,7 +14,9 @@ _PILOT = "Some or all of the study's tests, or a list of p-values. Without it, a
 
 
 @with_flags(ReadOptions)
-@with_flags(RunSpec, "p0", "fdr", "settings", "seed", "statistic", "alternative", "condition")
+@with_flags(
+    RunSpec, "p0", "fdr", "fwer", "settings", "seed", "statistic", "alternative", "condition"
+)
 @with_flags(PlanOptions)
 def plan(
     pilot: Annotated[list[Path] | None, Argument(metavar="[PILOT...]", help=_PILOT)] = None,

@@ -1,6 +1,5 @@
 """The work behind `pvaldash plan`: from its flags to a planner, and from advice to text."""
 
-import shlex
 import sys
 import time
 from dataclasses import dataclass, replace
@@ -17,13 +16,14 @@ from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.findings import refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.files import protect_inputs
-from pvaldash.options import flag, split_names
+from pvaldash.options import flag, shell_line, split_names
 from pvaldash.parallel import all_cores
 from pvaldash.planning import advice
 from pvaldash.planning.forecast import Forecast, Prospect, bonferroni
 from pvaldash.planning.options import PlanOptions
 from pvaldash.planning.plan_file import MOST_TESTS, Limited, Plan, dump_plan
 from pvaldash.planning.planner import Planner
+from pvaldash.planning.plink_command import plink_command
 from pvaldash.planning.speed import reading_time
 from pvaldash.planning.sweeps import Axis, Sweep, axes_of, sweep_method
 from pvaldash.planning.trial import LEFT_OUT, PLANNED, require_planned
@@ -34,7 +34,7 @@ from pvaldash.readers.registry import companions
 from pvaldash.runs.job import Job
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.registry import SCENARIOS
-from pvaldash.threshold import Threshold
+from pvaldash.threshold import RULES, Threshold
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class PlanCommand:
 
     def check(self, flags: dict[str, Any], sweeps: bool) -> None:
         method, settings = self.options.method, self._settings[0]
-        for group in (("p0", "fdr", "bonferroni"), get_args(Limited)):
+        for group in ((*RULES, "bonferroni"), get_args(Limited)):
             if len(clash := [flag(name) for name in group if flags[name] is not None]) > 1:
                 raise InputError(f"{' and '.join(clash)} do not go together. Give one of them.")
         if flags["scenario"] and self.inputs.files:
@@ -81,7 +81,8 @@ class PlanCommand:
         goal = self._goal() or Goal("permutations", 1000 * tests)
         p0 = bonferroni(options.bonferroni, tests) if options.bonferroni else self.spec.p0
         cores = all_cores() if options.cores is None else options.cores
-        request = tests, Threshold.choose(p0, self.spec.fdr), goal, cores, self.spec.seed
+        threshold = Threshold.choose(p0, self.spec.fdr, self.spec.fwer)
+        request = tests, threshold, goal, cores, self.spec.seed
         if isinstance(loaded, Dataset):
             if options.samples is not None:
                 raise InputError("--samples: the pilot's own samples are timed. Leave it out.")
@@ -154,12 +155,12 @@ class PlanCommand:
             lines += ["", *_aligned(advice.comparison(forecasts, planner.goal))]
         command = plan.command()
         if self.out:
-            command = shlex.join(["pvaldash", "run", str(self.out)])
+            command = shell_line(["pvaldash", "run", str(self.out)])
             command += "" if plan.data.files else " DATA"
         lines += ["", f"Run it: {command}"]
         for method in (forecast.method for forecast in forecasts):
             if isinstance(method, Plink):
-                lines.append(f"The PLINK rule in PLINK 1.9: {advice.aperm_line(method)}")
+                lines.append(f"The PLINK rule in PLINK 1.9: {plink_command(method, plan)}")
         return lines
 
     def sweep(self, given_axes: list[str]) -> None:

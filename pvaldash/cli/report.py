@@ -17,7 +17,7 @@ from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.registry import SCENARIOS
 
 
-@with_flags(RunSpec, "p0", "fdr", "settings", "seed")
+@with_flags(RunSpec, "p0", "fdr", "fwer", "settings", "seed")
 @with_flags(SimulationOptions)
 def report(
     runs: Annotated[

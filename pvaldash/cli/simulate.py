@@ -51,7 +51,7 @@ class SimulationOptions(Options):
         ]
 
 
-@with_flags(RunSpec, "p0", "fdr", "settings", "seed")
+@with_flags(RunSpec, "p0", "fdr", "fwer", "settings", "seed")
 @with_flags(SimulationOptions)
 def simulate(
     method: Annotated[

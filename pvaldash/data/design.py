@@ -152,6 +152,7 @@ class DesignSummary:
     calls_left_out: str = ""  # on X and Y, as a sentence
     covariates: tuple[str, ...] = ()
     trait: str = ""
+    lopsided: int = 0  # the tests that were permuted among their present samples alone
 
     def __str__(self) -> str:
         groups = [f"{name} ({size:,})" for name, size in zip(self.groups, self.sizes, strict=False)]

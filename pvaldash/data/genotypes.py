@@ -55,6 +55,11 @@ class Genotypes:
         totals[:, 0] = self.samples - totals[:, 1:].sum(axis=1)
         return totals
 
+    def minor_frequencies(self) -> Floats:
+        """Return the frequency of each SNP's rarer allele among its calls."""
+        none, one, two, _ = self.totals().T
+        return (one + 2 * np.minimum(none, two)) / np.maximum(2 * (none + one + two), 1)
+
     def set_missing(self, tests: Ints, samples: Bools) -> None:
         mask = pack_bits(samples)
         for span in spans(len(tests), 2**18 // len(mask)):

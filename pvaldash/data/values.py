@@ -71,7 +71,8 @@ def log_remedy(values: Floats, unit: str) -> dict[str, Any]:
     if unit == "intensities":
         return {"missing": ("0",), "log2": True}
     typical = np.median(values[values > 0]) if (values > 0).any() else 1
-    offset = 1 if unit == "counts" or typical > 0.5 else 10.0 ** np.floor(np.log10(typical) - 1)
+    is_large = unit == "counts" or typical > 0.5
+    offset = 1 if is_large else float(f"1e{int(np.floor(np.log10(typical))) - 1}")
     return {"offset": offset, "log2": True}
 
 

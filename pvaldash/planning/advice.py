@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from pvaldash.allocators.base import Allocator
-from pvaldash.allocators.plink import Plink
 from pvaldash.planning.forecast import Forecast, Prospect, Range, default_method
 from pvaldash.planning.trial import PLANNED, TooManyRoundsError
 from pvaldash.planning.tuning import Goal, tune
 from pvaldash.text import amount, counted, duration, probability
 
-_PLINK_CAP = 1_073_241_823
 _SHORT = 60  # seconds: shorter runs are ranked by permutations, which no disturbed timing changes
 _NO_WAIT = 10  # seconds: nobody would trade exact p-values for so few
 
@@ -126,11 +124,6 @@ def outcome(forecast: Forecast) -> str:
 def described(method: Allocator) -> str:
     """What follows its title."""
     return f", with {settings}" if (settings := changed_settings(method)) else ""
-
-
-def aperm_line(method: Plink) -> str:
-    beyond = f"  # PLINK itself allows at most {_PLINK_CAP:,} permutations"
-    return method.aperm() + (beyond if method.cap > _PLINK_CAP else "")
 
 
 def _machine_memory() -> float:

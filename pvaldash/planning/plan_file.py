@@ -21,7 +21,8 @@ MOST_TESTS, MOST_CORES = 10**12, 100_000
 Limited = Literal["permutations", "hours", "wrong_calls"]
 
 _MOST_BYTES = 10**7
-_LISTS = ("files", "missing", "ignore", "keep", "covariates", "groups")  # one entry may stand bare
+# One entry of these may stand bare.
+_LISTS = ("files", "missing", "ignore", "keep", "covariates", "groups", "sex_chromosomes")
 _PREAMBLE = """\
 # A pvaldash plan. Run it with: pvaldash run PLAN.toml [DATA...]
 # Paths start at this file's folder. [study] and [predicted] are a record, and change no result.
@@ -100,7 +101,9 @@ def parse_plan(content: bytes, name: str) -> Plan:
         ) from None
     data: Any = fields.get("data")
     for entry in _LISTS if isinstance(data, dict) else ():
-        if entry in data and (entry == "missing" or isinstance(data[entry], str)):
+        if entry in data and (
+            entry in ("missing", "sex_chromosomes") or isinstance(data[entry], str)
+        ):
             data[entry] = as_names(data[entry])
     try:
         plan = Plan.model_validate(fields)

@@ -46,7 +46,7 @@ def axes_of(method: Allocator, prospect: Prospect) -> dict[str, Axis]:
             stops = _across(one.slider) if chain else _around(getattr(method, name), one.slider)
             axes.append(Axis(name, one.label, stops))
     threshold = prospect.threshold
-    label = "FDR (Q)" if threshold.fdr else "Threshold (p₀)"
+    label = {"p0": "Threshold (p₀)", "fdr": "FDR (Q)", "fwer": "FWER (A)"}[threshold.keyword]
     axes.append(Axis(threshold.keyword, label, _around(threshold.value, ladder(1e-15, 0.3))))
     return {axis.name: axis for axis in axes}
 

@@ -21,6 +21,7 @@ from pvaldash.readers.choose_design import choose_design
 from pvaldash.readers.files import StudyFiles
 from pvaldash.readers.formats.plink import suffixes_of
 from pvaldash.readers.options import Reading, ReadOptions
+from pvaldash.readers.rare_snps import without_rare_snps
 from pvaldash.readers.registry import open_file
 from pvaldash.readers.remedies import prepare
 from pvaldash.readers.sex_chromosomes import without_haploid_calls
@@ -55,8 +56,9 @@ def load(*paths: str | Path, **options: Any) -> Dataset | PValueList:
     >>> pvaldash.load("sample_data/expression.csv", groups=["treated", "control"])
     <Dataset expression.csv: 2,000 tests of measurements, treated (8) against control (8)>
     """
-    if isinstance(options.get("covariates"), str):
-        options["covariates"] = split_names(options["covariates"])
+    for name in ("covariates", "sex_chromosomes"):
+        if (names := options.get(name)) is not None:
+            options[name] = split_names(names) if isinstance(names, str) else as_names(names)
     if (groups := options.get("groups")) is not None:
         options["groups"] = as_names(groups.split(",") if isinstance(groups, str) else groups)
     for name, declared in ReadOptions.declared().items():
@@ -180,9 +182,10 @@ def _read(files: StudyFiles) -> Dataset | PValueList:
         dataset, prepared.as_read, prepared.unlogged, prepared.unit, reading.given,
         frozenset(reading.attribute_roles),
     )  # fmt: skip
-    findings, dataset = findings_of(examined), without_haploid_calls(dataset)
+    findings, dataset = findings_of(examined), without_haploid_calls(dataset, reading)
     # Its only notes so far are on X and Y, and then the sexes were needed.
     sexes = {one.sheet for one in attributes if vocabulary.is_sex(one.name) and dataset.notes}
+    dataset = without_rare_snps(dataset, reading)
     warn_of_unused_sheets(files, chosen.sheets_used | sexes, chosen.origin)
     warn_of_unused_options(study.name, reading)
     dataset = replace(dataset, notes=(*reading.notes, *dataset.notes))

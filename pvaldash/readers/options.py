@@ -65,6 +65,14 @@ class ReadOptions(Options):
     )  # fmt: skip
     offset: float | None = option(None, "X", "Added before --log2.", "Offset", parse=float)
     log2: bool = option(False, "", "Take log2 first, as is usual for intensities.", "Take log₂")
+    maf: float | None = option(
+        None, "X", "Leave out SNPs whose minor allele is rarer than this.",
+        "Least allele frequency", parse=float,
+    )  # fmt: skip
+    sex_chromosomes: tuple[str, ...] = option(
+        (), "X,Y", "The names of the X and Y chromosomes, such as 20,21 in mice; or 'none'.",
+        "X and Y are", other_choices=True,
+    )  # fmt: skip
     tests_in: str | None = option(
         None, "WAY", "Where a table has its tests.", "Tests are in", choices=("rows", "columns")
     )
@@ -103,6 +111,10 @@ class ReadOptions(Options):
         offset = self.offset
         if offset is not None and not (isinstance(offset, Real) and math.isfinite(offset)):
             raise InputError(f"--offset cannot be {offset!r}: give a number, such as 1.")
+        if self.maf is not None and not (isinstance(self.maf, Real) and 0 <= self.maf <= 0.5):
+            raise InputError(f"--maf cannot be {self.maf!r}: give 0 to 0.5, such as 0.01.")
+        if len(self.sex_chromosomes) > 2:
+            raise InputError("--sex-chromosomes: give X's name, or X's and Y's, such as 20,21.")
         if self.trait and (self.groups or self.label_column):
             raise RemedyNeededError(
                 "--trait takes the place of groups, so neither --groups nor --label-column can go "

@@ -1,12 +1,12 @@
 """The file formats. A new format is one reader and one entry here."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from pvaldash.errors import InputError
+from pvaldash.options import shell_line
 from pvaldash.readers.files import File, Format
 from pvaldash.readers.formats.foreign import FOREIGN, HDF5
 from pvaldash.readers.formats.plink import BED, PED, file_set, suffixes_of
@@ -64,7 +64,7 @@ def open_file(path: Path, reading: Reading, *, as_sheet: bool = False) -> File:
     file.format = next(format for format in FORMATS if resolve(format.recognises)(file))
     if file.format.refusal:
         prefix = re.sub(r"\.\w+(\.gz)?$", "", file.name)
-        names = {"file": shlex.quote(file.name), "prefix": shlex.quote(prefix)}
+        names = {"file": shell_line([file.name]), "prefix": shell_line([prefix])}
         refusal = file.format.refusal.format(**names)
         raise InputError(f"{file.name}: this is {refusal}{'.' * (': ' not in refusal)}")
     return file

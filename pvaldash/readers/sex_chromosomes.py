@@ -1,7 +1,5 @@
-"""SNPs on X and Y. Groups that differ in sex differ there, whatever the disease."""
+"""SNPs on the sex chromosomes. Groups that differ in sex differ there anyway."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,31 +10,33 @@ from pvaldash.data.design import Design
 from pvaldash.data.genotypes import Genotypes, pack_bits
 from pvaldash.data.vocabulary import is_chromosome, is_sex
 from pvaldash.parallel import spans
-from pvaldash.text import counted, listed, quoted
+from pvaldash.readers.options import Reading
+from pvaldash.readers.sex_placement import place_sex_chromosomes
+from pvaldash.text import counted, listed
 
-_PREFIX = re.compile(r"^(chr(om(osome)?)?)?[\s_.-]*0*(?=.)")
-_NAMES = {"x": "X", "y": "Y", "nc_000023": "X", "nc_000024": "Y", "cm000685": "X", "cm000686": "Y"}
-_HUMAN_NUMBERS = {"23": "X", "24": "Y"}
-_LAST_HUMAN_NUMBER = 26  # PLINK's code for mitochondria
 _WORDS = {"m": "male", "male": "male", "man": "male", "f": "female", "female": "female"}
 _WORDS |= {"woman": "female", "males": "male", "females": "female"}
-_SEX_DIFFERENCE = 2.5  # standard errors
+_LEFT_OUT = {"X": "male", "Y": "female", "Z": "female", "W": "male"}
 _FALSE_ALARM = 1e-3  # the chance that any autosomal SNP of a study looks X-linked
 
 
-def without_haploid_calls(dataset: Dataset) -> Dataset:
-    """Males' calls on X and females' on Y become missing, in place, and the notes say so."""
-    genotypes = dataset.data
+def without_haploid_calls(dataset: Dataset, reading: Reading) -> Dataset:
+    """Males' calls on X and females' on Y become missing, in place, and the notes say so. On Z and
+    W the sexes change places."""
+    genotypes, design = dataset.data, dataset.design
     if not isinstance(genotypes, Genotypes):
         return dataset
+    reading.used.add("sex_chromosomes")
     sexes, columns = _sexes(dataset), dataset.test_columns
     chromosomes = next((columns[name].tolist() for name in columns if is_chromosome(name)), None)
     male, female, unknown = sexes == "male", sexes == "female", sexes == ""
-    on_x, on_y, human = _placed(chromosomes or [""] * len(dataset.tests))
-    notes, done = [], []
-    if (chromosomes is None or not human) and male.any() and female.any():
-        inferred = _looks_x_linked(genotypes, male, female, dataset.design) & ~on_x
-        on_x |= inferred
+    placement = place_sex_chromosomes(
+        genotypes, chromosomes or [""] * len(dataset.tests), male, female, reading.sex_chromosomes
+    )
+    on, notes, done = {role: placement.on(role) for role in "XYZW"}, placement.notes, []
+    if not placement.is_settled and male.any() and female.any():
+        inferred = _looks_x_linked(genotypes, male, female, design) & ~on["X"] & ~on["Y"]
+        on["X"] |= inferred
         if inferred.any():
             names = listed(dataset.tests[inferred].tolist())
             notes.append(
@@ -44,67 +44,33 @@ def without_haploid_calls(dataset: Dataset) -> Dataset:
                 f"heterozygous male will be taken to lie on X: {names}. "
                 "Others on X cannot be recognised: name the chromosome X in a .bim file."
             )
-    moves, adjusted = _mixes_sexes(dataset.design, sexes), _adjusts_for_sex(dataset.design, male)
-    mixed = moves and not adjusted
-    if on_x.any() and male.any() and not mixed:
-        notes.append(
-            f"{'Sex is a covariate' if moves else 'Labels never move between the sexes'}, so "
-            f"males' calls are kept for the {counted(on_x.sum(), 'SNP')} on X."
-        )
-    rules = (on_x, male & mixed, "male", "X"), (on_y, female, "female", "Y")
-    for snps, samples, sex, name in rules:
-        if snps.any() and samples.any():
-            genotypes.set_missing(np.flatnonzero(snps), samples)
-            done.append(
-                f"The calls of {counted(samples.sum(), sex)} are left out of the "
-                f"{counted(snps.sum(), 'SNP')} on {name}."
+    moves = _mixes_sexes(design, sexes)
+    mixed = moves and not _adjusts_for_sex(design, male)
+    for role, sex in _LEFT_OUT.items():
+        snps, samples = counted(on[role].sum(), "SNP"), sexes == sex
+        if not (on[role].any() and samples.any()):
+            continue
+        if role in "XZ" and not mixed:
+            notes.append(
+                f"{'Sex is a covariate' if moves else 'Labels never move between the sexes'}, so "
+                f"{sex}s' calls are kept for the {snps} on {role}."
             )
+            continue
+        genotypes.set_missing(np.flatnonzero(on[role]), samples)
+        done.append(
+            f"The calls of {counted(samples.sum(), sex)} are left out of the {snps} on {role}."
+        )
     notes += done
     if done and mixed:
-        notes.append(_advice_on_strata(male, dataset.design))
-    if unknown.any() and (on_x | on_y).any():
+        notes.append("--strata sex compares within each sex, and keeps both sexes' calls on X.")
+    if unknown.any() and (placed := sum(snps.sum() for snps in on.values())):
         notes.append(
             f"Warning: the sex of {counted(unknown.sum(), 'sample')} is unknown, so their calls "
-            f"are kept for the {counted((on_x | on_y).sum(), 'SNP')} on X or Y, and give false "
+            f"are kept for the {counted(placed, 'SNP')} on X or Y, and give false "
             "hits there if the groups differ in sex. Give the sexes in the .fam file, or in a "
             "column 'sex' of the sample sheet."
         )
     return replace(dataset, notes=(*dataset.notes, *notes), calls_left_out=" ".join(done))
-
-
-def _advice_on_strata(male: Bools, design: Design) -> str:
-    """Labels still move among all samples. So where the groups differ in sex, relabellings split
-    the remaining calls otherwise than the study does, which matters for a rare allele."""
-    how = "permutes within each sex, which is exact" if design.plain else "compares within each sex"
-    remedy = f"--strata sex {how}, and keeps males' calls on X."
-    harm = "the p-values of rare alleles on X and Y can still be too small"
-    harm = harm if design.plain else "p-values on X and Y can be far too small or too large"
-    for split in design.splits():
-        first, second = male[split.first].mean(), male[~split.first].mean()
-        error = np.sqrt(male.var() * (1 / split.sizes[0] + 1 / split.sizes[1]))
-        if abs(first - second) > _SEX_DIFFERENCE * error:
-            return (
-                f"Warning: {first:.0%} of {quoted(split.groups[0])} are male and {second:.0%} of "
-                f"{quoted(split.groups[1])}, so {harm}. {remedy}"
-            )
-    return remedy
-
-
-def _placed(chromosomes: Sequence[str]) -> tuple[Bools, Bools, bool]:
-    """The SNPs on X, those on Y, and whether the chromosomes' numbers could be a human's."""
-    plain = {name: _PREFIX.sub("", name.strip("\"' ").lower()) for name in set(chromosomes)}
-    plain = {name: short.partition(".")[0] for name, short in plain.items()}
-    numbers = [int(short[:9]) for short in plain.values() if short.isdecimal()]
-    human = max(numbers, default=0) <= _LAST_HUMAN_NUMBER
-    names = _NAMES | (_HUMAN_NUMBERS if human else {})
-
-    def lying_on(which: str) -> Bools:
-        spellings = {name for name, short in plain.items() if names.get(short) == which}
-        if not spellings:  # as in most files, which then need no pass over their SNPs
-            return np.zeros(len(chromosomes), bool)
-        return np.array([name in spellings for name in chromosomes])
-
-    return lying_on("X"), lying_on("Y"), human
 
 
 def _sexes(dataset: Dataset) -> Texts:

@@ -38,7 +38,7 @@ def sections(pins: Sequence[Pin]) -> list[Section]:
     return [
         simulated_section(named(group))
         if isinstance(group[0].content, SimulatedRun)
-        else real_section(named(group), exact.get(group[0].data_key))
+        else real_section(named(group), None if group[0].by_max_t else exact.get(group[0].data_key))
         for group in comparable_groups(pins)
     ]
 

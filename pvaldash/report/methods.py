@@ -22,6 +22,11 @@ _RESIDUALS = Citation(
     "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation inference for "
     "the general linear model. NeuroImage 92, 381–397.",
 )
+_MAX_T = Citation(
+    "Westfall and Young 1993",
+    "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing: Examples and Methods for "
+    "p-Value Adjustment. New York: Wiley.",
+)
 _SAMPLERS = {
     "tilted": "importance sampling by exponential tilting",
     "samc": "stochastic approximation Monte Carlo (Yu et al. 2011)",
@@ -46,12 +51,7 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
         )
     for method in dict.fromkeys(pin.method for pin in pins):
         sentences.append(_did(method, [pin for pin in pins if pin.method == method]))
-    for threshold in dict.fromkeys(pin.threshold for pin in pins):
-        sentences.append(
-            f"Calls at {threshold} follow the step-up procedure (Benjamini and Hochberg 1995)."
-            if threshold.fdr
-            else f"Calls at {threshold} are the tests whose estimate is at most that."
-        )
+    sentences += map(_calling, pins)
     if settled := any(run.settled_at for run in runs):
         sentences.append(
             "In a settled run, the tests whose 95% interval left the call open were then given "
@@ -65,10 +65,33 @@ def methods_paragraph(pins: Sequence[Pin]) -> str:
     return " ".join(dict.fromkeys(sentences))
 
 
+def _calling(pin: Pin) -> str:
+    threshold = pin.threshold
+    if threshold.fdr:
+        return f"Calls at {threshold} follow the step-up procedure ({_STEP_UP.key})."
+    if pin.by_max_t:
+        return f"With max(T), calls at {threshold} are the adjusted p-values of at most that rate."
+    if threshold.fwer:
+        return (
+            f"Calls at {threshold} follow Bonferroni's rule: the estimate is at most that rate "
+            "divided by the number of testable rows."
+        )
+    return f"Calls at {threshold} are the tests whose estimate is at most that."
+
+
+def _adjustment(run: Run) -> str:
+    if "p_adjusted" not in run.table:
+        return ""
+    form = "step-down" if run.settings.get("adjust") == "maxt-stepdown" else "single-step"
+    family = counted(int(run.table["p_adjusted"].count()), "chosen test" if run.only else "test")
+    return f"P-values were adjusted for a family of {family} by {form} max(T) ({_MAX_T.key})."
+
+
 def references(paragraph: str) -> list[str]:
     works = {
         _STEP_UP,
         _RESIDUALS,
+        _MAX_T,
         *(method.citation for method in METHODS.values() if method.citation),
     }
     return [work.reference for work in sorted(works) if work.key in paragraph]
@@ -89,7 +112,15 @@ def _on_data(run: Run) -> str:
     sentence = f"On {run.data}{f', {design},' if design else ''} the statistic was "
     sentence += f"{run.statistic_title}{side}{within}."
     remarks = [_preparation(inputs) if inputs else "", design.calls_left_out if design else ""]
-    return " ".join(filter(None, [sentence, _approximation(run), *remarks, _samplers(run)]))
+    remarks += [_lopsided(run), _samplers(run), _adjustment(run)]
+    return " ".join(filter(None, [sentence, _approximation(run), *remarks]))
+
+
+def _lopsided(run: Run) -> str:
+    if not (run.design and run.design.lopsided):
+        return ""
+    tests = counted(run.design.lopsided, "test")
+    return f"In {tests} with uneven gaps, labels were permuted among the present samples alone."
 
 
 def _samplers(run: Run) -> str:
@@ -118,6 +149,7 @@ def _preparation(inputs: ReadOptions) -> str:
         inputs.missing and f"{joined(inputs.missing)} counted as missing",
         inputs.subjects and f"the samples of each {inputs.subjects}{by_group} were merged",
         inputs.normalize and f"samples were scaled {scalings.get(inputs.normalize)}",
+        inputs.maf and f"SNPs with a minor allele frequency below {inputs.maf:g} were left out",
         inputs.log2 and f"logarithms to base 2 were taken{plus}",
     ]
     taken = [step for step in steps if isinstance(step, str) and step]

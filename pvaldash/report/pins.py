@@ -8,7 +8,8 @@ from typing import Any
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.report.simulated_run import SimulatedRun
-from pvaldash.runs.record import Run
+from pvaldash.runs.judging import judged_at
+from pvaldash.runs.record import Run, calls_unconverged, is_called_by_max_t
 from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import qualified
 
@@ -24,6 +25,8 @@ class Pin:
     file: str = ""  # of a saved run
 
     def __post_init__(self) -> None:
+        if isinstance(self.content, Run) and calls_unconverged(self.content):
+            self.content = judged_at(self.content, self.content.threshold)
         spec = self.content.spec
         self.method, self.settings, self.seed = spec.method, spec.settings, spec.seed
         self.threshold = self.content.threshold if isinstance(self.content, Run) else spec.threshold
@@ -32,6 +35,10 @@ class Pin:
     def label(self) -> str:
         run = self.content
         return run.title if isinstance(run, Run) else run.outcome.label
+
+    @property
+    def by_max_t(self) -> bool:
+        return isinstance(self.content, Run) and is_called_by_max_t(self.content)
 
     @property
     def data_key(self) -> Hashable:
@@ -63,7 +70,7 @@ def comparable_groups(pins: Iterable[Pin]) -> list[list[Pin]]:
     """Pins on the same tests and at the same threshold, in the order of pinning."""
     groups: dict[Hashable, list[Pin]] = defaultdict(list)
     for pin in pins:
-        groups[pin.data_key, pin.threshold].append(pin)
+        groups[pin.data_key, pin.threshold, pin.by_max_t].append(pin)
     return list(groups.values())
 
 

@@ -20,7 +20,7 @@ from pvaldash.report.charts import agreement_chart, p_values_chart, told_apart
 from pvaldash.report.pins import Pin
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.runs.judging import OUT_OF_REACH
-from pvaldash.runs.record import Run, is_exact, positive_p
+from pvaldash.runs.record import Run, is_called_by_max_t, is_exact, max_t_survivors, positive_p
 from pvaldash.text import counted, duration, joined, probability, signed
 from pvaldash.threshold import Threshold
 
@@ -31,7 +31,9 @@ _COLUMNS = COST_COLUMNS | {
     "Undecided": Column(
         "Tests whose 95% interval leaves the call open: more permutations could change it."
     ),
-    "Not converged": Column("Tests whose SAMC chain failed, so that the p-value is only rough."),
+    "Not converged": Column(
+        "Tests whose estimate failed: it is only rough, and never significant."
+    ),
     "False positives": Column("Tests that it calls significant and the exact p-values do not."),
     "False negatives": Column("Tests that the exact p-values call significant and it does not."),
     "Disputed": Column("Tests that it calls significant and at least one other run does not."),
@@ -48,7 +50,8 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
     p = positive_p(basis)[tested]
     calls = {name: run.table["significant"].to_numpy(bool)[tested] for name, run in runs.items()}
     right = threshold.calls(p) if exact else np.logical_and.reduce(list(calls.values()))
-    level = threshold.level(p)
+    view = RunView(basis)
+    level = view.calls(threshold).level if is_called_by_max_t(basis) else threshold.level(p)
     outcomes = [
         _outcome(name, run, calls[name], right, tested, p, level) for name, run in runs.items()
     ]
@@ -58,7 +61,6 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
         conclusion = _against_exact(right, rivals, threshold)
     else:
         conclusion = _agreement(runs, calls, tested) if len(runs) > 1 else basis.summary()
-    view = RunView(basis)
     findings: list[Chart] = []
     charts: list[Chart] = []
     if len(p):
@@ -79,7 +81,7 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
         if exact and rivals:
             charts.append(compare.errors_chart(rivals))
     return Section(
-        f"{describe(basis)}, at {threshold}",
+        f"{describe(basis)}, at {threshold}{' by max(T)' if is_called_by_max_t(basis) else ''}",
         dict(pins),
         conclusion,
         _summary(runs, outcomes, exact is not None),
@@ -206,6 +208,9 @@ def _cautions(runs: Mapping[str, Run], exact: Run | None) -> list[str]:
         for name, run in runs.items()
         if run.aimed_at and run.threshold not in run.settled_at and not is_exact(run)
     ]
+    if len(runs) > 1 or exact:  # a lone run's summary says it
+        survivors = {name: max_t_survivors(run, run.threshold) for name, run in runs.items()}
+        cautions += [f"{name}: {sentence}" for name, sentence in survivors.items() if sentence]
     if exact is not None and exact not in runs.values():
         cautions.append(f"The exact p-values are those of the run at {exact.threshold}.")
     if exact is None and len(runs) > 1:
@@ -238,4 +243,7 @@ def _smallest(view: RunView, runs: Mapping[str, Run]) -> Table:
         columns[header] = Column(
             "That run's p-value; * marks a test that it calls significant.", str
         )
+        if "p_adjusted" in table:
+            figures[f"Adjusted, by {name}"] = table["p_adjusted"]
+            columns[f"Adjusted, by {name}"] = Column("That run's max(T) p-value.", probability)
     return Table.of(pd.DataFrame(figures), columns)

@@ -18,7 +18,14 @@ from pvaldash.allocators.result import Result
 from pvaldash.errors import InputError
 from pvaldash.files import WriteError, check_writable, real_path, write_atomically
 from pvaldash.runs.archive import DamagedError, check_version
-from pvaldash.runs.corrections import checkpoint_notes, corrected_counts, may_be_read_anew
+from pvaldash.runs.corrections import (
+    CORRECTIONS,
+    checkpoint_notes,
+    corrected_counts,
+    has_lopsided_rows,
+    may_be_placed_anew,
+    may_be_read_anew,
+)
 from pvaldash.runs.first_auto import recovered_counts
 from pvaldash.runs.journal import SEGMENT, VERSION, Journal, holds_work
 from pvaldash.runs.record import SUFFIX, Run
@@ -51,6 +58,7 @@ class Checkpoint:
         manifest = {
             "format": _FORMAT, "version": VERSION, "round_work": source.round_work, "run": identity,
             "streams": _random_streams(source.seed, generator), "numpy": np.__version__,
+            "corrections": CORRECTIONS,
         }  # fmt: skip
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -69,8 +77,13 @@ class Checkpoint:
         self.journal = Journal(folder, claimed=stored is not None)
 
     def _resumed(self, stored: dict[str, Any], wanted: dict[str, Any]) -> dict[str, Any]:
+        if "corrections" not in stored and may_be_placed_anew(self._statistic.dataset):
+            digest = {"digest": wanted["run"]["digest"]}  # other calls are left out now
+            if stored["run"] | digest != stored["run"] and "read_anew" not in stored:
+                stored = stored | {"run": stored["run"] | digest, "read_anew": True}
         if "streams" not in stored:
             stored = wanted | stored | {"begun_by": "0.1"}
+            del stored["corrections"]
             if self._statistic.dataset.calls_left_out:  # the digest was of all the calls
                 stored["run"] = stored["run"] | {"digest": wanted["run"]["digest"]}
             if may_be_read_anew(self._statistic.dataset):
@@ -105,6 +118,7 @@ class Checkpoint:
         identity = json.dumps(self._manifest["run"], sort_keys=True)
         # Replies are filed under the identity, so counts from before a correction go unused.
         identity += " corrected" if corrected_counts(self._statistic) else ""
+        identity += " lopsided" if has_lopsided_rows(self._statistic) else ""
         digest = hashlib.sha256((identity + suffix).encode()).hexdigest()
         journalled = JournalledSource(source, self.journal, digest, **options)
         journalled.round_work = self._manifest["round_work"]
@@ -113,10 +127,11 @@ class Checkpoint:
     def finish(self, run: Run) -> Run:
         """Store the run, and return it with the checkpoint's notes, whether or not that worked."""
         path, notes = self._place_for(run), list(run.notes)
-        if "begun_by" in self._manifest:
+        if "corrections" not in self._manifest:
             notes += checkpoint_notes(
-                self._statistic, run.has_chains, "read_anew" in self._manifest
-            )
+                run, self._statistic, by_first_release="begun_by" in self._manifest,
+                read_anew="read_anew" in self._manifest, unused=self.journal.has_unused,
+            )  # fmt: skip
         if self._inherited:
             notes.append(
                 "The checkpoint was begun by an earlier form of auto. Its "

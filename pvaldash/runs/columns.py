@@ -58,7 +58,7 @@ def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
         "p_value": result.p_value,
         "p_low": low,
         "p_high": high,
-        "q_value": q_values(result.p_value),
+        "q_value": q_values(result.counted_p),
         "significant": result.significant,
         "status": result.status(low, high),
         **result.estimates.columns,

@@ -1,18 +1,27 @@
-"""What pvaldash 0.1 got wrong, and which of its stored runs that touches.
+"""What earlier releases got wrong, and which of their stored runs that touches.
 
-Its saved runs have no `design`, and its checkpoints no `streams`.
+The saved runs of pvaldash 0.1 have no `design`, and its checkpoints no `streams`. Those of 0.2 and
+0.1 have no count of `corrections`.
 """
 
 import re
 from typing import TYPE_CHECKING
 
-from pvaldash.data.vocabulary import DECOYS, UNASSIGNED_READS
+import numpy as np
+from scipy.special import stdtr
+
+from pvaldash.allocators.registry import METHODS
+from pvaldash.arrays import Ints
+from pvaldash.data.findings import WARNING
+from pvaldash.data.vocabulary import DECOYS, UNASSIGNED_READS, is_chromosome
+from pvaldash.runs.record import Run, calls_unconverged
 from pvaldash.statistics.registry import STATISTICS, statistic_titles
 
 if TYPE_CHECKING:
     from pvaldash.data.dataset import Dataset
-    from pvaldash.runs.record import Run
     from pvaldash.statistics.base import Statistic
+
+CORRECTIONS = 1  # raise it with each release that corrects stored numbers
 
 _STRATA = "statistics are now centred within strata"
 _UNDEFINED = "a relabelling that leaves the statistic undefined no longer counts"
@@ -31,10 +40,35 @@ _READ_ANEW = re.compile(
     r"^(Set aside|These .* set aside|The rows of|Skipped as|The values read|The groups come from "
     r"the column .* of )"
 )
+_LOPSIDED = "a row whose gaps follow the groups is now permuted among its present samples"
+_SPECIES = "X and Y are now recognised by their calls, in any species"
+_RARE = "rare alleles are now tilted in a cohort of any size, where chains gave too small p-values"
+_UNCONVERGED = "an estimate that did not converge is no longer significant"
+_ODDS = "the log odds ratio of an allele that one group lacks now keeps its sign"
+_SCORE = "the effects of score are now maximum-likelihood estimates"
+_FIRST_CHECK = "PLINK's rule now makes its first check no sooner than its interval"
+_TILTED = "more kinds of test are now tilted, in place of SAMC chains"
+_MOST_TILTED_THEN = 3000  # samples
+_OF_UNEVEN_GAPS = re.compile(r"share of missing values|missing unequally|with many gaps|are male")
+_PLACED_BY_CALLS = re.compile(r"^Chromosomes? .* (is|are) taken for ")
 
 
 def may_be_read_anew(dataset: "Dataset") -> bool:
     return any(map(_READ_ANEW.match, dataset.notes))
+
+
+def may_be_placed_anew(dataset: "Dataset") -> bool:
+    return any(map(_PLACED_BY_CALLS.match, dataset.notes))
+
+
+def has_lopsided_rows(statistic: "Statistic") -> bool:
+    return bool(statistic.lopsided.any())
+
+
+def stale_counts(run: Run, statistic: "Statistic", rows: Ints) -> list[str]:
+    """Return why the counts of these rows of a saved run cannot be continued."""
+    reasons = corrected_counts(statistic) if run.design is None else []
+    return reasons + [_LOPSIDED] * (not run.corrections and bool(statistic.lopsided[rows].any()))
 
 
 def corrected_counts(statistic: "Statistic") -> list[str]:
@@ -49,26 +83,87 @@ def corrected_counts(statistic: "Statistic") -> list[str]:
     return [reason for reason, applies in reasons.items() if applies]
 
 
-def checkpoint_notes(statistic: "Statistic", ran_chains: bool, read_anew: bool) -> list[str]:
-    reasons = corrected_counts(statistic) + [_READING] * read_anew
-    redone = "its counts were" if reasons else "its SAMC chains were"
-    reasons += [_TAILS] if ran_chains else []
-    if not reasons:
+def checkpoint_notes(
+    run: Run, statistic: "Statistic", *, by_first_release: bool, read_anew: bool, unused: bool
+) -> list[str]:
+    """Return what to say of an older checkpoint. `unused` says that some of its work was."""
+    counts = (corrected_counts(statistic) if by_first_release else []) + [_READING] * read_anew
+    counts += [_LOPSIDED] * has_lopsided_rows(statistic) + [_FIRST_CHECK] * _checked_early(run)
+    chains = [_TAILS] if by_first_release and run.has_chains else []
+    if unused and not (counts or by_first_release) and METHODS[run.method].heeds_costs:
+        chains = [_TILTED]
+    if not (counts or chains):
         return []
     return [
-        f"The checkpoint was begun by pvaldash 0.1, and {redone} computed again after a "
-        f"correction: {'; '.join(reasons)}."
+        f"The checkpoint was begun by pvaldash {'0.1' if by_first_release else '0.2'}, and its "
+        f"{'counts' if counts else 'SAMC chains'} were computed again after a correction: "
+        f"{'; '.join(counts + chains)}."
     ]
 
 
-def _passes_doubt_for_sure(run: "Run") -> bool:
+def _checked_early(run: Run) -> bool:
+    interval, minimum = (run.settings.get(name) for name in ("interval", "minimum"))
+    if isinstance(interval, str | None) or isinstance(minimum, str | None):
+        return False
+    return interval >= minimum + 2
+
+
+def _passes_doubt_for_sure(run: Run) -> bool:
     tested = run.table.dropna(subset="p_value")
     is_open = run.threshold.leaves_open(tested["p_low"].to_numpy(), tested["p_high"].to_numpy())
     return bool((is_open & (tested["status"] == "ok")).any())
 
 
-def saved_run_notes(run: "Run") -> list[str]:
+def saved_run_notes(run: Run) -> list[str]:
     """A saved run does not hold its data, so some of the reasons are only possibilities."""
+    return [] if run.corrections else _notes_before_0_3(run) + _notes_before_0_2(run)
+
+
+def _had_no_gaps(run: Run) -> bool:
+    """Return whether its textbook p-values show that: t has fewer degrees of freedom with gaps."""
+    if not (run.statistic == "t" and run.design and run.details and not run.design.strata):
+        return False
+    t, two_sided = run.table["statistic"].to_numpy(float), run.alternative == "two-sided"
+    scores = np.abs(t) if two_sided else -t if run.alternative == "less" else t
+    whole = (1 + two_sided) * stdtr(sum(run.design.sizes) - 2, -scores)
+    return np.allclose(whole, run.details.p_textbook, rtol=1e-9, atol=0, equal_nan=True)
+
+
+def _notes_before_0_3(run: Run) -> list[str]:
+    design, table, entry = run.design, run.table, STATISTICS.get(run.statistic)
+    kind = run.kind or (entry.kind if entry else "")
+    sizes = design.sizes if design else ()
+    uneven = any(map(_OF_UNEVEN_GAPS.search, run.notes))
+    of_pairs = design and design.pairs and kind == "measurements" and not (entry and entry.adjusts)
+    surely = {
+        _LOPSIDED: uneven and not of_pairs,
+        _RARE: entry
+        and entry.adjusts == "all"
+        and run.has_chains
+        and sum(sizes) > _MOST_TILTED_THEN,
+        _UNCONVERGED: calls_unconverged(run),
+        _SCORE: run.statistic == "score",
+        _FIRST_CHECK: _checked_early(run),
+    }
+    may_have_gaps = not (uneven or of_pairs or kind == "haplotypes" or _had_no_gaps(run))
+    has_odds = kind == "genotypes" and not (entry and entry.adjusts)
+    numbered = any(is_chromosome(name) and "X" not in set(table[name]) for name in table)
+    perhaps = {  # a run of 0.1 with gaps has a warning of its own
+        f"if values were missing, {_LOPSIDED}": design and may_have_gaps,
+        f"if its species is not human, {_SPECIES}": kind == "genotypes" and numbered,
+        _ODDS: design and has_odds and (len(set(sizes)) > 1 or design.strata),
+    }
+    reasons = [reason for reason, applies in (surely | perhaps).items() if applies]
+    if not reasons:
+        return []
+    return [
+        f"{WARNING + 'this' if any(surely.values()) else 'This'} run was saved before pvaldash "
+        f"0.3, and a correction since may change its numbers: {'; '.join(reasons)}. Its p-values "
+        "and effects are shown as saved. Run it again for today's."
+    ]
+
+
+def _notes_before_0_2(run: Run) -> list[str]:
     if run.design is not None:
         return []
     inputs, table = run.inputs, run.table

@@ -23,13 +23,15 @@ from pvaldash.parallel import serial_blas
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.checkpoint import Checkpoint
 from pvaldash.runs.columns import result_details, result_table
+from pvaldash.runs.corrections import CORRECTIONS
+from pvaldash.runs.family import rare_maxima, shrunken_family
 from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Recipe
 from pvaldash.statistics.registry import STATISTICS, default_statistic, statistic_recipe
 from pvaldash.text import counted
-from pvaldash.threshold import Threshold
+from pvaldash.threshold import RULES, Threshold
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,21 @@ class Job:
 
     @cached_property
     def findings(self) -> list[Finding]:
+        return self._study_findings + self.family_findings
+
+    @cached_property
+    def family_findings(self) -> list[Finding]:
+        """The findings that depend on the method and the threshold."""
+        source = self.source
+        found = list(
+            shrunken_family(self.spec, len(source.statistic.observed), len(self.dataset.tests))
+        )
+        if self.spec.allocator.adjusts_family:
+            found += rare_maxima(source)
+        return found
+
+    @cached_property
+    def _study_findings(self) -> list[Finding]:
         """The study's, but for those of its scale where only ranks count; then the statistic's."""
         entry = None if self.function else STATISTICS.get(self.statistic_name)
         of_differences = self.dataset.design.paired and not (entry and entry.adjusts)
@@ -99,7 +116,18 @@ class Job:
             notes.append(
                 f"Untestable (constant, or too few values): {counted(untestable, 'test')}."
             )
+        if self._lopsided:
+            notes.append(
+                "Permuted among their present samples alone, since their gaps are uneven: "
+                f"{counted(self._lopsided, 'test')}."
+            )
+        if method.adjusts_family:  # enumeration gives no adjusted p-values
+            return notes
         return notes + self._exact_is_cheaper(method.least_cost() * source.size)
+
+    @property
+    def _lopsided(self) -> int:
+        return int(np.count_nonzero(self.source.statistic.lopsided[self.source.rows]))
 
     @cached_property
     def _exact_work(self) -> float:
@@ -117,7 +145,7 @@ class Job:
         """Another run on the same statistic, which is not prepared again."""
         other = replace(self, spec=self.spec.using(method, threshold).overruled(seed=seed))
         vars(other)["source"] = PermutationSource(self.source.statistic, seed, self.threads)
-        vars(other)["findings"] = self.findings
+        vars(other)["_study_findings"] = self._study_findings
         return other
 
     def execute(self, watch: Watcher | None = None) -> Run:
@@ -150,7 +178,7 @@ class Job:
         return source
 
     @property
-    def _is_turned(self) -> bool:
+    def is_turned(self) -> bool:
         """Whether cases count as the first group, though the file begins with a control."""
         design = self.dataset.design
         return self.dataset.kind == "genotypes" and bool(design.cases[0] != design.first[0])
@@ -176,7 +204,7 @@ class Job:
             identity["--trait"] = design.trait and design.trait.name
             identity["--covariates"] = [one.name for one in design.covariates]
         if not self.function and STATISTICS[self.statistic_name].adjusts:
-            identity["first group"] = design.groups[self._is_turned]
+            identity["first group"] = design.groups[self.is_turned]
         if self.function:  # known only by what it returns
             identity["function"] = hashlib.sha256(self.source.statistic.observed.data).hexdigest()
         return identity | {f"--set {name}": value for name, value in spec.allocator}
@@ -185,21 +213,22 @@ class Job:
         dataset, statistic = self.dataset, self.source.statistic
         notes = [*map(str, self.findings), *self._cautions(result.method, result.threshold)]
         # A method with no budget shows what it costs only now.
-        notes += self._exact_is_cheaper(result.permutations + result.training)
+        if not result.method.adjusts_family:
+            notes += self._exact_is_cheaper(result.permutations + result.training)
         notes += [statistic.approximation] * bool(statistic.approximation)
-        notes += ["Effects are those of cases against controls."] * self._is_turned
+        notes += ["Effects are those of cases against controls."] * self.is_turned
         spec = vars(self.spec.using(result.method, result.threshold))
-        design = dataset.design.summary(dataset.calls_left_out)
-        if self._is_turned:
+        design = replace(dataset.design.summary(dataset.calls_left_out), lopsided=self._lopsided)
+        if self.is_turned:
             design = replace(design, groups=design.groups[::-1], sizes=design.sizes[::-1])
         details, textbook = result_details(result, statistic)
         return Run(
             result_table(result, statistic), details=details, textbook=textbook,
-            **{name: spec[name] for name in spec.keys() - {"p0", "fdr", "statistic"}},
+            **{name: spec[name] for name in spec.keys() - {*RULES, "statistic"}},
             threshold=result.threshold, statistic=self.statistic_name,
             data=dataset.name, digest=dataset.digest, inputs=self.inputs, files=dataset.files,
             permutations=int(result.permutations), training_permutations=int(result.training),
             kind=dataset.kind, smallest_p=self.source.smallest_p,
             seconds=seconds, notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
-            design=design, remedy=result.estimates.remedy,
+            design=design, remedy=result.estimates.remedy, corrections=CORRECTIONS,
         )  # fmt: skip

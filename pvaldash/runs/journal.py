@@ -28,7 +28,7 @@ class Journal:
 
     def __init__(self, folder: Path, *, claimed: bool) -> None:
         self.folder = folder
-        self.reused = 0  # replies from an earlier run that were asked for again
+        self.reused: set[str] = set()  # replies from an earlier run that were asked for again
         self.damaged: list[str] = []
         self._earlier: dict[str, Reply] = {}
         self._totals: dict[str, Reply] = {}
@@ -52,12 +52,16 @@ class Journal:
                 path.unlink()
         self._opened = self._written = time.monotonic()
 
+    @property
+    def has_unused(self) -> bool:
+        return len(self.reused) < len(self._earlier)
+
     def get(self, key: str) -> Reply | None:
         if key in self._totals:
             return self._totals[key]
         if key not in self._earlier:
             return None
-        self.reused += 1
+        self.reused.add(key)
         return [a.astype(np.int64 if a.dtype.kind == "u" else a.dtype) for a in self._earlier[key]]
 
     def put(self, key: str, reply: Reply, *, rewritten: bool = False) -> None:

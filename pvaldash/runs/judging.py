@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from pvaldash.allocators.entry import design_cautions
+from pvaldash.allocators.evidence import Adjusted, countable
 from pvaldash.allocators.registry import METHODS
 from pvaldash.arrays import Bools, Floats
 from pvaldash.errors import InputError
-from pvaldash.runs.record import Run, is_exact
-from pvaldash.threshold import Threshold
+from pvaldash.runs.record import Run, calls_unconverged, is_exact
+from pvaldash.threshold import Threshold, q_values
 
 OUT_OF_REACH = "cannot reach"  # in a note that holds for one threshold only
 
@@ -22,9 +22,10 @@ class Calls(NamedTuple):
     """For every row of a run."""
 
     threshold: Threshold
-    level: float  # p0, or where Benjamini–Hochberg cuts
+    level: float  # p0, A/K, where Benjamini–Hochberg cuts, or the largest p that max(T) calls
     significant: Bools
     undecided: Bools
+    by_max_t: bool = False
 
 
 class Judge:
@@ -40,21 +41,40 @@ class Judge:
         self.unconverged = (table["status"] == "not_converged").to_numpy()
         self.is_exact = is_exact(run)
         self._floor = run.details.p_floor if run.details else np.zeros(len(table))
+        if self.unconverged.any():  # an older run's q-values count those estimates
+            self.q = self.q.copy()
+            self.q[self.tested] = q_values(self._tested_p)
 
     @cached_property
     def _tested_p(self) -> Floats:
-        return self.p[self.tested]
+        return countable(self.p, self.unconverged)[self.tested]
 
     @cached_property
     def _tested_intervals(self) -> tuple[Floats, Floats]:
-        return np.maximum(self.low, self._floor)[self.tested], self.high[self.tested]
+        high = countable(self.high, self.unconverged)
+        return np.maximum(self.low, self._floor)[self.tested], high[self.tested]
+
+    @cached_property
+    def adjusted(self) -> Adjusted | None:
+        """The testable rows' max(T) p-values, if the run has them."""
+        if "p_adjusted" not in self.run.table:
+            return None
+        p = self.run.table["p_adjusted"].to_numpy(float)[self.tested]
+        return Adjusted(p, np.full(len(p), int(self.run.settings["permutations"])))
 
     def calls(self, threshold: Threshold) -> Calls:
-        level = threshold.level(self._tested_p)
-        significant = (self.q if threshold.fdr else self.p) <= threshold.value
-        undecided = np.zeros(len(self.p), bool)
+        level, (significant, undecided) = (
+            threshold.level(self._tested_p),
+            np.zeros((2, len(self.p)), bool),
+        )
+        if threshold.fwer and self.adjusted:
+            significant[self.tested] = self.adjusted.calls(threshold)
+            undecided[self.tested] = self.adjusted.leaves_open(threshold)
+            level = float(self.p[significant].max(initial=level))
+            return Calls(threshold, level, significant, undecided, by_max_t=True)
+        significant = self.q <= threshold.value if threshold.fdr else self.p <= level
         undecided[self.tested] = threshold.leaves_open(*self._tested_intervals)
-        return Calls(threshold, level, significant, undecided & self._sampled)
+        return Calls(threshold, level, significant & ~self.unconverged, undecided & self._sampled)
 
     def aim(self) -> Threshold | None:
         """The threshold that the method spent its effort on, if it looked at one."""
@@ -68,13 +88,13 @@ class Judge:
         if not run.settled_at:
             with suppress(InputError):  # settings of another version
                 return run.spec.allocator.cautions(threshold, tests, run.smallest_p)
-        return design_cautions(threshold, run.smallest_p)
+        return design_cautions(threshold, tests, run.smallest_p)
 
     def run_at(self, threshold: Threshold) -> Run:
         """With the calls, statuses and cautions of this threshold."""
         run, calls = self.run, self.calls(threshold)
         status = run.table["status"].mask(self._sampled, "ok").mask(calls.undecided, "undecided")
-        table: pd.DataFrame = run.table.assign(significant=calls.significant, status=status)
+        table = run.table.assign(q_value=self.q, significant=calls.significant, status=status)
         notes = [note for note in run.notes if OUT_OF_REACH not in note]
         return replace(
             run, table=table, threshold=threshold, notes=(*notes, *self.cautions(threshold)),
@@ -85,4 +105,5 @@ class Judge:
 
 def judged_at(run: Run, threshold: Threshold) -> Run:
     """A run without details is older, and may have marked too few tests undecided."""
-    return run if threshold == run.threshold and run.details else Judge(run).run_at(threshold)
+    stands = threshold == run.threshold and run.details and not calls_unconverged(run)
+    return run if stands else Judge(run).run_at(threshold)

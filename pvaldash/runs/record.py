@@ -20,7 +20,7 @@ from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv
 from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import amount, counted, joined
-from pvaldash.threshold import Threshold
+from pvaldash.threshold import USUAL_RATE, Threshold
 
 SUFFIX, RUN_FORMAT, VERSION, TABLE_MEMBER = ".pvaldash", "pvaldash run", 1, "results.csv"
 DETAILS_MEMBER = "details.csv"
@@ -80,6 +80,7 @@ class Run:
     smallest_p: Annotated[float, Field(ge=0, le=1)] = 0.0  # that the design allows
     aimed_at: Threshold | None = None  # where that differs from the threshold of the calls
     settled_at: tuple[Threshold, ...] = ()  # each time that the undecided tests were given more
+    corrections: Count = 0  # how many sets of those in runs/corrections.py its numbers have had
 
     @property
     def spec(self) -> RunSpec:
@@ -138,6 +139,7 @@ class Run:
         return (
             f"{self.table['significant'].sum():,} of {counted(len(self.table), 'test')} "
             f"significant at {self.threshold}"
+            + (" by max(T)" if is_called_by_max_t(self) else "")
             + (f" ({', '.join(others)})" if others else "")
             + f", after {counted(self.permutations, 'permutation')}"
             + (
@@ -147,6 +149,7 @@ class Run:
             )
             + "."
             + f" {self.remedy}" * bool(self.remedy and "undecided" in status)
+            + (f" {survivors}" if (survivors := max_t_survivors(self, self.threshold)) else "")
         )
 
     def __repr__(self) -> str:
@@ -155,7 +158,9 @@ class Run:
 
 _NOT_IN_HEADER = ("table", "details", "files")
 _STORED = {one.name: one.type for one in fields(Run) if one.name not in _NOT_IN_HEADER}
-_ADDED = ("design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at")
+_ADDED = (
+    "design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at", "corrections"
+)  # fmt: skip
 SavedHeader: Any = create_model(
     "SavedHeader",
     __config__=ConfigDict(allow_inf_nan=False, defer_build=True),
@@ -184,6 +189,26 @@ def positive_p(run: Run) -> Floats:
     by_frequency = run.settings.get("estimate") == "frequency"
     unresolved = (p == 0) | (by_frequency and (x == 0) & is_counted(run.table))
     return np.where(unresolved, np.fmax(p, 1 / (np.maximum(n, 0) + 1)), p)
+
+
+def is_called_by_max_t(run: Run) -> bool:
+    return run.threshold.fwer and "p_adjusted" in run.table
+
+
+def max_t_survivors(run: Run, threshold: Threshold) -> str:
+    """Return a sentence on the adjusted p-values, where a run's calls ignore them."""
+    if threshold.fwer or "p_adjusted" not in run.table:
+        return ""
+    survivors = counted(int((run.table["p_adjusted"] <= USUAL_RATE).sum()), "test")
+    return (
+        f"Those calls ignore the max(T) adjustment, which leaves {survivors} at a family-wise "
+        f"error rate of {USUAL_RATE:.0%}: --fwer {USUAL_RATE:g} calls by it."
+    )
+
+
+def calls_unconverged(run: Run) -> bool:
+    """Return whether it counts an estimate that did not converge, as an older run may."""
+    return bool((run.table["significant"] & (run.table["status"] == "not_converged")).any())
 
 
 def is_exact(run: Run) -> bool:

@@ -13,9 +13,9 @@ from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Ints
 from pvaldash.errors import InputError
 from pvaldash.runs.columns import is_counted
-from pvaldash.runs.corrections import corrected_counts
+from pvaldash.runs.corrections import stale_counts
 from pvaldash.runs.judging import Judge
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, is_called_by_max_t
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Statistic
 from pvaldash.threshold import Threshold, q_values
@@ -29,7 +29,7 @@ def settle(
     rows = np.flatnonzero(run.table["status"] == "undecided")
     if not len(rows):
         return run
-    _check_counts_stand(run, statistic)
+    _check_counts_stand(run, statistic, rows)
     before, source = run.table.iloc[rows], PermutationSource(statistic, run.seed).among(rows)
     x, n = (before[name].to_numpy(np.int64) for name in ("exceedances", "permutations"))
     counted, tally = is_counted(before), Tally(source)
@@ -42,8 +42,9 @@ def settle(
     chained = ~counted & np.asarray(before.get("stage") == "samc")
     each = np.where(counted | chained, 1, source.tilt_work(tally.all_tests))
     steps = int(np.median(n[chained])) if chained.any() else 0
-    others = run.table["p_value"].drop(before.index).dropna().to_numpy()
-    aim = AmongOthers(threshold.value, threshold.fdr, others)
+    others = run.table["p_value"].mask(run.table["status"] == "not_converged", 1.0)
+    others = others.drop(before.index).dropna().to_numpy()
+    aim = AmongOthers(threshold.among(len(others) + len(rows)).value, threshold.fdr, others=others)
     work = float(n @ np.where(np.isinf(each), 1, each))
     result = Settling(work=work, steps=steps).run(source, aim, watch, tally)
 
@@ -56,10 +57,15 @@ def settle(
     return Judge(more).run_at(threshold)
 
 
-def _check_counts_stand(run: Run, statistic: Statistic) -> None:
-    if run.design is None and (reasons := corrected_counts(statistic)):
+def _check_counts_stand(run: Run, statistic: Statistic, rows: Ints) -> None:
+    if is_called_by_max_t(run):
         raise InputError(
-            "This run was saved by pvaldash 0.1, and its counts cannot be continued: "
+            "max(T) needs more permutations of every test, and not of the undecided alone. Run it "
+            "again with more, on the Data page."
+        )
+    if reasons := stale_counts(run, statistic, rows):
+        raise InputError(
+            "This run was saved by an earlier pvaldash, and its counts cannot be continued: "
             f"{'; '.join(reasons)}. Run it again on the Data page."
         )
 

@@ -1,12 +1,11 @@
 """What to run: the one description that flags, plans, jobs, checkpoints and reports share."""
 
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from pvaldash.allocators.registry import METHODS, make_method
-from pvaldash.options import Options, flag_words, option
+from pvaldash.options import Options, flag_words, option, shell_line
 from pvaldash.statistics.registry import ALTERNATIVES, STATISTICS, statistic_titles
 
 if TYPE_CHECKING:
@@ -25,6 +24,10 @@ class RunSpec(Options):
     method: str = option("auto", "NAME", f"One of {', '.join(METHODS)}.")
     p0: float | None = option(None, "X", "Call p ≤ X significant.  [default: 0.001]", parse=float)
     fdr: float | None = option(None, "Q", "Call by Benjamini–Hochberg at this FDR.", parse=float)
+    fwer: float | None = option(
+        None, "A", "Call at this family-wise error rate: p ≤ A/K for K tests, or by max(T) with "
+        "--set adjust=maxt.", parse=float,
+    )  # fmt: skip
     seed: int = option(1, "N", "The same seed gives the same result.", parse=int)
     statistic: str | None = option(
         None, "NAME", f"The first that suits the design is the default: {_STATISTICS}."
@@ -48,7 +51,7 @@ class RunSpec(Options):
     def threshold(self) -> "Threshold":
         from pvaldash.threshold import Threshold
 
-        return Threshold.choose(self.p0, self.fdr)
+        return Threshold.choose(self.p0, self.fdr, self.fwer)
 
     def check(self) -> None:
         """All that can be checked without the data."""
@@ -58,10 +61,12 @@ class RunSpec(Options):
         check_seed(self.seed)
 
     def overruled(self, **changes: Any) -> "RunSpec":
-        """A threshold replaces either kind. Settings are kept unless the method changes."""
+        """A threshold replaces any kind. Settings are kept unless the method changes."""
+        from pvaldash.threshold import RULES
+
         fields = {name: getattr(self, name) for name in RunSpec.declared()}
-        if changes.keys() & {"p0", "fdr"}:
-            fields |= {"p0": None, "fdr": None}
+        if changes.keys() & RULES:
+            fields |= dict.fromkeys(RULES)
         kept = self.settings if changes.get("method", self.method) == self.method else {}
         return RunSpec(**fields | changes | {"settings": kept | changes.get("settings", {})})
 
@@ -80,4 +85,4 @@ class RunSpec(Options):
             | {threshold.keyword: repr(float(threshold.value))}
             | {"settings": self.settings, "seed": self.seed}
         )
-        return shlex.join(["pvaldash", *start, *words])
+        return shell_line(["pvaldash", *start, *words])

@@ -50,6 +50,8 @@ def parse_run(content: bytes, name: str) -> Run:
     except ValidationError as error:
         place = error.errors()[0]["loc"][0]
         raise _unreadable(name, f"its entry '{place}' is missing or out of range") from None
+    except MemoryError:
+        raise InputError(f"{name}: it does not fit in memory. Close other programs.") from None
     except DamagedError as error:
         raise _unreadable(name, str(error)) from None
     facts = {name: value for name, value in header if name not in ("columns", "rows")}
@@ -103,6 +105,8 @@ def _read(content: bytes, kinds: dict[str, str], rows: int) -> pa.Table:
         )
         stored.validate(full=True)
         names = stored.column_names
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, UnicodeError):
         raise DamagedError("its table is not readable") from None
     if names != list(types):

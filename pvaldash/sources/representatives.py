@@ -8,8 +8,8 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints
 from pvaldash.posterior import Posterior
 from pvaldash.sources.scenarios import Scenario
-from pvaldash.sources.simulated import Cdf, Truth
-from pvaldash.threshold import DEFAULT_P0, Threshold
+from pvaldash.sources.simulated import Cdf, Truth, scenario_p0
+from pvaldash.threshold import Threshold
 
 PROBE_WEIGHT = 1e-12
 
@@ -22,13 +22,13 @@ _NO_PROBES: Floats = np.empty(0)
 def expected_level(cdf: Cdf, tests: int, threshold: Threshold) -> float:
     """p0, or where Benjamini–Hochberg is expected to cut."""
     if not threshold.fdr:
-        return threshold.value
+        return threshold.among(tests).value
     trial = threshold.value * np.geomspace(1 / tests, 1, 4000)
     return float(trial[trial <= threshold.value * cdf(trial)].max(initial=trial[0]))
 
 
 def scenario_cdf(scenario: Scenario, tests: int, threshold: Threshold) -> Cdf:
-    return partial(scenario.cdf, tests=tests, p0=DEFAULT_P0 if threshold.fdr else threshold.value)
+    return partial(scenario.cdf, tests=tests, p0=scenario_p0(threshold, tests))
 
 
 def stratified(

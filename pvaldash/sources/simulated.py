@@ -28,6 +28,11 @@ _TILT_WORK = 30.0  # permutations that cost as much as a tilted draw, as for t
 _TRUTH, _PREDICTIONS, _DRAWS = range(3)  # independent random streams of one seed
 
 
+def scenario_p0(threshold: Threshold, tests: int) -> float:
+    """Return the level around which a scenario that follows the threshold puts its p-values."""
+    return DEFAULT_P0 if threshold.fdr else threshold.among(tests).value
+
+
 @dataclass(frozen=True, eq=False)
 class Truth:
     """The true p-values of a simulation, or the reference p-values of a replayed study."""
@@ -50,7 +55,7 @@ class Truth:
                 f"--tests: {tests:,} is out of range. Simulate from 1 to {MOST_SIMULATED:,} tests; "
                 "`pvaldash plan` scales to more."
             )
-        p0 = DEFAULT_P0 if threshold.fdr else threshold.value
+        p0 = scenario_p0(threshold, tests)
         p = scenario.draw(tests, p0, np.random.default_rng([seed, _TRUTH]))
         cdf = partial(scenario.cdf, tests=tests, p0=p0)
         return cls(p, scenario, seed, cdf, smallest_p=scenario.smallest_p())

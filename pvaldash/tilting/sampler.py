@@ -43,23 +43,21 @@ def _shared_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) 
     if isinstance(statistic, ChiSquare | MantelHaenszel) and not statistic.is_sum:
         for place, test in enumerate(tests):
             tail = GenotypeTail(statistic.design, statistic.genotype_table(test))
-            found = draw_weights(tail.sums, tail.mixture(), tail.in_tail, keys[[place]], draws)
+            found = _draw_weights(tail.sums, tail.mixture(), tail.in_tail, keys[[place]], draws)
             logs[:, [place]] = found.times(1 / _defined_shares(statistic, tests[[place]]))
         return Weights(*logs)
     for alike in (np.flatnonzero(has_gaps), np.flatnonzero(~has_gaps)):
         for span in spans(len(alike), _CELLS // len(statistic.design.first)):
             part = alike[span]
-            logs[:, part] = _sum_weights(statistic, tests[part], keys[part], draws)
+            logs[:, part] = _doubled_weights(statistic, tests[part], keys[part], draws)
     return Weights(*logs)
 
 
-def _sum_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
+def _doubled_weights(statistic: Statistic, tests: Ints, keys: Words, draws: int) -> Weights:
     sums = statistic.sum_tests(tests)
     positive = sums.bound(np.arange(len(tests)), sums.observed[:, None])[:, 0] > 0
     doubled = positive & statistic.two_sided & statistic.mirrored
-    both_signs = ~doubled & statistic.two_sided
-    mixture, in_tail = mixture_for(sums, both_signs), partial(_in_tail, sums, both_signs)
-    weights = draw_weights(sums, mixture, in_tail, keys, draws)
+    weights = sum_weights(sums, ~doubled & statistic.two_sided, keys, draws)
     return weights.times(np.where(doubled, 2.0, 1.0) / _defined_shares(statistic, tests))
 
 
@@ -70,7 +68,12 @@ def _defined_shares(statistic: Statistic, tests: Ints) -> Floats:
     return shares
 
 
-def draw_weights(
+def sum_weights(sums: SumTests, both_signs: Bools, keys: Words, draws: int) -> Weights:
+    in_tail = partial(_in_tail, sums, both_signs)
+    return _draw_weights(sums, mixture_for(sums, both_signs), in_tail, keys, draws)
+
+
+def _draw_weights(
     sums: SumTests, mixture: TiltMixture, in_tail: Callable[[Ints, Floats], Bools], keys: Words,
     draws: int,
 ) -> Weights:  # fmt: skip

@@ -10,14 +10,25 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.settings import Setting, Settings, ladder
 from pvaldash.text import probability
-from pvaldash.threshold import DEFAULT_P0, LOWEST_THRESHOLD, Threshold
+from pvaldash.threshold import DEFAULT_P0, LOWEST_THRESHOLD, USUAL_RATE, Threshold
 from pvaldash.ui import display, state, widgets
 
 Kind = TypeVar("Kind", bound=Settings)
 
 P0_STOPS = ladder(1e-8, 0.2)
-FDR_STOPS = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
-_DEFAULT_FDR = 0.05
+RATE_STOPS = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)
+RULE_TITLES = {"p0": "Fixed p₀", "fdr": "FDR", "fwer": "FWER"}
+_RATES = {
+    "fdr": (
+        "False discovery rate (Q)",
+        "Benjamini–Hochberg sets the threshold, so that this share of the calls is false.",
+    ),
+    "fwer": (
+        "Family-wise error rate (A)",
+        "The chance of any false call. The threshold is this divided by the number of tests; a run "
+        "with max(T) is called by its adjusted p-values.",
+    ),
+}
 DEFAULT_METHODS = ("uniform", "besag", "plink", "jensen", "buap")
 LIVE_METHODS = {name: kind.title for name, kind in METHODS.items() if not kind.needs_data}
 MOST_SEED = 10**9
@@ -26,15 +37,16 @@ MOST_SEED = 10**9
 def threshold_controls(any_value: bool = False) -> Threshold:
     """A saved run can have `any_value`, even one beyond the sliders' ends."""
     allowed = (LOWEST_THRESHOLD, 1 - 1e-9) if any_value else ()
-    rule = widgets.tabs("Call tests by", "rule", {"p0": "Fixed p₀", "fdr": "FDR"}, width="stretch")
-    if rule == "fdr":
-        return Threshold(fdr_slider("fdr", _DEFAULT_FDR, FDR_STOPS, allowed=allowed), fdr=True)
-    return Threshold(p0_slider("p0", DEFAULT_P0, P0_STOPS, allowed=allowed))
+    rule = widgets.tabs("Call tests by", "rule", RULE_TITLES, width="stretch")
+    if rule == "p0":
+        return Threshold(p0_slider("p0", DEFAULT_P0, P0_STOPS, allowed=allowed))
+    return Threshold.of(rule, rate_slider(rule, rule, USUAL_RATE, RATE_STOPS, allowed=allowed))
 
 
 def set_threshold(threshold: Threshold) -> None:
     state.put("rule", threshold.keyword, "p0")
-    state.put(threshold.keyword, threshold.value, _DEFAULT_FDR if threshold.fdr else DEFAULT_P0)
+    default = DEFAULT_P0 if threshold.keyword == "p0" else USUAL_RATE
+    state.put(threshold.keyword, threshold.value, default)
 
 
 def p0_slider(
@@ -44,9 +56,8 @@ def p0_slider(
     return widgets.slider("Threshold (p₀)", key, default, stops, help, probability, **more)
 
 
-def fdr_slider(key: str, default: float, stops: Sequence[float], **more: Any) -> float:
-    label = "False discovery rate (Q)"
-    help = "Benjamini–Hochberg sets the threshold, so that this share of the calls is false."
+def rate_slider(rule: str, key: str, default: float, stops: Sequence[float], **more: Any) -> float:
+    label, help = _RATES[rule]
     return widgets.slider(label, key, default, stops, help, lambda q: f"{100 * q:g}%", **more)
 
 

@@ -1,7 +1,7 @@
 """The tests that the pages work on: a simulation, or a replay of a sample or an upload."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -55,6 +55,8 @@ class Loaded:
     listed: PValueList  # the testable rows
     job: "Job | None" = None
     reference: Reference | None = None
+    # A key covers the numbers alone. What also shows names, annotations or notes is kept here.
+    _recorded: list["Run"] = field(default_factory=list, init=False)
 
     @classmethod
     def from_job(cls, job: "Job", reference: Reference, name: str = "") -> "Loaded":
@@ -63,13 +65,18 @@ class Loaded:
         listed = PValueList(name or dataset.name, dataset.tests[job.source.rows], reference.p)
         return cls(key, listed, job, reference)
 
+    @property
+    def cache_key(self) -> Hashable:
+        """Equal for studies that give the same numbers. A digest does not say which group is the
+        cases, and that turns a one-sided test of genotypes."""
+        return self.key, self.job and self.job.is_turned
+
     def reference_run(self) -> "Run":
         job, reference = self.job, self.reference
         assert job and reference
-        names = job.inputs, self.listed.name, job.dataset.notes  # a digest has none of these
-        return cache.remember(
-            ("reference", self.key, names), lambda: job.record(reference.result, 0)
-        )
+        if not self._recorded:
+            self._recorded.append(job.record(reference.result, 0))
+        return self._recorded[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +91,7 @@ class Workload:
     @property
     def key(self) -> Hashable:
         if self.loaded:
-            return self.loaded.key, self.scenario, self.seed
+            return self.loaded.cache_key, self.scenario, self.seed
         aim = self.threshold if self.scenario.follows_threshold else None
         return self.scenario, self.tests, self.seed, aim
 
@@ -158,7 +165,7 @@ class Workload:
 
     def cautions(self, methods: Iterable[Allocator] = ()) -> list[str]:
         """What is out of reach, for the design or for these methods."""
-        cautions = design_cautions(self.threshold, self.smallest_p)
+        cautions = design_cautions(self.threshold, self.tests, self.smallest_p)
         for method in methods:
             cautions += method.cautions(self.threshold, self.tests)
         return cautions

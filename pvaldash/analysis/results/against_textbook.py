@@ -60,9 +60,12 @@ class AgainstTextbook:
         level = calls.threshold.level(self._known)
         called = self.p <= level
         differs = (called != calls.significant) & ~np.isnan(self.p)
-        may_differ, differs = int((differs & calls.undecided).sum()), differs & ~calls.undecided
+        unsure = calls.undecided | self.view.unconverged
+        may_differ, differs = int((differs & unsure).sum()), differs & ~unsure
         named = self._widest_first(np.flatnonzero(differs))[0][:_NAMED]
-        rows, gaps = self._widest_first(np.flatnonzero(called | calls.significant))
+        rows, gaps = self._widest_first(
+            np.flatnonzero((called | calls.significant) & ~self.view.unconverged)
+        )
         widest = int(rows[0]) if gaps[:1].sum() > _WIDE else None
         return Changes(level, differs, may_differ, named, widest)
 

@@ -6,7 +6,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.results.view import RunView
 from pvaldash.data.findings import warnings_among
 from pvaldash.runs.judging import Calls
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, max_t_survivors
 from pvaldash.text import about, counted, joined, probability, signed
 
 _SAMPLERS = {"tilted": "tilting", "samc": "SAMC"}
@@ -24,8 +24,10 @@ def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
     tested, found = len(view.order), int(calls.significant.sum())
     verb = _is(found or tested)
     count = f"{found:,} of {counted(tested, 'test')} {verb} significant at {calls.threshold}"
-    if calls.threshold.fdr:
-        rest = f" (p ≤ {probability(calls.level)})." if found else "."
+    if calls.by_max_t:
+        rest = ", by Westfall and Young's max(T)."
+    elif calls.threshold.fdr or calls.threshold.fwer:
+        rest = f" (p ≤ {probability(calls.level)})." if found or calls.threshold.fwer else "."
     elif found:
         by_chance = about(tested * calls.level) if tested * calls.level > 0.01 else "0.01"
         rest = f", where chance alone would give up to {by_chance} on average."
@@ -42,6 +44,8 @@ def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:
     if untestable := len(view.p) - tested:
         states.append(f"{counted(untestable, 'more row')} could not be tested")
     rest += f" {'; '.join(states)}."
+    if survivors := max_t_survivors(view.run, calls.threshold):
+        rest += f" {survivors}"
     if not METHODS[view.run.method].permutes:
         rest += " This method predicts the p-values, and permutes no test."
     if warnings := len(warnings_among(view.run.notes)):
@@ -91,10 +95,12 @@ def about_test(view: RunView, calls: Calls, row: int) -> str:
             text += ", by prediction alone"
     call = "significant" if calls.significant[row] else "not significant"
     if view.unconverged[row]:
-        call += ", but its estimate did not converge"
+        call = "not called, since its estimate did not converge"
     elif calls.undecided[row]:
         call = "undecided"
     text += f". It is {call}; q is {probability(view.q[row])}."
+    if "p_adjusted" in test:
+        text += f" Adjusted by max(T), p is {probability(test['p_adjusted'])}."
     if np.isfinite(effect := test.get("effect", np.nan)):
         text += f" {effect_name(view.run, view.kind)}: {signed(effect)}."
     return text

@@ -1,6 +1,5 @@
 """AnnData's .h5ad, by its published on-disk format: samples in `obs`, and tests in `var`."""
 
-import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +10,7 @@ from pvaldash.arrays import Ints
 from pvaldash.data.dataset import Attribute
 from pvaldash.data.values import identifiers
 from pvaldash.errors import InputError
+from pvaldash.options import shell_line
 from pvaldash.parallel import spans
 from pvaldash.readers import limits
 from pvaldash.readers.attributes import from_sample_names
@@ -82,7 +82,7 @@ def read_h5ad(files: StudyFiles) -> Study:
 
 def _other_hdf5(store: Any, name: str) -> str:
     if {"observation", "sample"} <= set(store):
-        return f"this is {BIOM.format(file=shlex.quote(name))}"
+        return f"this is {BIOM.format(file=shell_line([name]))}"
     reader = "read_loom" if "row_attrs" in store else "read_10x_h5"
     return (
         "this is HDF5, but not AnnData. Convert 10x's or a loom file in Python with: "

@@ -33,7 +33,7 @@ def read_parquet(parquet: File) -> Grid:
         columns = [_as_text(path.name, title, column) for title, column in named]
         texts = pa.concat_arrays(columns)
         texts.validate(full=True)
-    except InputError:
+    except (InputError, MemoryError):  # Arrow's lack of memory is an ArrowException too
         raise
     except pa.ArrowNotImplementedError:
         raise InputError(
@@ -56,7 +56,7 @@ def _as_text(name: str, title: str, column: pa.ChunkedArray) -> pa.Array:
         title = "_".join(filter(None, re.split(r"'?, '?", levels[1])))
     try:
         texts = column.cast(pa.large_string()).fill_null("")
-    except pa.ArrowException:
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid, pa.ArrowTypeError):
         raise InputError(
             f"{name}, column {quoted(title)}: it holds {column.type}, not numbers or text. "
             "Write the file without it."

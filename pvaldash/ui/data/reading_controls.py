@@ -15,7 +15,11 @@ from pvaldash.ui.data.draft import Draft
 
 _INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
 _FIRST_IS_INFERRED = ("label_column", "layer")
-_OF_VALUES = ("missing", "normalize", "offset", "log2")
+_OF_KIND = {
+    "measurements": ("missing", "normalize", "offset", "log2"),
+    "genotypes": ("maf", "sex_chromosomes"),
+}
+_OF_VALUES = sum(_OF_KIND.values(), ())
 _OUTCOMES = {"trait": "label_column", "label_column": "trait"}  # each replaces the other
 _RARE = ("tests_in", "kind", "decimal", "encoding", "strict")
 
@@ -39,7 +43,7 @@ def value_controls(draft: Draft) -> None:
         else getattr(draft.content, "kind", "")
     )
     for name, declared in _declared(draft).items():
-        if name in _OF_VALUES and (kind == "measurements" or name in draft.options):
+        if name in _OF_KIND.get(kind, ()) or (name in _OF_VALUES and name in draft.options):
             control(draft, name, declared)
 
 
@@ -96,7 +100,8 @@ def control(draft: Draft, name: str, declared: Option) -> None:
     if not declared.metavar:
         st.checkbox(title, **look)
     elif declared.parse is float:
-        st.number_input(title, value=None, step=1.0, format="%g", placeholder="None", **look)
+        step = 0.01 if name == "maf" else 1.0
+        st.number_input(title, value=None, step=step, format="%g", placeholder="None", **look)
     elif name == "groups":
         blank = "Pick two or more" if is_needed else "As in the file"
         choices = [*dict.fromkeys([*choices, *ALL_GROUPS * (len(choices) > 2)])]

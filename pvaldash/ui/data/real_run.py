@@ -31,9 +31,12 @@ def run_section(workload: Workload) -> None:
         job = loaded.job.variant(method, threshold, workload.seed)
         display.caption(f"{method.summary} Its results open on the Results page.")
         display.warnings(job.cautions)
+        family = "family", loaded.cache_key, method.adjusts_family
+        for finding in cache.remember(family, lambda: job.family_findings):
+            display.finding(str(finding))
         with st.container(horizontal=True, vertical_alignment="center"):
             start = st.button(f"Run {method.title}", type="primary", icon=":material/play_arrow:")
-            key = "time notice", loaded.key, method, threshold
+            key = "time notice", loaded.cache_key, method, threshold
             if notice := cache.remember(key, partial(time_notice, job)):
                 st.caption(notice)
         if start:

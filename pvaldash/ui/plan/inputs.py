@@ -1,5 +1,6 @@
 """The Plan page's controls, and a plan file read back into them."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,26 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.parallel import all_cores
 from pvaldash.planning.advice import changed_settings
-from pvaldash.planning.forecast import Forecast, bonferroni, default_method
+from pvaldash.planning.forecast import Forecast, default_method
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Plan, parse_plan
 from pvaldash.planning.speed import SAMPLES
 from pvaldash.planning.trial import PLANNED
 from pvaldash.planning.tuning import Goal
 from pvaldash.settings import ladder
 from pvaldash.text import duration
-from pvaldash.threshold import DEFAULT_P0, Threshold
+from pvaldash.threshold import DEFAULT_P0, USUAL_RATE, Threshold
 from pvaldash.ui import controls, display, state, widgets
 from pvaldash.ui.workload import Workload, scenario_control
 
 LOADED = "loaded plan"  # in the session: the plan that was last read back
 
+# Released addresses have these names for a family-wise error rate.
+_IN_ADDRESS = {"fwer": "bonferroni"}
+_KEYS = {"p0": "plan.p0", "fdr": "plan.fdr", "fwer": "plan.alpha"}
 _STOPS = {
     "p0": ladder(1e-15, 0.3),
-    "fdr": (1e-4, *controls.FDR_STOPS),
+    "fdr": (1e-4, *controls.RATE_STOPS),
+    "fwer": (1e-4, *controls.RATE_STOPS),
     "permutations": (0.5, *ladder(1, 10**7)),
     "hours": (0.001, 0.003, 1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 168, 720),
     "wrong_calls": ladder(0.1, 10**6),
@@ -40,7 +45,7 @@ def request_controls(workload: Workload) -> tuple[int, Threshold, Goal, int]:
         "Tests in the full study (K)", "plan.tests", known if loaded else 500_000, 1, MOST_TESTS,
         "A few thousand simulated tests stand for all of them, so any size is as quick.",
     )  # fmt: skip
-    threshold = _threshold_controls(tests)
+    threshold = _threshold_controls()
     goal = _goal_controls(tests)
     help = (
         "Of the machine or cluster that will do the run. Each is taken to be as fast as one here."
@@ -49,19 +54,16 @@ def request_controls(workload: Workload) -> tuple[int, Threshold, Goal, int]:
     return tests, threshold, goal, cores
 
 
-def _threshold_controls(tests: int) -> Threshold:
-    rules = {"p0": "Fixed p₀", "bonferroni": "Bonferroni", "fdr": "FDR"}
-    rule = widgets.choice("Call tests by", "plan.rule", widgets.option("rule", "p0", rules), rules)
-    if rule == "bonferroni":
-        help = "The threshold is this divided by the number of tests."
-        stops = (0.001, 0.01, 0.05, 0.1, 0.2)
-        alpha = widgets.slider("Family-wise level (α)", "plan.alpha", 0.05, stops, help)
-        return Threshold(bonferroni(alpha, tests))
-    slider, default = (
-        (controls.fdr_slider, 0.05) if rule == "fdr" else (controls.p0_slider, DEFAULT_P0)
+def _threshold_controls() -> Threshold:
+    rules = {_IN_ADDRESS.get(rule, rule): title for rule, title in controls.RULE_TITLES.items()}
+    elsewhere = widgets.option("rule", "p0", controls.RULE_TITLES)
+    chosen = widgets.choice(
+        "Call tests by", "plan.rule", _IN_ADDRESS.get(elsewhere, elsewhere), rules
     )
-    value = slider(f"plan.{rule}", widgets.number(rule, default, _STOPS[rule]), _STOPS[rule])
-    return Threshold(value, fdr=rule == "fdr")
+    rule = list(controls.RULE_TITLES)[list(rules).index(chosen)]
+    default = widgets.number(rule, DEFAULT_P0 if rule == "p0" else USUAL_RATE, _STOPS[rule])
+    slider = controls.p0_slider if rule == "p0" else partial(controls.rate_slider, rule)
+    return Threshold.of(rule, slider(_KEYS[rule], default, _STOPS[rule]))
 
 
 def _goal_controls(tests: int) -> Goal:
@@ -146,7 +148,8 @@ def choose_forecast(forecast: Forecast) -> None:
 
 def adopt_threshold(threshold: Threshold) -> None:
     rule = threshold.keyword
-    state.update({"plan.rule": rule, f"plan.{rule}": _within(threshold.value, rule)})
+    state.put("plan.rule", _IN_ADDRESS.get(rule, rule))
+    state.put(_KEYS[rule], _within(threshold.value, rule))
 
 
 def _within(value: float, name: str) -> float:

@@ -15,6 +15,7 @@ from pvaldash.planning import advice
 from pvaldash.planning.forecast import Forecast
 from pvaldash.planning.plan_file import Plan, dump_plan
 from pvaldash.planning.planner import Planner
+from pvaldash.planning.plink_command import plink_command
 from pvaldash.planning.trial import LEFT_OUT
 from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
@@ -40,7 +41,7 @@ def work_out(
         basis, *request, workload.seed, stand_in,
         progress=lambda stage, done: status.progress(done, f"{stage}…"), pause=give_way,
         remember=cache.remember,
-        basis_key=(loaded.key, loaded.listed.name) if loaded else workload.scenario,
+        basis_key=(loaded.cache_key, loaded.listed.name) if loaded else workload.scenario,
     )  # fmt: skip
     early: list[Forecast] = []
     due = time.monotonic() + _FIRST_DRAWING
@@ -130,7 +131,7 @@ def show_commands(planner: Planner, plan: Plan) -> None:
     if plink := next((method for method in methods if isinstance(method, Plink)), None):
         which = "The same rule" if plan.method == "plink" else "The table's PLINK rule"
         st.markdown(f"{which} in PLINK 1.9, which counts a tie as a half:")
-        st.code(advice.aperm_line(plink), "bash")
+        st.code(plink_command(plink, plan), "bash", wrap_lines=True)
     earlier = st.session_state.get(LOADED)
     if earlier and earlier.study and earlier.study.p_values != planner.prospect.population.name:
         st.info(

@@ -48,8 +48,9 @@ def show(shown: Shown, calls: Calls, row: int) -> None:
             display.chart(values)
         if view.tested[row]:
             key = "null", run.digest, run.statistic, run.alternative, run.condition, run.only
+            first_is_case = bool(statistic.design.cases[0])  # which a digest does not say
             null = cache.remember(
-                (*key, run.seed, row), lambda: sample_null(statistic, row, run.seed)
+                (*key, first_is_case, run.seed, row), lambda: sample_null(statistic, row, run.seed)
             )
             display.chart(null_chart(null, _score_name(run, test["statistic"], null.observed)))
             _links(shown, row)

@@ -92,7 +92,8 @@ def actions(shown: Shown, calls: Calls) -> None:
         return judged_at(shown.run, calls.threshold)
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        settling = calls.undecided.any() and st.button(
+        can_settle = calls.undecided.any() and not calls.by_max_t
+        settling = can_settle and st.button(
             "Settle the undecided", icon=":material/play_arrow:", disabled=shown.statistic is None,
             help="Spends several times as much on those tests alone, going on from their counts."
             if shown.statistic else "This needs the run's data. Upload them on the Data page.",

@@ -48,10 +48,10 @@ def example_target(example: str, tail: float) -> Target:
 
     def tilts(seed: int, start: int, draws: int) -> Weights:
         from pvaldash.samc.examples import two_sample_sums
-        from pvaldash.tilting.sampler import draw_weights
+        from pvaldash.tilting.sampler import sum_weights
 
         keys = further_keys(further_keys(np.zeros(1, np.uint64), seed), start)
-        return draw_weights(two_sample_sums(tail), np.array([False]), keys, draws)
+        return sum_weights(two_sample_sums(tail), np.array([False]), keys, draws)
 
     description = (
         "Simulated: the t statistic of two groups of 1,000 normal values. The truth is the t "
@@ -80,7 +80,7 @@ def target_controls(workload: Workload) -> Target:
         )
     source = loaded.job.source
     extremes = cache.remember(
-        ("extremes", loaded.key),
+        ("extremes", loaded.cache_key),
         lambda: np.lexsort((np.argsort(source.ranking()), loaded.listed.p))[:30],
     )
     test = pick_test(workload, extremes, "Smallest p-values", "row")
@@ -97,7 +97,7 @@ def target_controls(workload: Workload) -> Target:
 
     tiltable = np.isfinite(source.tilt_work(np.array([test]))[0])
     return Target(
-        (loaded.key, test),
+        (loaded.cache_key, test),
         description,
         truth,
         lambda: source.chain(test),

@@ -1,0 +1,213 @@
+"""Which chromosomes are the sex chromosomes.
+
+A name such as X says so. A number does not: PLINK calls a human's X 23, a mouse's 20 and a pig's
+19. So the calls decide where they can, since males are not heterozygous on X.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints
+from pvaldash.data.findings import WARNING
+from pvaldash.data.genotypes import Genotypes
+from pvaldash.errors import InputError
+from pvaldash.text import counted, listed, quoted
+
+_PREFIX = re.compile(r"^(chr(om(osome)?)?)?[\s_.-]*0*(?=.)")
+_NAMES = {"x": "X", "y": "Y", "z": "Z", "w": "W"}
+_NAMES |= {"nc_000023": "X", "nc_000024": "Y", "cm000685": "X", "cm000686": "Y"}
+_LAST_HUMAN_NUMBER = 26  # PLINK's code for mitochondria
+_MOST_CHROMOSOMES = 100  # the largest are judged whole; a scaffold's SNPs are judged one by one
+_MOST_SNPS, _MOST_CALLS = 300, 10**6  # of a chromosome, that are looked at
+_FALSE_ALARM = 1e-4  # the chance that one autosome passes for a sex chromosome
+# Shares of the heterozygous calls that two copies would give. Errors and the pseudoautosomal region
+# leave one copy a few; inbreeding takes some from two.
+_ONE_COPY, _TWO_COPIES = 0.25, 0.4
+_AS_IN_BIRDS = "females are not heterozygous there, as in birds or where the sexes are swapped"
+_HOW = "--sex-chromosomes changes that: give the names of X and Y, such as 20,21, or none."
+
+
+@dataclass
+class Placement:
+    """`roles` holds X, Y, Z or W for some chromosomes, by their plain names."""
+
+    names: list[str]
+    codes: Ints  # each SNP's place in `names`
+    roles: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    is_settled: bool = False  # no other SNP needs a look
+
+    def on(self, role: str) -> Bools:
+        return np.array([self.roles.get(name) == role for name in self.names])[self.codes]
+
+
+class Heterozygosity:
+    """What some SNPs of one chromosome say of each sample."""
+
+    def __init__(self, genotypes: Genotypes, snps: Ints) -> None:
+        most = min(_MOST_SNPS, max(_MOST_CALLS // genotypes.samples, 30))
+        calls = genotypes.calls(snps[:: -(-len(snps) // most)])
+        called = calls >= 0
+        shares = calls.clip(0).sum(axis=1) / np.maximum(2 * called.sum(axis=1), 1)
+        self.call_rates: Floats = called.mean(axis=0)
+        self.seen: Ints = (calls == 1).sum(axis=0)
+        # The heterozygous calls that Hardy–Weinberg equilibrium would give.
+        self.due: Floats = np.einsum("i,ij->j", 2 * shares * (1 - shares), called)
+
+    def _ratio(self, samples: Bools) -> float:
+        return float(self.seen[samples].sum() / max(self.due[samples].sum(), 1e-9))
+
+    def has_two_copies(self, samples: Bools) -> bool:
+        return np.count_nonzero(self.seen[samples]) >= 3 and self._ratio(samples) > _TWO_COPIES
+
+    def has_one_copy(self, samples: Bools, others: Bools) -> bool:
+        """Whole samples are counted, since neighbouring SNPs are not independent."""
+        usual = self._ratio(others)
+        if not self._ratio(samples) < _ONE_COPY * usual:
+            return False
+        called, two = self.due > 0, self.seen > _ONE_COPY * usual * self.due
+        n, m, a, b = (
+            int(one.sum())
+            for one in (samples & called, others & called, samples & two, others & two)
+        )
+        # Fisher's exact test, that so few of the samples with two copies would be of this sex.
+        ways = sum(math.comb(n, k) * math.comb(m, a + b - k) for k in range(a + 1))
+        return ways * round(1 / _FALSE_ALARM) < math.comb(n + m, a + b)
+
+    def is_lacking(self, samples: Bools, others: Bools) -> bool:
+        """Return whether one sex has next to no calls, and the other a single copy."""
+        if min(samples.sum(), others.sum()) < 5 or self.has_two_copies(others):
+            return False
+        return bool(self.call_rates[samples].mean() < _ONE_COPY * self.call_rates[others].mean())
+
+    def homozygous_share(self) -> float:
+        """Return the share of samples with next to no heterozygous call, where many were due."""
+        judged = self.due >= 4
+        return (
+            float(np.mean(self.seen[judged] <= 0.05 * self.due[judged]))
+            if judged.any()
+            else math.nan
+        )
+
+
+def plain_name(chromosome: str) -> str:
+    return _PREFIX.sub("", chromosome.strip("\"' ").lower()).partition(".")[0]
+
+
+def place_sex_chromosomes(
+    genotypes: Genotypes,
+    chromosomes: Sequence[str],
+    male: Bools,
+    female: Bools,
+    given: Sequence[str],
+) -> Placement:
+    """`given` holds the user's names for X and Y, if any."""
+    spellings = {name: plain_name(name) for name in dict.fromkeys(chromosomes)}
+    places = {name: place for place, name in enumerate(dict.fromkeys(spellings.values()))}
+    place_of = {spelling: places[name] for spelling, name in spellings.items()}
+    codes = np.fromiter(map(place_of.__getitem__, chromosomes), np.int64, len(chromosomes))
+    placement = Placement(list(places), codes)
+    if given:
+        placement.roles, placement.is_settled = _as_given(given, placement.names), True
+        return placement
+    placement.roles = {name: _NAMES[name] for name in places if name in _NAMES}
+    sizes = np.bincount(codes)
+    largest = sorted(places, key=lambda name: -sizes[places[name]])[:_MOST_CHROMOSOMES]
+    seen = {
+        name: Heterozygosity(genotypes, np.flatnonzero(codes == places[name]))
+        for name in places
+        if name not in placement.roles and name not in ("", "0") and name in (*largest, "23", "24")
+    }
+    numbers = sorted(int(name[:9]) for name in places if name.isdecimal())
+    placement.is_settled = max(numbers, default=0) <= _LAST_HUMAN_NUMBER and bool(
+        seen or placement.roles
+    )
+    if placement.is_settled:
+        _number_as_human(placement, seen, male, female)
+    if not {"X", "Z"} & set(placement.roles.values()):
+        _place_by_calls(placement, seen, male, female)
+    if not {"X", "Z"} & set(placement.roles.values()):
+        placement.notes += _doubts(
+            seen, [str(number) for number in numbers if str(number) in seen], male
+        )
+    return placement
+
+
+def _as_given(given: Sequence[str], names: list[str]) -> dict[str, str]:
+    roles = {plain_name(name): role for name, role in zip(given, "XY", strict=False)}
+    roles.pop("none", None)
+    if roles and not roles.keys() & names:
+        raise InputError(
+            f"--sex-chromosomes: no SNP lies on {listed(list(given), joint='or')}. The chromosomes "
+            f"are {listed(names) if any(names) else 'not named'}. Give X's and Y's, or none."
+        )
+    return roles
+
+
+def _number_as_human(
+    placement: Placement, seen: dict[str, Heterozygosity], male: Bools, female: Bools
+) -> None:
+    """Take 23 and 24 for X and Y, unless their calls say otherwise."""
+    x, y = seen.get("23"), seen.get("24")
+    refuted = [name for name, own in (("23", x), ("24", y)) if own and own.has_two_copies(male)]
+    if y and not male.any() and y.has_two_copies(female):
+        refuted.append("24")
+    if refuted:
+        placement.notes.append(
+            f"{_named(refuted)} taken for no human sex chromosome, since "
+            f"{'males' if male.any() else 'females'} are heterozygous there. {_HOW}"
+        )
+    if x and "23" not in refuted:
+        placement.roles["23"] = "X"
+        if not x.has_one_copy(male, female):
+            placement.notes.append(
+                "It is assumed that chromosome 23 is X, as in humans, since the calls and sexes "
+                f"cannot tell. {_HOW}"
+            )
+    if y and not refuted:
+        placement.roles["24"] = "Y"
+
+
+def _place_by_calls(
+    placement: Placement, seen: dict[str, Heterozygosity], male: Bools, female: Bools
+) -> None:
+    signs = {
+        "X": (Heterozygosity.has_one_copy, male, female, "males are not heterozygous there"),
+        "Z": (Heterozygosity.has_one_copy, female, male, _AS_IN_BIRDS),
+        "Y": (Heterozygosity.is_lacking, female, male, "females have next to no calls there"),
+        "W": (Heterozygosity.is_lacking, male, female, "males have next to no calls there"),
+    }
+    for role, (shows, samples, others, reason) in signs.items():
+        free = (name for name in seen if name not in placement.roles)
+        if found := [name for name in free if shows(seen[name], samples, others)]:
+            placement.roles |= dict.fromkeys(found, role)
+            placement.notes.append(f"{_named(found)} taken for {role}, since {reason}. {_HOW}")
+
+
+def _doubts(seen: dict[str, Heterozygosity], numbered: list[str], male: Bools) -> list[str]:
+    """Return what to say where no X was found, and the calls do not show that there is none."""
+    shares = {name: own.homozygous_share() for name, own in seen.items()}
+    known = [share for share in shares.values() if not math.isnan(share)]
+    # In a cross or an inbred line, samples are homozygous along other chromosomes too.
+    least = 0.15 + 3 * (np.median(known) if len(known) > 2 else 0)
+    for name, share in shares.items():
+        if least <= share <= 0.9 and not seen[name].has_two_copies(male):
+            return [
+                f"{WARNING}chromosome {quoted(name)} is tested as an autosome, but {share:.0%} of "
+                "the samples are not heterozygous on it, as males on X. Give the samples' sexes "
+                "in the .fam file, or in a column 'sex' of the sample sheet."
+            ]
+    if len(numbered) < 2 or seen[numbered[-1]].has_two_copies(male) or shares[numbered[-1]] < 0.15:
+        return []
+    return [
+        f"It is assumed that all {counted(len(seen), 'chromosome')} are autosomes, since the calls "
+        f"and sexes cannot tell. {_HOW}"
+    ]
+
+
+def _named(names: list[str]) -> str:
+    return f"Chromosome{'s' if names[1:] else ''} {listed(names)} {'are' if names[1:] else 'is'}"
