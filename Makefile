@@ -21,13 +21,24 @@ benchmark: $(VENV)/.development
 	$(BIN)/python -m pip install --quiet -e ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
-$(BIN)/python:
-	$(PYTHON) -m venv $(VENV)
+# An environment that another Python left, or whose Python has gone, is made anew. One that works
+# is kept if $(PYTHON) is too old to replace it.
+WHICH := import sys; assert sys.version_info >= (3, 11); print(sys.version_info[:2], sys.base_prefix)
+WANTED := $(shell $(PYTHON) -c '$(WHICH)' 2>/dev/null)
+FOUND := $(shell $(BIN)/python -c 'import pip; $(WHICH)' 2>/dev/null)
+ifneq ($(FOUND),$(or $(WANTED),$(FOUND),none))
+.PHONY: $(VENV)/pyvenv.cfg
+endif
 
-$(VENV)/.runtime: pyproject.toml | $(BIN)/python
+$(VENV)/pyvenv.cfg:
+	$(if $(WANTED),,$(error $(PYTHON) is not Python 3.11 or later. Name one with make PYTHON=python3.12))
+	$(if $(wildcard $@),@echo "$(VENV) was left by another Python. Making it anew.")
+	$(PYTHON) -m venv $(if $(wildcard $@),--clear) $(VENV)
+
+$(VENV)/.runtime: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-$(VENV)/.development: pyproject.toml | $(BIN)/python
+$(VENV)/.development: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/.runtime

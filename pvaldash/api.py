@@ -66,8 +66,8 @@ def run(
     scheduler : str, optional
         A Dask scheduler's address, or "local".
     progress : callable, optional
-        Called after each round with the stage and the share of it that is done. It cancels the
-        run by raising.
+        Called after each round with the stage and the share that is done: of the whole run for
+        "auto", and otherwise of that stage. It cancels the run by raising.
     strict : bool
         Raise InputError before the run starts if there is a warning about the study.
 

@@ -33,12 +33,33 @@ def labellings(first, strata=None):
         yield np.isin(np.arange(len(first)), [sample for part in chosen for sample in part])
 
 
+def is_lopsided(present, groups, strata=None):
+    """Whether some group has a share of the present samples that is over a fifth off its due."""
+    present, groups = np.asarray(present), np.asarray(groups)
+    strata = np.zeros(len(groups), int) if strata is None else np.asarray(strata)
+    for group in set(groups):
+        excess = 0
+        for own in (strata == stratum for stratum in set(strata)):
+            n, inside = int((own & present).sum()), own & (groups == group)
+            due = Fraction(n * int(inside.sum()), int(own.sum()))
+            excess += abs(int((inside & present).sum()) - due) - min(due, n - due) / 5
+        if excess > 0:
+            return True
+    return False
+
+
 def exact_p(row, first, statistic, alternative="two-sided", strata=None):
     """By enumeration in exact arithmetic: the row holds Fractions, or None where missing."""
     turn = {"two-sided": abs, "greater": lambda v: v, "less": lambda v: -v}[alternative]
     seen = statistic(row, first)
     if seen is None or len({value for value in row if value is not None}) < 2:
         return math.nan
+    present = [value is not None for value in row]
+    if is_lopsided(present, first, strata):  # then its missing samples keep to themselves
+        strata = [
+            str(both)
+            for both in zip(present, [0] * len(row) if strata is None else strata, strict=True)
+        ]
     values = [statistic(row, other) for other in labellings(first, strata)]
     defined = [value for value in values if value is not None]
     return sum(turn(value) >= turn(seen) for value in defined) / len(defined)

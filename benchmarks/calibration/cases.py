@@ -19,7 +19,7 @@ SHIFTS = (0.3, 0.9, 1.4, -1.8, 2.4, 3.5, -4.5)  # of the first group, in standar
 
 _MEASUREMENTS = ("t", "welch", "wilcoxon")
 _GENOTYPES = ("genotypic", "trend", "allelic", "max")
-DATA = ("normal", "skewed", "sparse", "tied", "missing", "unbalanced")
+DATA = ("normal", "skewed", "sparse", "tied", "missing", "unbalanced", "lopsided")
 # The two groups' sizes in each stratum. The strata differ in their shares, and in their values.
 _SIZES = {
     "plain": {"normal": [(20, 20)], "unbalanced": [(14, 180)], "": [(16, 44)]},
@@ -33,6 +33,7 @@ _SCALES = {
     "sparse": ([0, 1, 2, 4, 7], [0.85, 0.91, 0.96, 0.99]),
     "tied": ([0, 5, 10], [0.45, 0.9]),
     "missing": ([-2, -1, 0, 1, 3], [0.1, 0.35, 0.7, 0.93]),
+    "lopsided": ([0, 1, 2, 5, 9], [0.35, 0.65, 0.85, 0.95]),
     "unbalanced": ([0, 1, 2, 8, 20], [0.3, 0.55, 0.85, 0.95]),
 }
 _GENOTYPE_SHARES = {"skewed": [0.72, 0.98], "sparse": [0.93, 0.995], "tied": [0.6, 1]}
@@ -70,8 +71,12 @@ class Case:
         rows = np.array(values, float)[np.searchsorted(shares, ndtr(z))]
         if not rounded and self.statistic in _MEASUREMENTS:
             rows = {"normal": z, "missing": z, "skewed": np.exp(2 * z)}.get(self.data, rows)
+            rows = np.exp(z) if self.data == "lopsided" else rows
         if self.data == "missing":
             rows[rng.random(rows.shape) < gaps[:, None]] = np.nan
+        if self.data == "lopsided":  # by turns, one group or the other lacks most of its values
+            poor = first ^ (np.arange(len(rows))[:, None] % 2 == 0)
+            rows[rng.random(rows.shape) < np.where(poor, gaps[:, None], 0.05)] = np.nan
         return rows
 
     def run(self, rows: Floats, method: str, seed: int, **settings: int) -> pd.DataFrame:

@@ -23,7 +23,8 @@ def exact_p(
         statistic = "paired"
     elif statistic == "wilcoxon" and design == "plain":
         row, statistic = rankdata(row, nan_policy="omit"), "t"  # which orders labellings alike
-    members = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    kept = ~np.isnan(row) | (statistic == "paired" or not is_lopsided(row, first, strata))
+    members = [np.flatnonzero(kept & (strata == one)) for one in np.unique(strata[kept])]
     form = _Form(statistic, stratified=design == "strata")
     sums, chance, observed, totals = np.zeros((1, 1)), np.ones(1), np.zeros(1), np.zeros(1)
     for samples in members:
@@ -42,6 +43,14 @@ def exact_p(
     least, scores = scores[0], scores[1:]
     least -= 1e-9 * (1 + abs(least)) if np.isfinite(least) else 0
     return float(chance[scores >= least].sum() / chance[~np.isnan(scores)].sum())
+
+
+def is_lopsided(row: Floats, first: Bools, strata: Ints) -> bool:
+    """Return whether the row is to be permuted among its present samples alone."""
+    present = ~np.isnan(row)
+    n, k = np.bincount(strata, present), np.bincount(strata, present & first)
+    due = n * np.bincount(strata, first) / np.bincount(strata)
+    return bool(np.abs(k - due).sum() > 0.2 * np.minimum(due, n - due).sum() + 1e-9)
 
 
 def _differences(row: Floats, first: Bools, pairs: Ints, ranked: bool) -> Floats:

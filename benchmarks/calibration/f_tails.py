@@ -23,9 +23,12 @@ def exact_f_tail(row: Floats, sizes: Ints) -> float:
         counts = np.column_stack([some, size - some.sum(axis=1)])
         return counts[(counts[:, -1] >= 0) & (counts[:, -1] <= totals[-1])]
 
-    first, second = np.broadcast_arrays(counts_in(sizes[0])[:, None], counts_in(sizes[1]))
-    tables = np.stack([first, second, totals - first - second], axis=2).reshape(-1, 3, len(values))
-    tables = tables[(tables >= 0).all(axis=(1, 2))]
+    tables = np.zeros((1, 0, len(values)), np.int16)
+    for size in sizes[:-1]:
+        counts = counts_in(size).astype(np.int16)
+        old, new = np.nonzero((tables.sum(axis=1)[:, None] + counts <= totals).all(axis=2))
+        tables = np.concatenate([tables[old], counts[new, None]], axis=1)
+    tables = np.concatenate([tables, (totals - tables.sum(axis=1))[:, None]], axis=1)
     tables = tables[((tables @ values) ** 2 / sizes).sum(axis=1) >= seen - 1e-9]
     margins = gammaln([*totals + 1, *sizes + 1]).sum() - gammaln(len(row) + 1)
     return float(np.exp(margins - gammaln(tables + 1).sum(axis=(1, 2))).sum())

@@ -35,7 +35,8 @@ class DeepCase(Case):
     def deep_rows(self) -> Floats:
         """Simulated: even, sparse, or with a tight first group; with no gaps, a tenth or half."""
         (first, strata), levels = self.layout(), _LAYOUTS[self.data][1]
-        levels = min(levels, 3) if self.statistic == "trend" else levels
+        of_snps = self.statistic in ("trend", "genotypic", "max")
+        levels = min(levels, 3) if of_snps else levels
         whole = self.statistic == "welch" or (self.statistic == "t" and strata.max() > 2)
         rng, rows = np.random.default_rng(len(first)), []
         for shape, gaps, shift in itertools.product(
@@ -44,7 +45,7 @@ class DeepCase(Case):
             z = rng.standard_normal(len(first))
             z = np.where(first, 0.1 * z + 0.4 * shift if shape == "tight" else z + shift, z)
             row = np.searchsorted(np.linspace(-0.8, 1.6, levels - 1) + 1.2 * (shape == "sparse"), z)
-            row = row ** (1 if self.statistic == "trend" or shape == "even" else 3)
+            row = row ** (1 if of_snps or shape == "even" else 3)
             rows.append(np.where(rng.random(len(row)) < gaps, np.nan, row))
         return np.array(rows)
 
@@ -52,14 +53,23 @@ class DeepCase(Case):
 SUITE = [
     case
     for case in CASES
-    if case.statistic not in ("genotypic", "max")
-    and (case.statistic != "welch" or case.data != "missing" or case.design == "pairs")
+    if (case.statistic not in ("genotypic", "max") or case.design != "plain")
+    and (
+        case.statistic != "welch"
+        or case.data not in ("missing", "lopsided")
+        or case.design == "pairs"
+    )
 ]
 DEEP = [
     DeepCase(statistic, "strata" if len(sizes) > 1 else "plain", name, "two-sided")
     for statistic in ("t", "welch", "wilcoxon", "trend")
     for name, (sizes, _) in _LAYOUTS.items()
     if (statistic, name) != ("welch", "40 triples")
+]
+DEEP += [
+    DeepCase(statistic, "strata", name, "two-sided")
+    for statistic in ("genotypic", "max")
+    for name in ("two strata", "three strata")
 ]
 
 

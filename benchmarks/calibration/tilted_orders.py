@@ -159,6 +159,29 @@ def three_groups(rng: np.random.Generator) -> Known:
     return Known(values, pd.DataFrame({"g": groups}), exact_f_tail(values, sizes))
 
 
+def more_groups(rng: np.random.Generator) -> Known:
+    """Four to six groups without covariates, and rows of two values or three."""
+    layouts = (4, 8, 16, 48), (9, 9, 9, 9), (5, 6, 7, 10, 30), (8, 8, 8, 8, 8), (4, 5, 6, 8, 8, 25)
+    sizes = np.array(layouts[rng.integers(len(layouts))])
+    groups = np.arange(len(sizes)).repeat(sizes)
+    z = _noisy(rng, rng.normal(size=len(sizes))[groups], rng.uniform(0.5, 2))
+    values = np.array([(0, 1, 5), (0, 4, 5), (0, 1, 20)][rng.integers(3)], float)
+    values = values[_cut(rng, z, 3 if len(sizes) == 4 else 2, 0.08)]
+    return Known(values, pd.DataFrame({"g": groups}), exact_f_tail(values, sizes))
+
+
+def rare_alleles(rng: np.random.Generator) -> Known:
+    """A few carriers among thousands, against a skewed trait."""
+    samples, carriers = int(rng.choice([4000, 6000, 10_000])), int(rng.integers(2, 12))
+    z = rng.normal(size=samples)
+    trait = np.round(np.exp(rng.choice([0.6, 1.0]) * z) * 3).astype(int)
+    ranks = np.argsort(np.argsort(-_noisy(rng, z, rng.uniform(0.5, 3))))
+    calls = (ranks < carriers).astype(int) + (ranks < rng.integers(2))
+    return Known(
+        calls * 1.0, pd.DataFrame({"y": trait}), tail_of_snp(calls, trait), kind="genotypes"
+    )
+
+
 def long_plain_runs(rng: np.random.Generator) -> Known:
     """Any design, with up to eleven covariates. The rows share their permutations."""
     samples = int(rng.choice([16, 24, 40, 80]))
@@ -171,9 +194,10 @@ def long_plain_runs(rng: np.random.Generator) -> Known:
     return known._replace(p=hits / _PLAIN, error=hits**-0.5)
 
 
+# Designs of each family, for a thousand estimates: a coverage then has an error of 0.7 points.
 FAMILIES = {
-    small_designs: 30, snps: 100, batches: 150, confounded: 120, stratified: 100, three_groups: 100,
-    long_plain_runs: 30,
+    small_designs: 150, snps: 500, batches: 750, confounded: 750, stratified: 500,
+    three_groups: 500, long_plain_runs: 200, more_groups: 500, rare_alleles: 500,
 }  # fmt: skip
 
 

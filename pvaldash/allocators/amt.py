@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from pvaldash.allocators.base import Allocator, Rounds, log_progress
+from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import Boundary, wilson_limits
 from pvaldash.allocators.common_settings import cap_setting
 from pvaldash.allocators.entry import Citation
@@ -74,7 +74,8 @@ class Amt(Allocator):
         ends, active, level = self._batch_ends(), tally.all_tests, threshold.value
         low, high = np.zeros(len(active)), np.ones(len(active))
         while len(active):
-            n, done = tally.n[active], log_progress(tally.n.max(), self.cap)
+            n = tally.n[active]
+            done = tally.progress(active, n.max(), self.cap)
             batches = ends[np.searchsorted(ends, n, "right")] - n
             yield from tally.draw_gradually(active, batches, done)
             low[active], high[active] = self.interval(

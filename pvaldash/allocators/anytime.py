@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pvaldash.allocators.base import Allocator, Rounds, log_progress
+from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import Boundary, sample_checks
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS, cap_setting, hits_setting
 from pvaldash.allocators.entry import Citation, Effort
@@ -72,5 +72,5 @@ class Anytime(Allocator):
             p[active] = h / (tally.n[active] + h - tally.x[active])
             level = threshold.level(p, tally.source.weights)
             active = active[(tally.x[active] < h) & (p[active] > level)]
-            yield tally.round(active, log_progress(n, last))
+            yield tally.round(active, tally.progress(active, n, last))
         return Estimates(p)

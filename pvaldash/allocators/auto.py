@@ -62,7 +62,7 @@ class Auto(Allocator):
                 notes=("Enumeration was cheap, so every p-value is exact.",),
             )  # fmt: skip
         planned = self.planned(tally.source, tally.population)
-        stages = Stages(tally, planned if self.budget else math.inf)
+        stages = Stages(tally, planned, planned if self.budget else math.inf)
         hits = planned / stages.plain_cost(tally.all_tests) / 30
         hits = np.clip(round(hits), 1 if self.budget else 25, _FINEST**-2)
         yield from estimate_all(stages, int(hits), planned / 2, threshold)

@@ -55,11 +55,6 @@ class Allocator(Method):
                     watch(snapshot, tally)
 
 
-def log_progress(n: float, cap: float) -> float:
-    """Under a stopping rule each doubling of n costs about the same."""
-    return math.log1p(n) / math.log1p(cap)
-
-
 def stop_at_hits(
     tally: Tally, tests: Ints, hits: int, cap: int, budget: float = math.inf
 ) -> Generator[Round, None, Ints]:
@@ -68,7 +63,7 @@ def stop_at_hits(
     Returns the tests that did not get there.
     """
     active = tests[tally.x[tests] < hits]
-    reached = 0
+    reached, before = 0, tally.spent
     while len(active) and reached < cap:
         reached = max(reached, int(tally.n[active].min()))
         room = (budget - tally.spent) / tally.total(active)
@@ -79,5 +74,5 @@ def stop_at_hits(
         behind = active[tally.n[active] < reached]
         tally.draw(behind, reached - tally.n[behind], hits - tally.x[behind])
         active = active[tally.x[active] < hits]
-        yield tally.round(active, log_progress(reached, cap))
+        yield tally.round(active, tally.progress(active, reached, cap, before))
     return active

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import ndtri
 
-from pvaldash.allocators.base import Allocator, Rounds, log_progress
+from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import MOST_CHECKS, Boundary, sample_checks
 from pvaldash.allocators.common_settings import cap_setting
 from pvaldash.allocators.entry import Citation, Effort
@@ -104,5 +104,5 @@ class Plink(Allocator):
             checks = self.checks(n, n + min(max(3 * n, 256), 4 * tally.max_batch_size(active)))
             active = self.boundary(checks, tally.population).walk(tally, active)
             n = int(checks[-1])
-            yield tally.round(active, log_progress(n, self.cap))
+            yield tally.round(active, tally.progress(active, n, self.cap))
         return Estimates(tally.plus_one())

@@ -23,6 +23,6 @@ class ReferenceRun(Allocator):
     heeds_threshold = False
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
-        stages = Stages(tally)
+        stages = Stages(tally, WORK_PER_TEST * tally.population)
         yield from estimate_all(stages, _HITS, stages.round_work, Threshold())
         return stages.finish()

@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pvaldash.allocators.base import Allocator, Rounds, log_progress
+from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.allocators.common_settings import (
     MOST_PERMUTATIONS,
@@ -85,5 +85,5 @@ def _complete(
             np.minimum(cap - n, stride), int(min(room, tally.max_batch_size(active)))
         )
         tally.draw(active, count, most + 1 - tally.x[active])
-        done = log_progress(n.min(), cap) if math.isinf(budget) else tally.spent / budget
+        done = tally.spent / budget or tally.progress(active, tally.n[active].max(), cap)
         yield tally.round(active[tally.x[active] <= most], done)

@@ -10,9 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pvaldash.allocators.base import log_progress, stop_at_hits
+from pvaldash.allocators.base import stop_at_hits
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.exact import enumerate_exactly, enumerate_tables, exact_costs, exact_work
+from pvaldash.allocators.progress import RunProgress
 from pvaldash.allocators.result import Estimates, Settled, stage_names
 from pvaldash.allocators.samc import walk_tails
 from pvaldash.allocators.tally import Round, Tally
@@ -34,6 +35,7 @@ _SKEWED_VARIANCE = 10  # the same for a rare allele and a skewed trait
 _EXACT_IS_WORTH = 3  # times the work of an estimate
 _NO_TABLE_BELOW = 3000  # less work than this is not worth a look at the tables
 _CHAIN_WORK = 4e6  # of a usual one
+STEP_WORK = 20  # permutations that cost about as much as a step of a chain
 _TABLE_ROUNDS = 5  # of work on a row's tables, which is a few times that of a full-length chain
 FEW = 30  # so many tests get full-length chains at once
 _FULL = ChainSettings.model_fields["steps"].default
@@ -46,9 +48,11 @@ def bounded_round_work(source: Source) -> float:
 
 
 class Stages:
-    """Each test's stage and estimate. The tally may hold plain counts already."""
+    """Each test's stage and estimate. The tally may hold plain counts already. `planned` is
+    about the work that the caller means to spend, and serves only to report progress."""
 
-    def __init__(self, tally: Tally, plain_budget: float = math.inf) -> None:
+    def __init__(self, tally: Tally, planned: float, plain_budget: float = math.inf) -> None:
+        self._progress = RunProgress(planned, self._work_on_small_p)
         self.tally, self.source, self._tilting = tally, tally.source, Tilting(tally)
         self.work, self._drawing_work = 0.0, _DRAWING + self.source.drawing_work
         self.round_work = bounded_round_work(self.source)
@@ -173,6 +177,14 @@ class Stages:
         columns = {"stage": stage_names(len(p), settled)}
         return Estimates(p, posterior, tuple(settled), columns=columns)
 
+    def _work_on_small_p(self) -> float:
+        """Return about the work that awaits the plain tests with few exceedances."""
+        tally = self.tally
+        tests = np.flatnonzero((self._stage == _PLAIN) & (_LARGE * _LARGE * tally.n > tally.x))
+        tests = tests[tally.x[tests] < _RESOLVED]
+        tilted = 2 * _FIRST_DRAWS * self._tilt_work[tests]
+        return tally.total(tests, np.minimum(tilted, _CHAIN_WORK))
+
     def _most_plain(self, tests: Ints, work: float) -> int:
         return int(np.clip(work / self.plain_cost(tests), self._reach, MOST_PERMUTATIONS))
 
@@ -209,13 +221,21 @@ class Stages:
         worth = _EXACT_IS_WORTH * self.tally.total(tests[cheap], otherwise[cheap])
         if cheap.any() and exact_work(self.source, tests[cheap]) <= worth:
             self.work += self.tally.total(tests[cheap], costs[cheap])
-            self._keep((yield from enumerate_exactly(self.tally, tests[cheap])), _EXACT)
+            yield from self._enumerate(tests[cheap])
         return self._stage[tests] != _EXACT
+
+    def _enumerate(self, tests: Ints) -> Iterator[Round]:
+        rounds, work = enumerate_exactly(self.tally, tests), exact_work(self.source, tests)
+        self._keep((yield from self._progress.of(rounds, work)), _EXACT)
 
     def _permute(self, tests: Ints, hits: int, cap: int) -> Iterator[Round]:
         tally, spent, before = self.tally, self.tally.spent, self.tally.n[tests]
-        for step in stop_at_hits(tally, tests, hits, cap, spent + self._plain_left):
-            yield replace(step, progress=step.progress * log_progress(cap, max(cap, self._reach)))
+        # Before any permutation, a test is as likely to have one p-value as another.
+        lacking = np.maximum(hits - tally.x[tests], 0) * (before + 1) / (tally.x[tests] + 0.3)
+        lacking = np.where(before, lacking, hits * (1 + math.log(max(cap / hits, 1))))
+        work = tally.total(tests, lacking.clip(0, cap) * self._plain_work[tests])
+        rounds = stop_at_hits(tally, tests, hits, cap, spent + self._plain_left)
+        yield from self._progress.of(rounds, work + lacking.clip(0, cap).max() * self._drawing_work)
         drawn = tally.n[tests] - before
         # Rounding can leave a crumb of the budget that buys nothing.
         self._plain_left = self._plain_left - tally.total(tests, drawn) if drawn.any() else 0
@@ -247,18 +267,21 @@ class Stages:
         """Counts are rounded up to one of a few, so that tests go together."""
         tests, counts = tests[counts > 0], np.maximum(counts[counts > 0], _FIRST_DRAWS / 4)
         counts = 64 * np.ceil(2 ** (np.ceil(4 * np.log2(counts)) / 4) / 64)
-        self.work += self.tally.total(tests, counts * self._tilt_work[tests])
+        self.work += (work := self.tally.total(tests, counts * self._tilt_work[tests]))
         before, total = self.tally.spent, self.tally.total(tests, counts)
-        for count in np.unique(counts):
-            for step in self._tilting.draw(tests[counts == count], int(count)):
-                yield replace(step, progress=min((step.spent - before) / total, 1))
+        rounds = (
+            replace(step, progress=min((step.spent - before) / total, 1))
+            for count in np.unique(counts)
+            for step in self._tilting.draw(tests[counts == count], int(count))
+        )
+        yield from self._progress.of(rounds, work)
 
     def _start_chains(self, tests: Ints) -> Iterator[Round]:
         """Many tests, or a slow statistic, start with short chains."""
         if not len(tests):
             return
         if exact_work(self.source, tests) <= 10 * self.round_work:
-            self._keep((yield from enumerate_exactly(self.tally, tests)), _EXACT)
+            yield from self._enumerate(tests)
             return
         # Beside tilted orders, which are rough where they are many, a long chain would be wasted.
         rough = np.flatnonzero((self._stage == _TILTED) & (not self.source.tilts_sums))
@@ -272,16 +295,18 @@ class Stages:
         if (tables := self.source.table_work(tests, instead_of_chains=True)) is None:
             return tests
         if (cheap := tables <= share * _TABLE_ROUNDS * self.source.round_work).any():
-            self._keep(
-                (yield from enumerate_tables(self.tally, tests[cheap], tables[cheap])), _EXACT
-            )
+            rounds = enumerate_tables(self.tally, tests[cheap], tables[cheap])
+            work = self.tally.total(tests[cheap], tables[cheap])
+            self._keep((yield from self._progress.of(rounds, work)), _EXACT)
         return tests[~cheap]
 
     def _walk(self, tests: Ints, steps: int, longest: int = _FULL) -> Iterator[Round]:
         """Chains that fail are run again, five times as long."""
         while len(tests) and steps <= longest:
             plain = self.tally.n[tests]
-            chains = yield from walk_tails(self.tally, tests, ChainSettings(steps=steps), plain)
+            rounds = walk_tails(self.tally, tests, ChainSettings(steps=steps), plain)
+            self._stage[tests], work = _CHAIN, self.tally.total(tests) * steps * STEP_WORK
+            chains = yield from self._progress.of(rounds, work)
             self._steps[tests] += self.tally.n[tests] - plain
             self.tally.n[tests], self._length[tests] = plain, steps
             self._keep(chains, _CHAIN)

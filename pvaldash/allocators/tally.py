@@ -1,5 +1,6 @@
 """The counts of a run in progress."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -89,6 +90,19 @@ class Tally:
     def generator(self) -> np.random.Generator:
         """Random numbers for the method itself, apart from the source's."""
         return np.random.default_rng([self.source.seed, 7])
+
+    def progress(self, active: Ints, n: float, cap: float, spent_before: float = 0) -> float:
+        """Return a guess at the share done of a rule that stops each test at some exceedance.
+
+        The `active` tests have had about n permutations. Of null tests ever fewer go on, so each
+        doubling of n costs about the same. Those with fewer exceedances than chance explains are
+        signals, and will go on to the cap.
+        """
+        unbeaten = self.total(active[self.x[active] == 0])
+        signals = max(unbeaten - self.population / (n + 1), 0)
+        others, spent = self.total(active) - signals, self.spent - spent_before
+        left = signals * max(cap - n, 0) + others * n * math.log(max(cap / max(n, 1), 1))
+        return spent / max(spent + left, 1)
 
     def round(
         self,

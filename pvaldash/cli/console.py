@@ -31,29 +31,35 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
-        task, shown = bar.add_task("Starting", total=1), ""
+        task, last = bar.add_task("Starting", total=1), ("", 0.0)
 
         def show(stage: str, done: float) -> None:
-            nonlocal shown
-            if stage != shown:
-                bar.reset(task, description=stage)  # stages differ in pace
-                shown = stage
-            bar.update(task, completed=min(done, 0.999))
+            nonlocal last
+            if _starts_anew(last, stage, done):
+                bar.reset(task)
+            last = stage, done
+            bar.update(task, description=stage, completed=min(done, 0.999))
 
         yield show
 
 
+def _starts_anew(last: tuple[str, float], stage: str, done: float) -> bool:
+    """Some methods count each stage from 0, at a pace of its own."""
+    return stage != last[0] and done < last[1]
+
+
 class _ProgressLines:
     def __init__(self) -> None:
-        self._stage = ""
-        self._began = self._printed = time.monotonic()
+        self._last = "", 0.0
+        self._began = self._heard = self._printed = time.monotonic()
 
     def __call__(self, stage: str, done: float) -> None:
         from pvaldash.text import duration
 
         now = time.monotonic()
-        if stage != self._stage:
-            self._stage, self._began = stage, now
-        elif now - self._printed >= _LOG_EVERY and done > 0:
+        if _starts_anew(self._last, stage, done):
+            self._began = self._heard
+        self._last, self._heard = (stage, done), now
+        if now - self._printed >= _LOG_EVERY and 0 < done < 1:
             self._printed, left = now, (now - self._began) * (1 - done) / done
             say([f"{stage}: {done:.0%} done, about {duration(left)} left."])

@@ -148,7 +148,9 @@ class Dataset:
 def _table(columns: Mapping[str, Any], index: Any) -> "pd.DataFrame":
     import pandas as pd  # a .bed is read in less time than this takes
 
-    return pd.DataFrame(dict(columns), index=list(index), dtype="str")
+    from pvaldash.text_columns import TEXT
+
+    return pd.DataFrame(dict(columns), index=list(index), dtype=TEXT)
 
 
 def find_tests(dataset: Dataset, names: Sequence[str], option: str) -> Ints:

@@ -10,7 +10,6 @@ from pvaldash.sources.base import Source
 
 # Before anything is timed, a run is taken to be as slow as it may well be.
 SLOWER, SLOWER_TILTED = 4, 1.6  # times its nominal cost
-STEP_WORK = 20  # permutations that cost about as much as a step of a chain
 TEST_SECONDS = 3e-6  # to write a test's result
 
 _MOST_TESTS, _BINS = 20_000, 64

@@ -9,10 +9,11 @@ from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.exact import Exact, exact_costs, exact_work
 from pvaldash.allocators.reference import WORK_PER_TEST, ReferenceRun
+from pvaldash.allocators.stages import STEP_WORK
 from pvaldash.allocators.tally import Tally
 from pvaldash.allocators.tilted import Tilted
 from pvaldash.parallel import all_cores
-from pvaldash.planning.costs import SLOWER, SLOWER_TILTED, STEP_WORK, TEST_SECONDS, evenly
+from pvaldash.planning.costs import SLOWER, SLOWER_TILTED, TEST_SECONDS, evenly
 from pvaldash.runs.job import Job
 from pvaldash.runs.journal import holds_work
 from pvaldash.samc.settings import ChainSettings

@@ -1,16 +1,20 @@
 """The forecast of a run that is about to start, made in a small part of that run's time."""
 
+import math
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from pvaldash.allocators.exact import Exact
 from pvaldash.arrays import Ints
+from pvaldash.planning.costs import evenly
 from pvaldash.planning.forecast import Forecast, Prospect
 from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.pilot_run import glimpse
 from pvaldash.planning.population import Assumed
 from pvaldash.planning.speed import Speed, measure_speed
+from pvaldash.planning.timing import tilt_price
 from pvaldash.runs.job import Job
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.scenarios import Scenario
@@ -18,6 +22,7 @@ from pvaldash.sources.scenarios import Scenario
 _FIRST_PILOT, _LONGEST_PILOT = 0.01, 1.0  # nominal seconds
 _PILOT_SHARE, _TIMING_SHARE = 0.002, 0.0002  # of the run's time: for each stage, and each timing
 _HITS, _STRATA = 5, 200
+_SMALL, _TILTS_TIMED = 0.002, 32  # a p-value, and how many tests below it
 
 
 def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
@@ -35,14 +40,34 @@ def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
     if isinstance(method, Exact):
         return timed(4 * shortest).exact()
     ranking = source.rows[source.ranking()]
-    prospect = replace(prospect, population=_pilot(job, ranking, _FIRST_PILOT))
+    prospect = replace(prospect, population=(pilot := _pilot(job, ranking, _FIRST_PILOT)))
     if (seconds := prospect.forecast(method, 1).seconds.expected) < shortest:
         return None
     prospect = timed(seconds)
+    if method.heeds_costs and len(
+        small := ranking[: np.count_nonzero(pilot.p <= max(_SMALL, pilot.finest))]
+    ):
+        speed = _with_own_tilts(prospect.speed, job, small, cores, _TIMING_SHARE * seconds)
+        prospect = replace(prospect, speed=speed)
     seconds = prospect.forecast(method, 1).seconds.expected
     if (longer := min(_PILOT_SHARE * seconds, _LONGEST_PILOT)) > 3 * _FIRST_PILOT:
         prospect = replace(prospect, population=_pilot(job, ranking, longer), trials={})
     return prospect.forecast(method, 1)
+
+
+def _with_own_tilts(speed: Speed, job: Job, small: Ints, cores: int, seconds: float) -> Speed:
+    """Return the speed with tilts timed as the run will draw them: on all kinds of small p-value,
+    and on all cores. Those tests that have no sound tilt are left to chains."""
+    part = job.source.statistic.dataset.select(small[evenly(len(small), _TILTS_TIMED)])
+    source, costs = PermutationSource(job.recipe(part), 0, cores), speed.costs
+    tests = np.flatnonzero(np.isfinite(source.tilt_work(np.arange(source.size))))
+    if len(tests) and not source.tilts_sums:
+        unsound = np.mean(source.tilts(tests, np.zeros_like(tests), 8).log_largest == math.inf)
+        sound = round(np.isfinite(costs.tilt_work).sum() * (1 - unsound))
+        work = *costs.tilt_work[:sound], *[math.inf] * (len(costs.tilt_work) - sound)
+        costs = replace(costs, tilt_work=work)
+    timing = float(np.clip(seconds, 0.002, 0.02))
+    return replace(speed, costs=costs, tilting=cache(lambda: tilt_price(source, timing)))
 
 
 def _pilot(job: Job, ranking: Ints, seconds: float) -> Pilot:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pvaldash.allocators.stages import STEP_WORK
 from pvaldash.allocators.tally import Tally
 from pvaldash.allocators.uniform import Uniform
 from pvaldash.arrays import Ints
@@ -19,7 +20,6 @@ from pvaldash.errors import InputError
 from pvaldash.planning.costs import (
     SLOWER,
     SLOWER_TILTED,
-    STEP_WORK,
     TEST_SECONDS,
     CostProfile,
     evenly,

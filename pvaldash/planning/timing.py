@@ -52,7 +52,8 @@ def each(
 
 
 def tilt_price(source: Source, seconds: float) -> Price:
-    """Its unit is one of `tilt_work`."""
+    """Its unit is one of `tilt_work`. On several threads the prices are those of one of them, with
+    the time that it spends waiting for the others."""
     work = source.tilt_work(np.arange(source.size))
     if not len(tests := np.flatnonzero(np.isfinite(work))):
         return Price()
@@ -63,11 +64,13 @@ def tilt_price(source: Source, seconds: float) -> Price:
     # A test with no sound tilt takes no longer for more draws.
     sound = tests[draw(tests).log_largest < math.inf][:2]
     request, whole = quickest(lambda: draw(tests[:1])), quickest(lambda: draw(tests), 1)
-    visit = max(whole - request, 0) / len(tests)
+    threads = source.threads or 1
+    visit = max(whole * min(threads, len(tests)) - request, 0) / len(tests)
     if not len(sound):
         return Price(request, visit)
     fixed = quickest(lambda: draw(sound), 2)
     unit = each(partial(draw, sound), seconds, fixed, 1024) / work[sound].sum()
+    unit *= min(threads, len(sound))
     return Price(request, max(visit - _FEW_DRAWS * unit * work[tests].mean(), 0), unit)
 
 

@@ -22,6 +22,7 @@ from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.runs.judging import OUT_OF_REACH
 from pvaldash.runs.record import Run, is_called_by_max_t, is_exact, max_t_survivors, positive_p
 from pvaldash.text import counted, duration, joined, probability, signed
+from pvaldash.text_columns import TEXT
 from pvaldash.threshold import Threshold
 
 _SMALLEST_SHOWN, _LONGEST_NAME = 15, 40
@@ -229,7 +230,7 @@ def _smallest(view: RunView, runs: Mapping[str, Run]) -> Table:
     figures = {"Test": basis.table["test"][rows]}
     columns = {"Test": Column("The identifier, as in the file.", str)}
     if view.name_column:
-        figures["Name"] = basis.table[view.name_column][rows].astype("str").str[:_LONGEST_NAME]
+        figures["Name"] = basis.table[view.name_column][rows].astype(TEXT).str[:_LONGEST_NAME]
         columns["Name"] = Column(f"The file's column {view.name_column}.", str)
     figures["Statistic"] = basis.table["statistic"][rows]
     columns["Statistic"] = Column("The observed value.", signed)

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pvaldash.allocators.result import Result
 from pvaldash.arrays import Bools, Floats
+from pvaldash.text_columns import TEXT
 from pvaldash.threshold import q_values
 
 if TYPE_CHECKING:
@@ -66,13 +67,14 @@ def result_table(result: Result, statistic: "Statistic") -> pd.DataFrame:
     }
     table = pd.DataFrame(columns, index=rows).reindex(np.arange(len(tests)))
     table["significant"] = np.isin(np.arange(len(tests)), rows[result.significant])
-    table["status"] = table["status"].astype("str").fillna("untestable")
-    table.insert(0, "test", pd.array(tests, "str"))
+    table = table.astype({name: TEXT for name in ("status", "stage") if name in table})
+    table["status"] = table["status"].fillna("untestable")
+    table.insert(0, "test", pd.array(tests, TEXT))
     table.insert(1, "statistic", statistic.observed)
     for name, texts in statistic.dataset.test_columns.items():
         while name in table or name in _RESERVED:
             name += "_input"
-        table[name] = pd.array(pa.array(texts, pa.large_string()), "str")
+        table[name] = pd.array(pa.array(texts, pa.large_string()), TEXT)
     return table.reset_index(drop=True)
 
 

@@ -18,6 +18,7 @@ from pvaldash.runs.judging import Judge
 from pvaldash.runs.record import Run, is_called_by_max_t
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Statistic
+from pvaldash.text_columns import TEXT
 from pvaldash.threshold import Threshold, q_values
 
 
@@ -77,7 +78,7 @@ def _merged(
     table, (low, high), stages = table.copy(), result.interval(), result.estimates.columns["stage"]
     if "stage" not in table:
         place = list(table).index("effect") if "effect" in table else len(table.columns)
-        permuted = pd.Series("permutation", table.index, "str").where(table["p_value"].notna())
+        permuted = pd.Series("permutation", table.index, TEXT).where(table["p_value"].notna())
         table.insert(place, "stage", permuted)
     status = result.status(low, high)
     # A sampler starts anew, and its estimate stands only where it is the better one.

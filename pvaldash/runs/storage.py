@@ -24,6 +24,7 @@ from pvaldash.runs.record import (
     Run,
     SavedHeader,
 )
+from pvaldash.text_columns import TEXT
 
 _TYPES = {"text": pa.string(), "number": pa.float64(), "count": pa.int64(), "flag": pa.bool_()}
 _COLUMNS = {
@@ -135,7 +136,7 @@ def _table(content: bytes, header: Any) -> pd.DataFrame:
     statuses = set(pc.unique(stored["status"]).to_pylist())
     if stored["significant"].null_count or statuses.difference(STATUSES):
         raise DamagedError("its table has an unknown status or call")
-    table = stored.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    table = stored.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype(), pa.string(): TEXT}.get)
     _check_p_values(table[["p_value", "p_low", "p_high", "q_value"]])
     as_written = {"test", *annotation_names(table)}  # an identifier may well be NA
     for name, kind in header.columns.items():

@@ -17,9 +17,11 @@ from pvaldash.parallel import spans
 from pvaldash.resampling.gaps import TOLERATED_IMBALANCE, Gaps
 from pvaldash.statistics.fitting import fit_rows
 
-# Of the outcome's variance among the present samples, over that of the draws. At the upper end the
-# size at 0.002 is 1.47 times its due; below the lower end a test loses much of its power.
-_TOLERATED_VARIANCES = 0.8, 1.08
+# Of the outcome's variance among the present samples, over that of the draws. A row is lopsided
+# beyond the wide limits, and beyond the narrow one if gaps at random would not take it so far.
+_WIDE_LIMITS = 0.8, 1.25
+_NARROW_LIMIT = 1.08  # here the size at 0.002 is 1.5 times its due
+_STANDARD_ERRORS = 3.3
 _FEW_GAPS = 0.05  # of a row; fewer cannot raise that variance so far
 _CELLS = 2**20  # that are looked at together
 
@@ -41,13 +43,17 @@ def follow_variance(
     do. `drawn` holds the variance of each contrast's draws at each sample."""
 
     def are_off(tests: Ints) -> Bools:
-        present, (low, high) = gaps(tests).present, _TOLERATED_VARIANCES
-        ratios = np.array(
-            [variance_ratios(present, model, *two) for two in zip(contrasts, drawn, strict=True)]
-        )
-        return ((ratios < low) | (ratios > high)).any(axis=0)
+        present, off = gaps(tests).present, np.zeros(len(tests), bool)
+        count = np.maximum(present.sum(axis=1), 1)
+        for contrast, variances in zip(contrasts, drawn, strict=True):
+            ratios = variance_ratios(present, model, contrast, variances)
+            spread = np.std(contrast**2) / np.mean(contrast**2)
+            by_chance = 1 + _STANDARD_ERRORS * spread * np.sqrt(1 / count - 1 / len(contrast))
+            off |= ratios < _WIDE_LIMITS[0]
+            off |= ratios > np.clip(by_chance, _NARROW_LIMIT, _WIDE_LIMITS[1])
+        return off
 
-    return _among(missing >= _FEW_GAPS * len(design.first), design, are_off)
+    return _among(missing >= max(_FEW_GAPS * len(design.first), 2), design, are_off)
 
 
 def variance_ratios(present: Bools, model: NullModel, contrast: Floats, drawn: Floats) -> Floats:

@@ -15,6 +15,7 @@ import numpy as np
 from pvaldash.arrays import Bools, Floats, Ints, Singles
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.compat.numba_products import ROWS
+from pvaldash.data.findings import Finding
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.data.null_model import NullModel
 from pvaldash.parallel import spans, thread_map
@@ -27,6 +28,7 @@ from pvaldash.statistics.fitting import fit_rows
 from pvaldash.statistics.fixed_point import as_columns, products
 from pvaldash.statistics.lopsided import follow_groups, follow_variance, same_gaps
 from pvaldash.statistics.residuals import residuals_of
+from pvaldash.statistics.size import uneven_gaps_findings
 
 _FEWEST_ROUNDED = 10  # tests; for fewer, rounding the contrasts costs more than it saves
 _EXPLAINED = 1e-7  # of a unit row: with less left on its present samples, it is untestable
@@ -60,7 +62,8 @@ class Projection(Statistic):
                 own = rows[places]
                 self._terms[own], self._df[own] = max(len(fit.contrasts), 1), fit.df
                 testable = len(fit.contrasts) and fit.df > 0
-                reach[own] = self._reach(residuals @ fit.contrasts.T) if testable else np.nan
+                seen = np.einsum("ij,kj->ik", residuals, fit.contrasts)  # alike in any batch
+                reach[own] = self._reach(seen) if testable else np.nan
 
         lopsided = np.flatnonzero(self.lopsided)
         thread_map(refit, [lopsided[span] for span in spans(len(lopsided), self.tile)])
@@ -83,6 +86,10 @@ class Projection(Statistic):
     def gaps(self, tests: Ints) -> Gaps:
         assert not isinstance(self.dataset.data, Haplotypes)
         return Gaps(self.design, ~np.isnan(self.dataset.data.dense(tests)))
+
+    def findings(self) -> Iterator[Finding]:
+        shared = self.testable & ~self.lopsided
+        return uneven_gaps_findings(self.dataset, shared, *self._variances())
 
     def _find_lopsided(self) -> Bools:
         design, data = self.design, self.dataset.data

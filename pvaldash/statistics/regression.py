@@ -24,7 +24,7 @@ from pvaldash.statistics.order_tests import OrderTest, SortedOutcome
 from pvaldash.statistics.projection import PresentFit, Projection
 from pvaldash.statistics.residuals import GenotypeResiduals, residuals_of
 from pvaldash.statistics.rows import midranks
-from pvaldash.statistics.size import regression_findings, sample_of, uneven_gaps_findings
+from pvaldash.statistics.size import regression_findings, sample_of
 from pvaldash.statistics.submodels import submodel
 from pvaldash.statistics.sum_tests import SumTests, fixed_bound, relabelled_sums
 from pvaldash.statistics.textbook import Textbook, f_tail, t_tail
@@ -71,11 +71,8 @@ class Regression(Projection):
         return self.scheme.symmetric
 
     def findings(self) -> Iterator[Finding]:
-        design = self.design
-        if design.plain and design.strata is None:
-            shared = self.testable & ~self.lopsided
-            yield from uneven_gaps_findings(self.dataset, shared, self._outcome[0])
-        rows = self._residuals.residuals(sample_of(np.flatnonzero(self.testable), design))
+        yield from super().findings()
+        rows = self._residuals.residuals(sample_of(np.flatnonzero(self.testable), self.design))
         yield from regression_findings(self.dataset, rows, self._outcome, self._ranked)
 
     def _statistic(self, reach: Floats, tests: Ints) -> Floats:

@@ -54,7 +54,8 @@ class LogisticScore(Projection):
         self._project(self._model, _contrast(design.cases, self._chances, self._model), df)
 
     def findings(self) -> Iterator[Finding]:
-        return score_findings(self.dataset, self._chances, self._model)
+        yield from super().findings()
+        yield from score_findings(self.dataset, self._chances, self._model)
 
     def _statistic(self, reach: Floats, tests: Ints) -> Floats:
         return reach.copy()

@@ -15,12 +15,13 @@ from pvaldash.data.findings import Finding
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.data.null_model import NullModel
 from pvaldash.options import as_flags
-from pvaldash.statistics.inflation import RowErrors, from_group_variances, permuted_variances
+from pvaldash.statistics.inflation import RowErrors, from_group_variances
 from pvaldash.statistics.lopsided import variance_ratios
 from pvaldash.text import counted, quoted
 
 _LEVEL = 1e-3
 _TOLERATED = 1.8
+_FEWEST_WITH_GAPS = 5  # rows; fewer cannot show that gaps lean one way
 
 
 def sample_of(rows: Ints, design: Design) -> Ints:
@@ -78,21 +79,32 @@ def score_findings(dataset: Dataset, chances: Floats, model: NullModel) -> Itera
         )
 
 
-def uneven_gaps_findings(dataset: Dataset, shared: Bools, contrast: Floats) -> Iterator[Finding]:
-    """For two plain groups, where gaps that are too even to be lopsided can still inflate a
-    regression. `shared` marks the rows that are permuted over all samples."""
-    data, design, model = dataset.data, dataset.design, dataset.design.null_model
+def uneven_gaps_findings(
+    dataset: Dataset, shared: Bools, contrasts: Floats, drawn: Floats
+) -> Iterator[Finding]:
+    """Gaps that are too even to make a row lopsided can still inflate a regression, if they lean
+    one way in many rows. `shared` marks the rows that are permuted over all samples."""
+    data, design = dataset.data, dataset.design
     assert not isinstance(data, Haplotypes)
-    if not len(rows := np.flatnonzero(shared & (data.gap_counts() > 0.1 * len(design.samples)))):
+    rows = np.flatnonzero(shared & (data.gap_counts() > 0.1 * len(design.samples)))
+    if len(rows) < _FEWEST_WITH_GAPS:
         return
     present = ~np.isnan(data.dense(sample_of(rows, design)))
-    ratios = variance_ratios(present, model, contrast, permuted_variances(model, contrast**2))
-    if (size := _size(ratios, 1, 1)) >= _TOLERATED:
+    ratios = np.array(
+        [
+            variance_ratios(present, design.null_model, *two)
+            for two in zip(contrasts, drawn, strict=True)
+        ]
+    )
+    surely = ratios.mean(axis=1) - 3 * ratios.std(axis=1, ddof=1) / np.sqrt(len(present))
+    if (size := _size(surely.max(keepdims=True), 1, len(contrasts))) >= _TOLERATED:
         other = "trend" if dataset.kind == "genotypes" else "t"
+        advice = "Give --strata the column that the gaps follow, or set the poor samples aside."
         yield Finding(
             f"in {counted(len(rows), 'test')} with many gaps, such as "
-            f"{quoted(dataset.tests[rows[0]])}, the larger group lacks more of its values. There, "
-            f"{_too_many(size)}. --statistic {other} allows for that."
+            f"{quoted(dataset.tests[rows[0]])}, the outcome varies more among the samples that are "
+            f"present than among all. There, {_too_many(size)}. "
+            + (f"--statistic {other} allows for that." if design.plain else advice)
         )
 
 

@@ -78,6 +78,8 @@ def proposal_for(test: OrderTest) -> Proposal:
     log_volume = -len(outcome.basis) / 2 * math.log1p(-min(bend, _MOST_BEND))
     sound = fan.mean(fan.tilts.blur) <= _MOST_BLUR and bend <= _MOST_BEND and jump <= _MOST_JUMP
     sound &= log_volume <= math.log(_MOST_VOLUME) and test.chain.defined_margin <= _MOST_MARGIN
+    if len(outcome.basis) and len(outcome.values) > 1:  # a skewed row bends less than its r² says
+        sound &= test.least**2 <= _MOST_BEND
     sound &= len(outcome.values) <= 2 or steepness * _dip(fan.directions) <= _MOST_LOSS
     if len(outcome.basis) and test.least > 0:
         fan = _with_peaks(test, classes, fan, slack)

@@ -12,6 +12,7 @@ from pvaldash.analysis.results.view import RunView
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.runs.judging import Calls
 from pvaldash.text import natural_order
+from pvaldash.text_columns import TEXT
 
 _FEW_TEXTS = 2000  # distinct ones, which can be sorted so that chr2 comes before chr10
 _MOST_TERMS = 200
@@ -28,7 +29,7 @@ class TableQuery:
 
     @cached_property
     def _texts(self) -> pa.Array:
-        columns = [self.table[name].astype("str") for name in ["test", *self.view.annotations]]
+        columns = [self.table[name].astype(TEXT) for name in ["test", *self.view.annotations]]
         texts = [pa.array(column, pa.large_string()).fill_null("") for column in columns]
         return pc.utf8_lower(
             pc.binary_join_element_wise(*texts, pa.scalar("\n", pa.large_string()))
