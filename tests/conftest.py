@@ -6,6 +6,11 @@ import pytest
 from hypothesis import settings
 
 from pvaldash.cli import main
+from pvaldash.data.findings import Finding
+from pvaldash.errors import RemedyNeededError
+from pvaldash.options import as_flags
+from pvaldash.planning.plan_file import Plan, dump_plan, parse_plan
+from pvaldash.readers.options import ReadOptions
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -53,3 +58,28 @@ def command(monkeypatch, capsys):
         return subprocess.CompletedProcess(words, end.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def every_remedy_can_be_applied(monkeypatch):
+    """Whatever test provokes a finding or a question, its remedies must be options that can be
+    given, printed and stored."""
+
+    def check(remedies):
+        for remedy in remedies:
+            options = ReadOptions(("data.csv",), **remedy)
+            options.check()
+            assert parse_plan(dump_plan(Plan(method="auto", data=options)), "plan").data.arguments()
+            assert as_flags(**remedy) or not any(remedy.values())
+
+    def checking(kind):
+        original = kind.__init__
+
+        def init(self, *arguments, **keywords):
+            original(self, *arguments, **keywords)
+            check(self.remedies)
+
+        monkeypatch.setattr(kind, "__init__", init)
+
+    checking(Finding)
+    checking(RemedyNeededError)

@@ -64,6 +64,25 @@ def linear(rows, z, x, strata, alternative="two-sided", ranked=False):
     return seen, (reach >= least).sum(axis=0) / (~np.isnan(null)).sum(axis=0)
 
 
+def among_present(rows, lopsided, compute):
+    """`compute(rows, samples)` on all samples; but for each lopsided row, on those that it has."""
+    found = np.array(compute(rows, np.ones(rows.shape[1], bool)))
+    for row in np.flatnonzero(lopsided):
+        here = ~np.isnan(rows[row])
+        found[:, row] = np.ravel(compute(rows[[row]][:, here], here))
+    return found
+
+
+def spanning(x, z):
+    """As many columns of x as add anything to z."""
+    kept = []
+    for column in range(x.shape[1]):
+        more = np.hstack([z, x[:, [*kept, column]]])
+        if np.linalg.matrix_rank(more, 1e-7) > np.linalg.matrix_rank(z) + len(kept):
+            kept.append(column)
+    return x[:, kept]
+
+
 def logistic(z, y):
     def loss(beta):
         return np.logaddexp(0, z @ beta).sum() - y @ z @ beta, z.T @ (expit(z @ beta) - y)

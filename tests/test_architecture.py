@@ -86,4 +86,4 @@ def test_an_option_is_a_keyword_a_flag_and_an_entry_of_a_plan():
     assert running <= run_flags & set(inspect.signature(pvaldash.run).parameters) & set(
         Plan.model_fields
     )
-    assert running - {"p0", "fdr"} <= set(inspect.signature(pvaldash.Run).parameters)
+    assert running - {"p0", "fdr", "fwer"} <= set(inspect.signature(pvaldash.Run).parameters)

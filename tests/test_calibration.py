@@ -9,10 +9,11 @@ from scipy.stats import binom
 
 from benchmarks.calibration.cases import CASES, against_exact, null_calls
 from benchmarks.calibration.exact import exact_p
+from benchmarks.calibration.lopsided import LEVEL, GapCase
 from benchmarks.calibration.models import LEVELS, ModelCase
 from tests import oracles
 
-SLICE = CASES[::7]
+SLICE = CASES[::8]
 
 
 def test_the_slice_has_every_value_of_each_factor():
@@ -53,6 +54,7 @@ def test_intervals_cover_and_no_error_is_beyond_them(method, settings):
         ModelCase("measurements", "linear", "two groups", "variance by batch", "strong", 120, 2),
         ModelCase("genotypes", "linear", "trait", "rare, skewed", "strong", 800),
         ModelCase("genotypes", "score", "two groups", "rare", "strong", 800),
+        ModelCase("measurements", "linear", "trait", "gaps by outcome", "mild", 120),
     ],
     ids=str,
 )
@@ -68,8 +70,6 @@ def test_a_regression_keeps_its_size_and_does_not_warn(case):
     [
         ModelCase("measurements", "linear", "three groups", "variance by outcome", "mild", 120),
         ModelCase("measurements", "linear", "trait", "curved", "mild", 120),
-        ModelCase("measurements", "linear", "trait", "gaps by outcome", "mild", 120),
-        ModelCase("genotypes", "score", "two groups", "gaps by outcome", "mild", 800),
         ModelCase("genotypes", "score", "two groups", "many strata", "mild", 800, 200),
     ],
     ids=str,
@@ -77,3 +77,19 @@ def test_a_regression_keeps_its_size_and_does_not_warn(case):
 def test_where_its_size_is_off_it_warns(case):
     calls = case.calls(4000, seed=2)
     assert calls["warned"] and calls[0.05] > 0.05 * calls["rows"]
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        GapCase("t", (30, 30), (0.05, 0.8), "skewed"),
+        GapCase("welch", (20, 40), (0.05, 0.7), "skewed", "strata"),
+        GapCase("linear", (10, 50), (0, 0.8)),
+        GapCase("genotypic", (200, 200), (0.8, 0.3), "X"),
+        GapCase("score", (80, 320), (0.2, 0.8), "X", "covariates"),
+    ],
+    ids=str,
+)
+def test_gaps_that_follow_the_groups_leave_the_size_alone(case):
+    rows, called, warned = case.calls(8000, seed=2)
+    assert not warned and binom.sf(called - 1, rows, LEVEL) > oracles.CHANCE

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import shlex
 import shutil
 import subprocess
 
@@ -10,8 +11,12 @@ import pandas as pd
 import pytest
 
 import pvaldash
+from pvaldash.allocators.plink import Plink
 from pvaldash.allocators.registry import METHODS
 from pvaldash.files import app_folder
+from pvaldash.planning.plan_file import Plan, PlannedStudy
+from pvaldash.planning.plink_command import plink_command
+from pvaldash.readers.options import ReadOptions
 from tests import oracles
 
 DATA = app_folder() / "sample_data"
@@ -81,3 +86,23 @@ def test_plinks_rule_spends_what_plink_spends(tmp_path):
     ours = pvaldash.run(study, "plink", statistic="trend", settings={"cap": 20_000}).table
     # PLINK halves ties, which keeps a test going a little longer.
     assert abs(np.log(ours.permutations.astype(float) / theirs).dropna().median()) < 0.15
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"interval": 20.7, "slope": 0.1}, {"minimum": 30, "interval": 20}, {"cap": 6}, {"cap": 7}],
+    ids=str,
+)
+def test_the_printed_plink_command_checks_where_ours_does_and_tests_every_snp(settings, tmp_path):
+    if not shutil.which("plink1.9"):
+        pytest.skip("there is no plink1.9 on PATH")
+    method = Plink(**{"cap": 200} | settings)
+    study = PlannedStudy(tests=2000, cores=1, goal="hours", limit=1, kind="genotypes")
+    plan = Plan(method="plink", study=study, data=ReadOptions((str(DATA / "genotypes.bed"),)))
+    command = [*shlex.split(plink_command(method, plan)), "--allow-no-sex", "--memory", "500"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    ours = pvaldash.run(pvaldash.load(DATA / "genotypes.bed"), "plink", settings=dict(method)).table
+    theirs = pd.read_csv(next(tmp_path.glob("*perm")), sep=r"\s+").dropna()
+    assert len(theirs) >= ours.p_value.count()
+    spent = theirs.get("NP", pd.Series([method.cap]))
+    assert spent.min() == ours.permutations.min() and set(spent) <= set(method.checks(0, 200))

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandas as pd
 
+from benchmarks.calibration import lopsided
 from benchmarks.calibration.cases import CASES, against_exact, null_calls, with_errors
 from benchmarks.calibration.f_tails import f_tails
 from benchmarks.calibration.models import LEVELS, MODEL_CASES
@@ -62,6 +63,10 @@ def tilted_orders() -> None:
     report(SEED)
 
 
+def uneven_gaps() -> None:
+    lopsided.report(MODEL_ROWS, SEED)
+
+
 def two_groups() -> None:
     nulls, signals = [], []
     for number, case in enumerate(CASES, 1):
@@ -91,6 +96,6 @@ def two_groups() -> None:
 
 
 if __name__ == "__main__":
-    for part in (two_groups, tilted, tilted_orders, models, tails_of_f):
+    for part in (two_groups, uneven_gaps, tilted, tilted_orders, models, tails_of_f):
         if part.__name__ in (sys.argv[1:] or [part.__name__]):
             part()

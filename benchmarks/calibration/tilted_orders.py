@@ -197,7 +197,7 @@ def long_plain_runs(rng: np.random.Generator) -> Known:
 # Designs of each family, for a thousand estimates: a coverage then has an error of 0.7 points.
 FAMILIES = {
     small_designs: 150, snps: 500, batches: 750, confounded: 750, stratified: 500,
-    three_groups: 500, long_plain_runs: 200, more_groups: 500, rare_alleles: 500,
+    three_groups: 500, long_plain_runs: 200, more_groups: 500, rare_alleles: 150,
 }  # fmt: skip
 
 

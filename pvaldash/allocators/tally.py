@@ -58,7 +58,8 @@ class Tally:
             return 2**50
         # A lone test still pays for drawing its permutations, as if it had company.
         company = 100 + self.source.drawing_work
-        return int(min(max(self.source.round_work / (len(tests) + company), 256), 2**50))
+        work = len(tests) * self.source.slowdown + company
+        return int(min(max(self.source.round_work / work, 256), 2**50))
 
     def frequency(self) -> Floats:
         """x/n, and 1 before any permutation."""

@@ -38,7 +38,8 @@ class Genotypes:
     def calls(self, tests: Ints) -> Calls:
         packed = np.ascontiguousarray(self.planes[tests]).view(np.uint8)
         bits = np.unpackbits(packed, axis=-1, count=self.samples, bitorder="little")
-        return np.array([0, 1, -1, 2], np.int8)[bits[:, 0] + 2 * bits[:, 1]]
+        carrier, other = bits[:, 0].view(np.int8), bits[:, 1].view(np.int8)
+        return carrier + other * (2 * carrier - 1)
 
     def dense(self, tests: Ints) -> Floats:
         """The calls, with NaN where there is none."""

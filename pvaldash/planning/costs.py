@@ -28,6 +28,7 @@ class CostProfile:
     table_work: tuple[float, ...] = ()
     tails: int = 1  # of a test, each with its own chain
     tilts_sums: bool = True
+    slowdown: float = 1.0
 
     @classmethod
     def of(cls, source: Source) -> "CostProfile":
@@ -39,7 +40,7 @@ class CostProfile:
             source.round_work, source.drawing_work, source.relabellings,
             _binned(source.tilt_work(tests)), () if tables is None else _binned(tables),
             max(1 + len(split_tails(source.chain(test))[1]) for test in evenly(source.size, 3)),
-            source.tilts_sums,
+            source.tilts_sums, source.slowdown,
         )  # fmt: skip
 
 

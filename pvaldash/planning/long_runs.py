@@ -25,6 +25,7 @@ LONG = 8  # seconds; a run that is expected to take so many may well take ten
 _SAMPLE, _GLANCE = 256, 512  # tests, and permutations of each
 _USUAL = 1000  # permutations of a test whose p-value is not small, under a stopping rule
 _TILTED_DRAWS = 15_000  # for one whose p-value is
+_FEWEST = 150  # permutations of an average test under auto, whatever they cost
 _LOOK = 500  # nanoseconds, at a test between two steps
 
 
@@ -72,20 +73,25 @@ def may_be_long(method: Allocator, source: PermutationSource, cores: int) -> boo
 
 def _work(method: Allocator, source: PermutationSource) -> tuple[float, float]:
     """In plain permutations: of any study, and at most for each small p-value on top."""
-    tests, size = evenly(source.size, _SAMPLE), source.size
+    tests, size = evenly(source.size, _SAMPLE), float(source.size)
     if isinstance(method, Exact):
-        return exact_work(source, np.arange(size)), 0
+        return exact_work(source, np.arange(source.size)), 0
     tilt_work = source.tilt_work(tests) * SLOWER_TILTED / SLOWER
     if isinstance(method, Tilted):
         return size * method.draws * tilt_work.mean(), 0
+    size *= source.slowdown
     if isinstance(method, ChainSettings):
         return size * _USUAL, method.steps * method.chains * STEP_WORK
     if isinstance(method, Auto | ReferenceRun):
         sampled = tilt_work * _TILTED_DRAWS
         sampled[sampled == math.inf] = ChainSettings().steps * STEP_WORK
-        usual = method.planned(source, size) if isinstance(method, Auto) else size * WORK_PER_TEST
-        return usual, np.minimum(sampled, exact_costs(source, tests)).mean()
+        usual = (
+            method.planned(source, source.size)
+            if isinstance(method, Auto)
+            else size * WORK_PER_TEST
+        )
+        return max(usual, size * _FEWEST), np.minimum(sampled, exact_costs(source, tests)).mean()
     if least := method.least_cost():
         step = min(method.check_interval(), getattr(method, "round_size", math.inf))
         return size * least * (1 + _LOOK / source.statistic.nanoseconds / step), 0
-    return size * _USUAL, getattr(method, "cap", 0)
+    return size * _USUAL, getattr(method, "cap", 0) * source.slowdown

@@ -31,6 +31,7 @@ class MeteredSource(SimulatedSource):
         super().__init__(truth)
         self.round_work, self.drawing_work = costs.round_work, costs.drawing_work
         self.relabellings, self.tilts_sums = costs.relabellings, costs.tilts_sums
+        self.slowdown = costs.slowdown
         self._tails, self._efficiency, self._real_chains = costs.tails, tilt_efficiency, real_chains
         self._tilt_work, self._table_work = (
             dealt(work, truth.ranking) if work else None
@@ -51,6 +52,9 @@ class MeteredSource(SimulatedSource):
             kind = "shared_labellings" if split else "repeated_labellings"
             self.used[kind] += _covered(start, start + reply.spent, weights)
         return reply
+
+    def plain_work(self, tests: Ints) -> Floats:
+        return np.full(len(tests), self.slowdown)
 
     def enumerate(self, tests: Ints, start: int, count: int) -> Enumerated:
         self.used["shared_labellings"] += count * self._count_request("", tests)

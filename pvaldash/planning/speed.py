@@ -107,7 +107,7 @@ class Speed:
         statistic = source.statistic
         unit, tilted = (factor * statistic.nanoseconds / 1e9 for factor in (SLOWER, SLOWER_TILTED))
         return replace(
-            cls.unmeasured(), test=TEST_SECONDS, permutation=unit, table=unit,
+            cls.unmeasured(), test=TEST_SECONDS, permutation=unit * source.slowdown, table=unit,
             labelling=SLOWER * statistic.scheme.nanoseconds / 1e9, costs=CostProfile.of(source),
             tilting=lambda: Price(unit=tilted), walking=lambda: Price(unit=STEP_WORK * unit),
         )  # fmt: skip
@@ -191,7 +191,7 @@ def measure_speed(
 
     p, all_tests = result.p_value, np.arange(source.size)
     request = quickest(lambda: Tally(source).draw(all_tests[:1], 1))
-    few = all_tests[: max(int(source.round_work / 20_000), 8)]
+    few = all_tests[: max(int(source.round_work / source.slowdown / 20_000), 8)]
     labelling = each(lambda count: _draw(source, few[:1], 0, count), seconds)
     together = each(lambda count: _draw(source, few, 0, count), seconds)
     # A disturbed timing must not make the difference vanish.

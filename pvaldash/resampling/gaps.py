@@ -5,8 +5,8 @@ the same. Where permutation j leaves a row undefined, the row takes another in i
 from the labellings that leave each group enough values. That too is a pure function of (seed, j),
 and every method still sees independent draws from one distribution.
 
-A *lopsided* row, whose gaps follow the groups, takes all of its labellings from here: those that
-give each group as many of its present samples as the study does.
+A *lopsided* row, whose gaps follow the groups, takes a stand-in for every labelling: see
+`present.py`.
 """
 
 import math
@@ -19,10 +19,8 @@ from pvaldash.arrays import Bools, Floats, Ints, Words
 from pvaldash.compat.numba_cache import kernel
 from pvaldash.data.design import Design
 from pvaldash.data.genotypes import word_count
+from pvaldash.resampling.present import are_lopsided, relabel_present
 from pvaldash.resampling.stream import GOLDEN, Strata, choose_among, flip_bit, mix, state_of
-
-# A share of the smaller group. Gaps that are less uneven leave the size within 1.5 times its due.
-TOLERATED_IMBALANCE = 0.2
 
 
 class Gaps:
@@ -41,13 +39,11 @@ class Gaps:
         self._layout = strata.members, strata.ends, strata.chosen, design.log_factorials
 
     def lopsided(self) -> Bools:
-        """Return the rows whose present samples are split among the groups otherwise than all are.
-
-        Of a stratum's n samples m are in a group, and of a row's n′ present samples k. The row is
-        lopsided if Σ|k − k₀| > 0.2·Σ min(k₀, n′ − k₀) for some group, where k₀ = n′·m/n.
-        """
+        """Return the rows whose gaps follow the groups."""
         members, ends = self._layout[:2]
-        return _lopsided(self.present, members, ends, self._design.codes, len(self._design.sizes))
+        return are_lopsided(
+            self.present, members, ends, self._design.codes, len(self._design.sizes)
+        )
 
     def chances(self) -> tuple[Floats, Floats]:
         """For each row that is not lopsided: the share of labellings that leave it defined, and
@@ -58,32 +54,12 @@ class Gaps:
     def redraw(self, key: np.uint64, rows: Ints, positions: Ints) -> Words:
         """A labelling for each of these places in the stream. `rows` is sorted."""
         bits = np.zeros((word_count(len(self._design.first)), len(rows)), np.uint64)
-        held = self.lopsided(), self._design.first
-        _redraw(*self._rows, *self._layout, *held, key, rows, positions, bits)
+        lopsided, places = self.lopsided(), (key, rows, positions, bits)
+        if not lopsided.all():
+            _redraw(*self._rows, *self._layout, lopsided, *places)
+        if lopsided.any():
+            relabel_present(self.present, lopsided, *self._layout[:2], self._design.first, *places)
         return bits
-
-
-@kernel(error_model="numpy")
-def _lopsided(present: Bools, members: Ints, ends: Ints, codes: Ints, groups: int) -> Bools:
-    lopsided, counts = np.zeros(len(present), np.bool_), np.empty((3, groups))
-    for row in range(len(present)):
-        for group in range(groups):
-            counts[2, group] = 0.0
-        for s in range(len(ends) - 1):
-            size, n = ends[s + 1] - ends[s], 0
-            for group in range(groups):
-                counts[0, group] = counts[1, group] = 0.0
-            for sample in members[ends[s] : ends[s + 1]]:
-                counts[0, codes[sample]] += 1
-                counts[1, codes[sample]] += present[row, sample]
-                n += present[row, sample]
-            for group in range(groups):
-                due = n * counts[0, group] / size
-                tolerated = TOLERATED_IMBALANCE * min(due, n - due)
-                counts[2, group] += abs(counts[1, group] - due) - tolerated
-        for group in range(groups):
-            lopsided[row] |= counts[2, group] > 1e-9
-    return lopsided
 
 
 @njit(inline="always")
@@ -151,24 +127,21 @@ def _chances(
 def _redraw(
     present: Bools, informative: Bools, fewest: int,
     members: Ints, ends: Ints, chosen: Ints, log_factorials: Floats,
-    lopsided: Bools, observed: Bools, key: Any, rows: Ints, positions: Ints, bits: Words,
+    lopsided: Bools, key: Any, rows: Ints, positions: Ints, bits: Words,
 ) -> None:  # fmt: skip
-    seen = np.empty(len(chosen), np.int64)
     for column, row in enumerate(rows):
+        if lopsided[row]:
+            continue
         if column == 0 or row != rows[column - 1]:
             ordered, counts, chance, supply = _tables(
                 present[row], informative[row], fewest, members, ends, chosen, log_factorials
             )
-            for s, n in enumerate(counts):
-                seen[s] = 0
-                for sample in ordered[ends[s] : ends[s] + n]:
-                    seen[s] += observed[sample]
         state, needed = state_of(key, positions[column]), (fewest, fewest)
         for s, n in enumerate(counts):
             first, state = ends[s], state + GOLDEN
             target = (mix(state) >> uint64(11)) * 2.0**-53 * supply[s, needed[0], needed[1]]
-            m, left = seen[s], needed
-            for tried in range(0 if lopsided[row] else min(chosen[s], n) + 1):
+            m, left = 0, needed
+            for tried in range(min(chosen[s], n) + 1):
                 after = _still_needed(needed, tried, n, informative[row], s)
                 weight = chance[first + s + tried] * supply[s + 1, after[0], after[1]]
                 if weight > 0:

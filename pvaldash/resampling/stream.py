@@ -153,7 +153,7 @@ def state_of(key: Any, position: int) -> Any:
 
 
 @njit(inline="always")
-def _below(state: Any, limit: int) -> Any:
+def below(state: Any, limit: int) -> Any:
     return ((mix(state) >> uint64(24)) * uint64(limit)) >> uint64(40)
 
 
@@ -200,7 +200,7 @@ def _draw_subsets(key: Any, start: int, samples: int, chosen: int, bits: Words) 
         left = uint64(abs(surplus))
         while left:
             state += GOLDEN
-            sample = _below(state, samples)
+            sample = below(state, samples)
             word, bit = sample >> uint64(6), sample & uint64(63)
             flip = ((bits[word, p] >> bit) ^ wrong ^ _ONE) & _ONE
             bits[word, p] ^= flip << bit
@@ -219,7 +219,7 @@ def choose_among(
     """Floyd's sampling of the `size` samples from `first` on. Returns the new state."""
     for last in range(size - chosen, size):
         state += GOLDEN
-        sample = samples[first + np.int64(_below(state, last + 1))]
+        sample = samples[first + np.int64(below(state, last + 1))]
         if (bits[sample >> 6, column] >> uint64(sample & 63)) & _ONE:
             sample = samples[first + last]
         flip_bit(bits, sample, column)
@@ -248,7 +248,7 @@ def _draw_orders(key: Any, positions: Ints, members: Ints, ends: Ints) -> Ints:
             for place in range(ends[stratum + 1] - first):
                 state += GOLDEN
                 here = members[first + place]
-                other = members[first + np.int64(_below(state, place + 1))]
+                other = members[first + np.int64(below(state, place + 1))]
                 order[here] = order[other]
                 order[other] = here
     return orders

@@ -58,6 +58,7 @@ class Source(ABC):
     weights: Floats | None = None  # how many tests of a larger study each test stands for
     round_work = math.inf  # permutations that take a fraction of a second
     drawing_work = 0.0  # a draw's own cost in permutations, where that is more than a labelling's
+    slowdown = 1.0  # of an average permutation, where some tests cannot share the others'
     tilts_sums = True  # where it tilts at all; tilted orders cost some twenty times as much
     relabellings: int | None = None  # how many labellings there are, if they can be enumerated
     smallest_p = 0.0  # the design allows no p-value below this

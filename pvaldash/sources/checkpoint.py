@@ -47,7 +47,7 @@ class JournalledSource(Source):
         self.size, self.seed, self.threads = source.size, source.seed, source.threads
         self.round_work, self.relabellings = source.round_work, source.relabellings
         self.smallest_p, self.drawing_work = source.smallest_p, source.drawing_work
-        self.tilts_sums = source.tilts_sums
+        self.tilts_sums, self.slowdown = source.tilts_sums, source.slowdown
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         def stretch(first: int, length: int) -> Reply:

@@ -42,6 +42,10 @@ class PermutationSource(Source):
         self.relabellings = statistic.scheme.enumerable()
         lopsided = self.rows[statistic.lopsided[self.rows]]
         self._has_lopsided = len(lopsided) > 0
+        if self._has_lopsided:
+            self.slowdown += (
+                statistic.redraw_nanoseconds(lopsided).sum() / statistic.nanoseconds / self.size
+            )
         if self.relabellings and self._has_lopsided and statistic.design.covariates:
             # Residuals that are equal in the whole study may differ on a row's present samples.
             most = max(statistic.part_states(lopsided).max(), self.relabellings)

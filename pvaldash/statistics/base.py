@@ -177,8 +177,8 @@ class Statistic(ABC):
         """Rough cost that a permutation of each test adds, where it has to be drawn again."""
         samples = len(self.design.first)
         undefined = (self.missing[tests] / samples) ** max(min(self.design.sizes) - 1, 1)
-        redrawn = np.where(self.lopsided[tests], 1, self.may_be_undefined[tests] * undefined)
-        return redrawn * (300 + 2 * samples)
+        redrawn = self.may_be_undefined[tests] * undefined * (300 + 2 * samples)
+        return np.where(self.lopsided[tests], 200 + samples / 2 + 10 * self.nanoseconds, redrawn)
 
     def tilt_nanoseconds(self, tests: Ints) -> Floats:
         """Rough cost of one tilted draw for each test; infinite where it cannot be tilted."""

@@ -14,13 +14,14 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.data.design import Design
 from pvaldash.data.null_model import NullModel
 from pvaldash.parallel import spans
-from pvaldash.resampling.gaps import TOLERATED_IMBALANCE, Gaps
+from pvaldash.resampling.gaps import Gaps
+from pvaldash.resampling.present import TOLERATED_IMBALANCE
 from pvaldash.statistics.fitting import fit_rows
 
-# Of the outcome's variance among the present samples, over that of the draws. A row is lopsided
-# beyond the wide limits, and beyond the narrow one if gaps at random would not take it so far.
-_WIDE_LIMITS = 0.8, 1.25
-_NARROW_LIMIT = 1.08  # here the size at 0.002 is 1.5 times its due
+# Limits of the outcome's variance among the present samples, over that of the draws.
+_LEAST_VARIANCE = 0.8  # with less, a test loses much of its power
+_MOST_VARIANCE = 1.12  # with outliers pulled in to two standard deviations, since they add noise
+_MOST_SURE_VARIANCE = 1.08  # where gaps at random would not give so much; the size is 1.5 here
 _STANDARD_ERRORS = 3.3
 _FEW_GAPS = 0.05  # of a row; fewer cannot raise that variance so far
 _CELLS = 2**20  # that are looked at together
@@ -49,8 +50,11 @@ def follow_variance(
             ratios = variance_ratios(present, model, contrast, variances)
             spread = np.std(contrast**2) / np.mean(contrast**2)
             by_chance = 1 + _STANDARD_ERRORS * spread * np.sqrt(1 / count - 1 / len(contrast))
-            off |= ratios < _WIDE_LIMITS[0]
-            off |= ratios > np.clip(by_chance, _NARROW_LIMIT, _WIDE_LIMITS[1])
+            off |= (ratios < _LEAST_VARIANCE) | (ratios > by_chance.clip(_MOST_SURE_VARIANCE))
+            limit = 2 * np.sqrt(np.mean(contrast**2))
+            tamed = model.residuals(contrast.clip(-limit, limit))
+            tamed *= np.linalg.norm(contrast) / np.linalg.norm(tamed)
+            off |= variance_ratios(present, model, tamed, variances) > _MOST_VARIANCE
         return off
 
     return _among(missing >= max(_FEW_GAPS * len(design.first), 2), design, are_off)

@@ -39,7 +39,7 @@ _HEAD = 3  # constants of a chain before its scratch space
 # error that comes from visiting one of them seldom, but a chain for each part is five times slower.
 _F_WIDENING = 1.6
 _MOST_TILTED_TERMS = 5  # the directions in which F can be large grow as a power of its terms
-_SPHERE_NANOSECONDS = 12_000  # a tilted draw's share in those directions, beyond two terms
+_SPHERE_NANOSECONDS = 12_000  # a tilted draw's share in the directions of three terms
 _ALWAYS_DEALT = 3000  # samples; up to so many, the released stream of tilted orders deals them all
 
 
@@ -127,7 +127,7 @@ class Regression(Projection):
         if self.is_sum or terms > _MOST_TILTED_TERMS:
             return super()._tilt_nanoseconds(tests)
         dealt = self._residuals.uncommon(tests) + samples / 32 if self._deals_few else samples
-        directions = 400 * terms**2 if terms <= 2 else _SPHERE_NANOSECONDS
+        directions = 400 * terms**2 if terms <= 2 else _SPHERE_NANOSECONDS * 2 ** (terms - 3)
         return directions + np.minimum(dealt, samples) * (8 + terms * covariates / 4)
 
     @property

@@ -33,6 +33,9 @@ FAULTS = {
     "depth by group": (lambda rng: counts(rng, 1 + SECOND / 2), {}, "--normalize total"),
     "depth by sample": (lambda rng: counts(rng, np.tile([1, 3], 6)), {}, "--normalize total"),
     "no logarithm": (lambda rng: np.exp(logs(rng) / 9 + rng.normal(0, 3, (300, 1))), {}, "--log2"),
+    "proportions": (
+        lambda rng: rng.dirichlet(np.full(300, 0.3), 12).T.round(6), {}, "--offset 0.0001 --log2",
+    ),
     "zeros": (lambda rng: replaced(logs(rng), one_in(rng, 9), 0), {}, "--missing 0"),
     "a low code": (lambda rng: replaced(logs(rng), one_in(rng, 200), -9), {}, "--missing -9"),
     "a high code": (lambda rng: replaced(logs(rng), one_in(rng, 200), 999), {}, "--missing 999"),

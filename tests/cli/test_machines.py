@@ -3,16 +3,22 @@
 import io
 import math
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
+import pyarrow as pa
 import pytest
 
+import pvaldash
 from pvaldash import parallel
 from pvaldash.cli import main
+from pvaldash.options import shell_line
 
-EXPRESSION = str(Path(__file__).resolve().parents[2] / "sample_data" / "expression.csv")
+ROOT = Path(__file__).resolve().parents[2]
+EXPRESSION = str(ROOT / "sample_data" / "expression.csv")
 KERNELS = """
 import numpy as np
 from pvaldash.samc.examples import _t
@@ -105,3 +111,60 @@ def test_a_cgroups_quota_is_read(tmp_path, cgroup, files, cores):
 def test_the_threads_keep_within_it(monkeypatch):
     monkeypatch.setattr(parallel, "cpu_quota", lambda: 0.5)
     assert parallel.all_cores() == 1
+
+
+def test_a_change_to_an_inlined_function_renews_the_cache(tmp_path):
+    shutil.copytree(
+        ROOT / "pvaldash", tmp_path / "pvaldash", ignore=shutil.ignore_patterns("__py*")
+    )
+    script = (
+        "import numpy as np\n"
+        "from pvaldash.tilting.kernels import _draw_pair as toss\n"
+        "half, sums = np.full(2, 0.5), np.zeros(40)\n"
+        "toss(half, half, np.arange(2.0), np.uint64(1), np.arange(40, dtype=np.uint32), sums)\n"
+        "print(sums)"
+    )
+
+    def tossed():
+        command = [sys.executable, "-B", "-c", script]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
+
+    before, stream = tossed(), tmp_path / "pvaldash" / "resampling" / "stream.py"
+    assert list(tmp_path.rglob("kernels._draw_pair*.nbi"))
+    stream.write_text(stream.read_text("utf-8").replace("0xBF58476D1CE4E5B9", "0x99"), "utf-8")
+    assert tossed() != before
+
+
+def test_commands_for_windows_have_its_quotes(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    words = [r"C:\data\a.csv", "my data.csv", "a,b", "C(batch)", 'a "b"', "d e\\", "it's", "x=1e-8"]
+    expected = r'''C:\data\a.csv "my data.csv" "a,b" "C(batch)" "a ""b""" "d e\\" "it's" x=1e-8'''
+    assert shell_line(words) == expected
+
+
+@pytest.mark.parametrize("failing", ["ParquetFile.read", "concat_arrays"])
+def test_a_lack_of_memory_is_not_blamed_on_a_parquet_file(tmp_path, monkeypatch, failing):
+    def run_out(*_, **__):
+        raise pa.ArrowMemoryError("malloc failed")
+
+    pd.read_csv(EXPRESSION).to_parquet(tmp_path / "a.parquet")
+    monkeypatch.setattr(f"pyarrow.{'parquet.' if '.' in failing else ''}{failing}", run_out)
+    with pytest.raises(pvaldash.InputError, match="does not fit in memory"):
+        pvaldash.load(tmp_path / "a.parquet")
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="there is no make")
+def test_make_replaces_an_environment_whose_python_has_gone(tmp_path):
+    def planned(venv):
+        command = ["make", "-n", "run", f"VENV={venv}", f"PYTHON={sys.executable}"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
+
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin" / "python").symlink_to(tmp_path / "gone")
+    for name in ("pyvenv.cfg", ".runtime"):
+        (tmp_path / name).touch()
+    assert "venv --clear" in planned(tmp_path) and "pip install" in planned(tmp_path)
+    (tmp_path / "bin" / "python").unlink()
+    (tmp_path / "bin" / "python").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
+    (tmp_path / "bin" / "python").chmod(0o755)
+    assert "-m venv" not in planned(tmp_path)

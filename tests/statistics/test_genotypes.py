@@ -11,6 +11,7 @@ from sklearn.linear_model import LogisticRegression
 import pvaldash
 from pvaldash.data.haplotypes import pair_windows
 from pvaldash.resampling.stream import Stream
+from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.haplotype_pair import cell_term
 from pvaldash.statistics.registry import make_statistic
 from tests import oracles
@@ -31,7 +32,8 @@ def test_labellings_and_tables_equal_rational_enumeration(name, row, cases):
     assert found.p_value == pytest.approx(expected, nan_ok=True)
     if not math.isnan(expected):
         assert found.statistic == pytest.approx(float(oracle(row, first)))
-        assert make_statistic(data, name).table_p(np.array([0]))[0] == pytest.approx(expected)
+        source = PermutationSource(make_statistic(data, name), 1)
+        assert source.table_p(np.array([0]))[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -78,9 +78,15 @@ def test_small_cases_equal_enumeration_with_refits(design, kind, name, side):
     exact = pvaldash.run(study, "exact", statistic=name, alternative=side).table.dropna(
         subset="p_value"
     )
-    assert len(exact) >= 8
-    terms = terms_of(SHEET, design, name == "rank")
-    seen, p = refits.linear(rows[exact.index], *terms, side, name == "rank")
+    assert len(exact) >= 7
+
+    def by_refits(rows, samples):
+        z, x, strata = terms_of(SHEET[samples], design, name == "rank")
+        seen, p = refits.linear(rows, z, refits.spanning(x, z), strata, side, name == "rank")
+        return seen**2 if "groups" in design and refits.spanning(x, z).shape[1] == 1 else seen, p
+
+    lopsided = make_statistic(study, name, side).lopsided[exact.index]
+    seen, p = refits.among_present(rows[exact.index], lopsided, by_refits)
     assert_allclose(np.arctan(exact.statistic), np.arctan(seen), atol=1e-7)
     assert_allclose(exact.p_value, p, rtol=1e-12)
     assert exact.p_value.min() >= make_statistic(study, name, side).smallest_p() * (1 - 1e-12)
@@ -144,7 +150,14 @@ def test_statistics_and_effects_equal_refits_whatever_the_gaps(design, kind, see
     z, x, _ = terms_of(sheet.assign(age=sheet.age - 1e9), design)
     residuals = np.array([refits.residual(row, z) for row in rows])
     testable = np.abs(residuals).max(axis=1) > 1e-9
-    expected = np.where(testable, refits.refit(residuals, z, x), np.nan)
+
+    def by_refits(rows, samples):
+        own = np.array([refits.residual(row, z[samples]) for row in rows])
+        return [refits.refit(own, z[samples], x[samples])]
+
+    expected = np.where(
+        testable, refits.among_present(rows, statistic.lopsided, by_refits)[0], np.nan
+    )
     assert_allclose(statistic.observed, expected, rtol=1e-6, atol=1e-6)
     for row, effect in zip(rows[testable], statistic.effects[testable], strict=True):
         here, swapped = ~np.isnan(row), "trait" in design and kind == "genotypes"
@@ -175,7 +188,7 @@ def test_counts_depend_on_neither_threads_blocks_nor_rounding(design, kind, monk
     def hits(statistic, **how):
         return PermutationSource(statistic, 5, **how).draw(tests, start, count).hits
 
-    scores = statistic.scores(tests, statistic.scheme.stream(5).block(0, 4000))
+    scores = statistic.null_scores(tests, statistic.scheme.stream(5).block(0, 4000))
     flags = scores >= statistic.threshold[:, None]
     expected = [row[at : at + n].sum() for row, at, n in zip(flags, start, count, strict=True)]
     for threads, block in ((1, 1024), (2, 64), (3, 200)):

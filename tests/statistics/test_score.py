@@ -1,10 +1,13 @@
 """The logistic score test and its bootstrap, and the effects of every statistic."""
 
 import itertools
+import shutil
+import subprocess
 
 import numpy as np
 import pandas as pd
 import pytest
+from bed_reader import to_bed
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
@@ -34,11 +37,17 @@ def test_draws_and_enumeration_follow_the_fitted_model(side, strata):
     (sheet, y), rows = disease(14, seed=3), ugly_rows("genotypes", 14)
     study = study_of(rows, sheet, strata=strata)
     z = refits.nuisance(sheet, ["age"], strata)[:, bool(strata) :]
-    seen, loadings, mu = refits.score(rows, z, y)
-    outcomes = np.array(list(itertools.product((0, 1), repeat=14)))
     turn = {"two-sided": np.abs, "greater": np.positive, "less": np.negative}[side]
-    extreme = turn((outcomes - mu) @ loadings.T) >= turn(seen) - 1e-7
-    p = np.where(outcomes, mu, 1 - mu).prod(axis=1) @ extreme
+
+    def by_enumeration(rows, samples):
+        seen, loadings, mu = refits.score(rows, z[samples], y[samples])
+        outcomes = np.array(list(itertools.product((0, 1), repeat=samples.sum())))
+        extreme = turn((outcomes - mu) @ loadings.T) >= turn(seen) - 1e-7
+        return seen, np.where(outcomes, mu, 1 - mu).prod(axis=1) @ extreme
+
+    lopsided = make_statistic(study).lopsided
+    seen, p = refits.among_present(rows, lopsided, by_enumeration)
+    assert lopsided.any()
     exact = pvaldash.run(study, "exact", alternative=side)
     assert exact.statistic == "score" and "approximate" in " ".join(exact.notes)
     assert_allclose(exact.table.statistic, seen, atol=1e-7)
@@ -85,9 +94,47 @@ def test_its_effect_is_the_log_odds_ratio_of_a_refit():
     assert statistic.design.groups[0] == "control"  # and yet the odds are those of a case
     for row, effect in zip(rows, statistic.effects, strict=True):
         terms, here = np.column_stack([row, np.ones(3000), sheet.age]), ~np.isnan(row)
-        assert effect == pytest.approx(refits.logistic(terms[here], y[here] * 1.0)[0], abs=0.01)
+        assert effect == pytest.approx(refits.logistic(terms[here], y[here] * 1.0)[0], abs=1e-4)
     turned = make_statistic(study_of(rows, sheet, groups=["control", "case"]))
     assert_allclose(turned.effects, -statistic.effects, atol=1e-6)
+
+
+def test_effects_are_those_of_plinks_logistic_model_and_empty_without_a_maximum(tmp_path):
+    if not shutil.which("plink1.9"):
+        pytest.skip("there is no plink1.9 on PATH")
+    rng, names = np.random.default_rng(2), [f"s{number}" for number in range(1000)]
+    rows = rng.binomial(2, np.geomspace(0.004, 0.4, 40)[:, None], (40, 1000)).astype(float)
+    age = rng.normal(size=1000)
+    y = rng.random(1000) < expit(age - 4 + 3 * rows[8] + 2.5 * rows[14] + rows[30])
+    rows[0], rows[1], rows[2] = y & (age > 1.5), ~y & (age > 2), 2 * y  # each separates the groups
+    rows[20:][rng.random((20, 1000)) < 0.1] = np.nan
+    people = {"fid": names, "iid": names, "pheno": np.where(y, "2", "1"), "sex": [1] * 1000}
+    to_bed(tmp_path / "s.bed", rows.T, people | {"chromosome": ["1"] * 40})
+    pd.DataFrame({"FID": names, "IID": names, "age": age}).to_csv(
+        tmp_path / "s.covar", sep=" ", index=False
+    )
+    command = "plink1.9 --bfile s --logistic beta hide-covar --covar s.covar --keep-allele-order"
+    subprocess.run(
+        [*command.split(), "--memory", "500"], cwd=tmp_path, check=True, capture_output=True
+    )
+    theirs = pd.read_csv(tmp_path / "plink.assoc.logistic", sep=r"\s+").BETA.to_numpy()
+    study = pvaldash.load(tmp_path / "s.bed", labels=tmp_path / "s.covar", covariates="age")
+    ours = make_statistic(study).effects
+    one_sided = [not (row[y] > 0).any() for row in rows]
+    assert_allclose(np.isnan(ours), np.array(one_sided) | (np.arange(40) < 3))
+    finite = ~np.isnan(ours)
+    assert ours[finite].max() > 2
+    assert_allclose(ours[finite], theirs[finite], rtol=1e-3, atol=3e-4)  # PLINK prints four digits
+
+
+@pytest.mark.parametrize("strata", [None, np.arange(1000) % 3])
+@pytest.mark.parametrize("cases", [41, 959])
+def test_an_allele_that_one_group_lacks_keeps_its_sign(cases, strata):
+    is_case, rows = np.arange(1000) < cases, np.zeros((4, 1000))
+    rows[0, 0] = rows[1, :8] = rows[2, -1] = rows[3, -8:] = 1
+    labels = np.where(is_case, "case", "control")
+    study = pvaldash.from_arrays([*rows, *(2 - rows)], labels, kind="genotypes", strata=strata)
+    assert np.sign(make_statistic(study, "trend").effects).tolist() == [1, 1, -1, -1, -1, -1, 1, 1]
 
 
 def test_the_classical_statistics_have_effects_too():

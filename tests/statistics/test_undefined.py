@@ -45,11 +45,12 @@ def test_max_t_compares_like_with_like(adjust):
 
 
 @pytest.mark.parametrize("method", ["auto", "besag", "samc"])
-def test_a_signal_keeps_its_power_where_a_relabelling_is_seldom_defined(method):
+def test_a_signal_keeps_its_power_where_a_relabelling_is_often_undefined(method):
     row = np.full(205, np.nan)
-    row[:5], row[5:12] = 50 + np.arange(5) / 10, np.arange(7) / 10
-    # Only this split is so extreme, and three in a hundred relabellings are defined.
-    defined = sum(math.comb(12, m) * math.comb(193, 5 - m) for m in range(2, 6))
+    row[:2], row[5:85] = (50, 50.1), np.arange(80) / 10
+    # Only this split is so extreme, and a third of the relabellings are undefined.
+    defined = sum(math.comb(82, m) * math.comb(123, 5 - m) for m in range(2, 6))
+    defined /= math.comb(123, 3)
     study = pvaldash.from_arrays([row], LABELS)
     found = pvaldash.run(study, method, statistic="welch", alternative="greater").table.iloc[0]
     assert found.significant

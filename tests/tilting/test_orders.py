@@ -128,8 +128,29 @@ def test_auto_tilts_what_it_can_and_walks_the_rest():
     assert table.stage.tolist() == ["permutation", "tilted", "samc"]
 
 
-def test_four_groups_are_left_to_chains():
-    study = pvaldash.from_arrays([np.arange(20.0)], np.arange(20) % 4, groups="all")
+@pytest.mark.parametrize("sizes", [(4, 8, 16, 48), (9, 9, 9, 9, 9), (4, 5, 6, 8, 8, 25)])
+def test_four_to_six_groups(sizes):
+    groups = np.arange(len(sizes)).repeat(sizes)
+    row = 1.0 * (np.arange(len(groups)) % np.where(groups < 2, 5, 12) < np.where(groups < 2, 4, 1))
+    exact = exact_f_tail(row, np.array(sizes))
+    assert exact < 1e-4
+    assert_estimates(Known(row, pd.DataFrame({"g": groups}), exact).study(), exact)
+
+
+@pytest.mark.parametrize("samples", [4000, 10_000])
+def test_rare_alleles_in_a_large_cohort_are_within_a_tenth_by_default(samples):
+    trait = np.round(3 * np.exp(np.random.default_rng(1).normal(size=samples))).astype(int)
+    calls, ranking = np.zeros((2, samples), int), np.argsort(-trait, kind="stable")
+    calls[0, ranking[[0, 9, 300]]], calls[1, ranking[[1, 4, 30, 90, 900]]] = 1, (1, 2, 1, 1, 1)
+    exact = [order_tails.tail_of_snp(row, trait) for row in calls]
+    table = pvaldash.run(pvaldash.from_arrays(calls, None, trait=trait, kind="genotypes")).table
+    assert (table.stage == "tilted").all()
+    assert (np.log(table.p_high / table.p_low) / 3.92 < 0.1 / oracles.ERRORS).all()
+    assert_allclose(table.p_value, exact, rtol=0.1)
+
+
+def test_seven_groups_are_left_to_chains():
+    study = pvaldash.from_arrays([np.arange(21.0)], np.arange(21) % 7, groups="all")
     assert np.isinf(make_statistic(study).tilt_nanoseconds(np.arange(1))).all()
 
 

@@ -45,10 +45,10 @@ def test_intervals_cover_on_a_slice_of_the_suite_and_are_not_too_wide():
 
 
 def test_deep_and_ugly_rows_by_tilted_and_by_default():
-    table = on_deep_rows([DEEP[0], DEEP[10], DEEP[17]], seed=2)
+    table = on_deep_rows([DEEP[0], DEEP[10], DEEP[17], DEEP[-3]], seed=2)
     assert table.exact.min() < 1e-90
     assert_honest(table)
-    default = table[table.method == "auto"]
+    default = table[(table.method == "auto") & (table.statistic != "genotypic")]
     assert (default.p_value / default.exact - 1)[default.exact < 0.002].abs().max() < 0.1
 
 

@@ -23,7 +23,9 @@ def test_the_page_opens_on_a_plan_and_its_commands(open_page):
     assert "To stay within 500,000 permutations, run **" in sentence(app)
     assert [one.label for one in app.metric] == ["Wrong calls", "Permutations", "Time", "Memory"]
     assert app.session_state["plan"].command() in [one.value for one in app.code]
-    assert app.code[-1].value.startswith("--aperm 5 ")
+    assert app.code[-1].value.startswith(
+        "plink1.9 --bfile DATA --model gen perm --cell 0 --aperm 5 "
+    )
 
 
 def test_a_plan_loads_back(open_page):

@@ -3,14 +3,20 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pvaldash
 from pvaldash.allocators import settling
+from pvaldash.analysis.reference import make_reference
 from pvaldash.readers.samples import SAMPLES
+from pvaldash.runs.job import Job
 from pvaldash.runs.record import dump_run
+from pvaldash.runs.spec import RunSpec
+from pvaldash.ui.workload import Loaded
 
 OLD_RUNS = sorted((Path(__file__).parents[1] / "fixtures" / "version_1").rglob("*.pvaldash"))
 
@@ -113,3 +119,31 @@ def test_opening_data_and_results_needs_no_compiler():
     code = "".join(f"import pvaldash.ui.{name}\n" for name in modules)
     code += "import sys; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_second_visitor_with_the_same_values_sees_their_own_names(open_page):
+    study = SAMPLES["expression"].load().select(np.arange(50))
+    for gene in ("TP53", "BRCA1"):
+        named = replace(study, test_columns={"gene_symbol": np.array([gene] * 50)})
+        job = Job(named, RunSpec())
+        upload = Loaded.from_job(job, make_reference(job.source))
+        app = open_page("results", {"data": "upload"}, {"upload": upload})
+        assert app.subheader[0].value.startswith(gene)
+
+
+def test_a_family_wise_rate_is_judged_by_bonferroni_or_by_max_t(open_page):
+    settings = {"data": "expression", "rule": "fwer", "fwer": "0.5"}
+    app = open_page("results", settings)
+    assert "significant at FWER 50%** (p ≤ 2.5×10⁻⁴)" in app.sentences()[0]
+    adjust = {"permutations": 500, "adjust": "maxt"}
+    run = pvaldash.run(SAMPLES["expression"].load(), "uniform", fwer=0.5, settings=adjust)
+    said = open_file(app, dump_run(run)).sentences()[0]
+    assert f"**{run.table.significant.sum()} of 2,000" in said and "Westfall and Young" in said
+    assert "Settle the undecided" not in [one.label for one in app.button]
+
+
+@pytest.mark.usefixtures("rough_compare")
+@pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "plan", "report"])
+def test_every_page_takes_a_family_wise_rate(open_page, page):
+    app = open_page(page, {"rule": "fwer", "fwer": "0.3", "methods": "besag", "plan.tests": "3000"})
+    assert 0.3 in [one.value for one in app.select_slider if one.label.startswith("Family-wise")]
