@@ -69,7 +69,7 @@ class Auto(Allocator):
         before = stages.work
         yield from settle_calls(stages, threshold, int(hits) ** -0.5, planned / 2)
         remedy = _remedy(stages, threshold, max(stages.work - before, planned / 2))
-        return replace(stages.finish(), remedy=remedy)
+        return replace(stages.finish(threshold), remedy=remedy)
 
 
 def estimate_all(stages: Stages, hits: int, work: float, threshold: Threshold) -> Iterator[Round]:

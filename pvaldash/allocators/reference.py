@@ -25,4 +25,4 @@ class ReferenceRun(Allocator):
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         stages = Stages(tally, WORK_PER_TEST * tally.population)
         yield from estimate_all(stages, _HITS, stages.round_work, Threshold())
-        return stages.finish()
+        return stages.finish(Threshold())

@@ -42,4 +42,4 @@ class Settling(Allocator):
         yield from settle_calls(stages, threshold, _ROUGH, work)
         doubtful = stages.in_doubt(threshold, 1.96)
         yield from stages.walk_further(doubtful, min(_MORE * self.steps, _LONGEST_CHAIN))
-        return stages.finish()
+        return stages.finish(threshold)

@@ -22,6 +22,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import Source
+from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
 _GLANCE = 2000  # plain permutations, which tell a small p-value from a large one
@@ -165,8 +166,8 @@ class Stages:
         tests = tests[self.has_chain(tests) & (self._length[tests] < steps)]
         yield from self._walk(tests, steps, max(steps, _FULL))
 
-    def finish(self) -> Estimates:
-        tally = self.tally
+    def finish(self, threshold: Threshold) -> Estimates:
+        tally, notes = self.tally, self._fall_back_on_counts(threshold)
         p, posterior = tally.plus_one(), Posterior.of(tally.x, tally.n)
         settled = [self._tilting.finish(np.flatnonzero(self._stage == _TILTED))]
         tally.n += self._steps
@@ -175,7 +176,23 @@ class Stages:
             p_values, low, high = self._known[:, tests]
             settled.append(Settled(tests, p_values, low, high, self._converged[tests], name))
         columns = {"stage": stage_names(len(p), settled)}
-        return Estimates(p, posterior, tuple(settled), columns=columns)
+        return Estimates(p, posterior, tuple(settled), columns=columns, notes=notes)
+
+    def _fall_back_on_counts(self, threshold: Threshold) -> tuple[str, ...]:
+        """A failed chain is never significant. So where a test's plain counts show that it is, as
+        with a nearly perfect fit, the test keeps those. Returns a note, if any do."""
+        tally, failed = self.tally, np.flatnonzero((self._stage == _CHAIN) & ~self._converged)
+        if not len(failed):
+            return ()
+        p = self.estimates()[0]
+        p[failed] = clopper_pearson(tally.x[failed], tally.n[failed])[1]
+        settled = failed[p[failed] <= threshold.level(p, self.source.weights)]
+        self._stage[settled], self._steps[settled] = _PLAIN, 0
+        note = (
+            f"For {counted(len(settled), 'test')} a chain did not converge, but plain permutations "
+            "settle the call. The p-value is theirs, and may be far above the true one."
+        )
+        return (note,) if len(settled) else ()
 
     def _work_on_small_p(self) -> float:
         """Return about the work that awaits the plain tests with few exceedances."""

@@ -15,6 +15,8 @@ from numba import njit
 from numba.core.caching import FunctionCache
 from numba.core.ccallback import CFunc
 
+from pvaldash.engine_source import engine_digest
+
 UNCOUNTED: dict[str, Any] = {"_nrt": False}  # options that leave out reference counting
 
 
@@ -44,6 +46,12 @@ def _cached(compiler: Any, function: Callable[..., Any]) -> Any:
 
 
 class _OptionalCache(FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        # numba looks at the kernel's own file alone, and would keep old code that was inlined from
+        # another. After an upgrade, that can corrupt memory.
+        self._cache_file._source_stamp = self._cache_file._source_stamp, engine_digest()
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)

@@ -62,7 +62,7 @@ class Heterozygosity:
         return float(self.seen[samples].sum() / max(self.due[samples].sum(), 1e-9))
 
     def has_two_copies(self, samples: Bools) -> bool:
-        return np.count_nonzero(self.seen[samples]) >= 3 and self._ratio(samples) > _TWO_COPIES
+        return int(np.count_nonzero(self.seen[samples])) >= 3 and self._ratio(samples) > _TWO_COPIES
 
     def has_one_copy(self, samples: Bools, others: Bools) -> bool:
         """Whole samples are counted, since neighbouring SNPs are not independent."""

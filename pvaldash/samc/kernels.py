@@ -1,7 +1,4 @@
-"""The SAMC rule, and the compiled loops that apply it.
-
-They share a file because numba renews a cached function only when its own file changes.
-"""
+"""The SAMC rule, and the compiled loops that apply it."""
 
 import math
 from typing import Any, NamedTuple

@@ -1,27 +1,13 @@
 """Checking that a Dask cluster runs this very code, before it gets work."""
 
-import hashlib
 from collections.abc import Collection
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+from pvaldash.engine_source import engine_digest
 from pvaldash.errors import InputError
 
-# The packages whose code decides a count.
-_ENGINE = ("compat", "data", "resampling", "statistics", "samc", "tilting", "sources")
-
-
-def _code_digest() -> str:
-    """Two checkouts can differ and still have one version number."""
-    digest, package = hashlib.sha256(), Path(__file__).parents[1]
-    for folder in _ENGINE:
-        for path in sorted((package / folder).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:8]
-
-
-BUILD = f"{version('pvaldash')} (code {_code_digest()})"
+BUILD = f"{version('pvaldash')} (code {engine_digest()[:8]})"
 
 
 def check_builds(client: Any, addresses: Collection[str]) -> None:

@@ -20,7 +20,7 @@ from pvaldash.statistics.fitting import fit_rows
 
 # Limits of the outcome's variance among the present samples, over that of the draws.
 _LEAST_VARIANCE = 0.8  # with less, a test loses much of its power
-_MOST_VARIANCE = 1.12  # with outliers pulled in to two standard deviations, since they add noise
+_MOST_VARIANCE = 1.15  # with outliers pulled in to two standard deviations, since they add noise
 _MOST_SURE_VARIANCE = 1.08  # where gaps at random would not give so much; the size is 1.5 here
 _STANDARD_ERRORS = 3.3
 _FEW_GAPS = 0.05  # of a row; fewer cannot raise that variance so far
@@ -37,11 +37,11 @@ def follow_groups(design: Design, missing: Ints, gaps: Callable[[Ints], Gaps]) -
 
 
 def follow_variance(
-    model: NullModel, contrasts: Floats, drawn: Floats, design: Design, missing: Ints,
-    gaps: Callable[[Ints], Gaps],
-) -> Bools:  # fmt: skip
+    design: Design, missing: Ints, gaps: Callable[[Ints], Gaps], contrasts: Floats, drawn: Floats
+) -> Bools:
     """Return the rows among whose present samples a contrast varies more or less than its draws
     do. `drawn` holds the variance of each contrast's draws at each sample."""
+    model = design.null_model
 
     def are_off(tests: Ints) -> Bools:
         present, off = gaps(tests).present, np.zeros(len(tests), bool)
@@ -97,5 +97,5 @@ def log_arrangements(design: Design, present: Bools) -> Floats:
 
 def are_balanced(design: Design, present: Bools) -> Bools:
     """Return the rows that have as many samples of one group as of the other in each stratum."""
-    excess = design.null_model.stratum_sums(present * np.where(design.first, 1.0, -1.0))
-    return ~excess.any(axis=1) & design.plain
+    excess = design.null_model.stratum_sums(np.where(design.first, 1.0, -1.0) * present)
+    return (np.count_nonzero(excess, axis=1) == 0) & design.plain

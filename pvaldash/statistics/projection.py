@@ -94,10 +94,11 @@ class Projection(Statistic):
     def _find_lopsided(self) -> Bools:
         design, data = self.design, self.dataset.data
         assert not isinstance(data, Haplotypes)
-        rows = design, data.gap_counts(), self.gaps
-        if design.plain and design.strata is None:
-            return follow_groups(*rows)
-        return follow_groups(*rows) | follow_variance(design.null_model, *self._variances(), *rows)
+        missing = data.gap_counts()
+        lopsided = follow_groups(design, missing, self.gaps)
+        if design.plain and design.strata is None:  # the same rows as for t
+            return lopsided
+        return lopsided | follow_variance(design, missing, self.gaps, *self._variances())
 
     def _present_fits(self, tests: Ints) -> Iterator[tuple[Ints, PresentFit, Floats]]:
         """Yield the places of lopsided tests that have the same gaps, their fit, and their unit
@@ -120,7 +121,7 @@ class Projection(Statistic):
         return self._statistic(self.as_score(reach), tests[:, None])
 
     def redraw_nanoseconds(self, tests: Ints) -> Floats:
-        return self.lopsided[tests] * (100 + self.scheme.nanoseconds)
+        return np.where(self.lopsided[tests], 100 + self.scheme.nanoseconds, 0.0)
 
     def _reach(self, products: Floats) -> Floats:
         """From products with the terms on the second axis."""

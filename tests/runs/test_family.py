@@ -120,7 +120,8 @@ def test_rare_snps_that_own_the_maximum_are_warned_of_and_maf_leaves_them_out(co
     to_bed(tmp_path / "s.bed", rows.T, people)
     words = "run", tmp_path / "s.bed", "--trait", "phenotype", "--method", "uniform", "--fwer", 0.05
     words += "--set", "adjust=maxt", "--set", "permutations=500"
-    assert "30 rare SNPs can hide a true hit" in (said := command(*words).stderr)
+    said = command(*words).stderr
+    assert "30 rare SNPs can hide a true hit" in said
     mended = command(*words, "--maf", said.partition("--maf ")[2].split()[0].rstrip("."))
     assert "Warning" not in mended.stderr and "of 270 tests" in mended.stderr
     assert "Warning" not in command(*words, "--statistic", "rank").stderr

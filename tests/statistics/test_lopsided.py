@@ -20,7 +20,8 @@ PLACES = np.arange(44)
 SHEET = pd.DataFrame(
     {
         "two": np.where(PLACES < 22, "a", "b"), "three": np.array(list("abc"))[PLACES // 15],
-        "dose": np.sqrt(44 - PLACES), "age": PLACES**2 % 13, "site": PLACES % 2, "pair": PLACES % 22,
+        "dose": np.sqrt(44 - PLACES), "age": PLACES**2 % 13, "site": PLACES % 2,
+        "pair": PLACES % 22,
     }
 )  # fmt: skip
 HERE = (PLACES < 21) | (PLACES > 36)

@@ -218,7 +218,9 @@ def test_every_method_runs_on_each_statistic(method):
         rows[0] = np.where(sheet[design["label_column"]] == "a", rows[1] > 0, 2)
         study = pvaldash.from_arrays(rows, sheet, kind=kind, **design)
         table = pvaldash.run(study, method, p0=0.01, settings=settings.get(method)).table
-        assert table.significant[0] and table.significant.sum() < 12
+        # A sampler may fail on so nearly perfect a fit. The stages then keep the plain counts.
+        failed = method in ("samc", "tilted") and table.status[0] == "not_converged"
+        assert table.significant[0] != failed and table.significant.sum() < 12
         assert table.columns[-1] == "effect" and table.get("p_adjusted", table.p_value)[0] <= 0.01
 
 
