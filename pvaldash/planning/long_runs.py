@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +21,9 @@ from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.text import counted
 
+if TYPE_CHECKING:
+    from pvaldash.planning.forecast import Forecast
+
 LONG = 8  # seconds; a run that is expected to take so many may well take ten
 
 _SAMPLE, _GLANCE = 256, 512  # tests, and permutations of each
@@ -29,26 +33,32 @@ _FEWEST = 150  # permutations of an average test under auto, whatever they cost
 _LOOK = 500  # nanoseconds, at a test between two steps
 
 
+def long_forecast(job: Job, cores: int) -> "Forecast | None":
+    """Return nothing for a run that is short or cannot be forecast."""
+    with suppress(Exception):  # whatever is wrong, the run itself will say it better
+        if may_be_long(job.spec.allocator, job.source, cores):
+            from pvaldash.planning.ready_run import forecast_run
+
+            forecast = forecast_run(job, cores, LONG)
+            return forecast if forecast and forecast.seconds.expected >= LONG else None
+    return None
+
+
 def time_notice(job: Job) -> str:
     """A sentence, or none for a run that is short or cannot be forecast."""
     remote = job.scheduler not in (None, "local")
-    with suppress(Exception):  # whatever is wrong, the run itself will say it better
-        cores = 1 if remote else min(job.source.threads, all_cores())
-        if not may_be_long(job.spec.allocator, job.source, cores):
-            return ""
-        from pvaldash.planning.advice import figures
-        from pvaldash.planning.ready_run import forecast_run
+    cores = 1 if remote else min(job.threads or all_cores(), all_cores())
+    if not (forecast := long_forecast(job, cores)):
+        return ""
+    from pvaldash.planning.advice import figures
 
-        forecast = forecast_run(job, cores, LONG)
-        if forecast and forecast.seconds.expected >= LONG:
-            time, span = figures(forecast)["Time"]
-            notice = f"Expected time: about {time} ({span}) on {counted(cores, 'core')}"
-            if remote:
-                notice += " here. The cluster's cores share that, and its network adds to it"
-            if job.checkpoint and holds_work(job.checkpoint):
-                notice += f". That is the whole run: the work kept in {job.checkpoint} shortens it"
-            return f"{notice}."
-    return ""
+    time, span = figures(forecast)["Time"]
+    notice = f"Expected time: about {time} ({span}) on {counted(cores, 'core')}"
+    if remote:
+        notice += " here. The cluster's cores share that, and its network adds to it"
+    if job.checkpoint and holds_work(job.checkpoint):
+        notice += f". That is the whole run: the work kept in {job.checkpoint} shortens it"
+    return f"{notice}."
 
 
 def may_be_long(method: Allocator, source: PermutationSource, cores: int) -> bool:

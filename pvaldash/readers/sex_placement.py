@@ -31,6 +31,10 @@ _AS_IN_BIRDS = "females are not heterozygous there, as in birds or where the sex
 _HOW = "--sex-chromosomes changes that: give the names of X and Y, such as 20,21, or none."
 
 
+def _log_comb(n: int, k: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+
 @dataclass
 class Placement:
     """`roles` holds X, Y, Z or W for some chromosomes, by their plain names."""
@@ -75,8 +79,10 @@ class Heterozygosity:
             for one in (samples & called, others & called, samples & two, others & two)
         )
         # Fisher's exact test, that so few of the samples with two copies would be of this sex.
-        ways = sum(math.comb(n, k) * math.comb(m, a + b - k) for k in range(a + 1))
-        return ways * round(1 / _FALSE_ALARM) < math.comb(n + m, a + b)
+        whole = _log_comb(n + m, a + b)
+        fewer = range(max(a + b - m, 0), a + 1)
+        chance = sum(math.exp(_log_comb(n, k) + _log_comb(m, a + b - k) - whole) for k in fewer)
+        return chance < _FALSE_ALARM
 
     def is_lacking(self, samples: Bools, others: Bools) -> bool:
         """Return whether one sex has next to no calls, and the other a single copy."""

@@ -50,7 +50,7 @@ _FIRST_CHECK = "PLINK's rule now makes its first check no sooner than its interv
 _TILTED = "more kinds of test are now tilted, in place of SAMC chains"
 _MOST_TILTED_THEN = 3000  # samples
 _OF_UNEVEN_GAPS = re.compile(r"share of missing values|missing unequally|with many gaps|are male")
-_PLACED_BY_CALLS = re.compile(r"^Chromosomes? .* (is|are) taken for ")
+_PLACED_BY_CALLS = re.compile(r"^Chromosomes? .* taken for |taken to lie on X|SNPs? on [ZW]\.")
 
 
 def may_be_read_anew(dataset: "Dataset") -> bool:
@@ -58,7 +58,7 @@ def may_be_read_anew(dataset: "Dataset") -> bool:
 
 
 def may_be_placed_anew(dataset: "Dataset") -> bool:
-    return any(map(_PLACED_BY_CALLS.match, dataset.notes))
+    return any(map(_PLACED_BY_CALLS.search, dataset.notes))
 
 
 def has_lopsided_rows(statistic: "Statistic") -> bool:

@@ -44,7 +44,9 @@ def rare_maxima(source: PermutationSource) -> Iterator[Finding]:
 
     def largest(rows: np.ndarray) -> np.ndarray:
         tiles = [rows[span] for span in spans(len(rows), statistic.tile)]
-        found = thread_map(lambda tile: statistic.null_scores(tile, block).max(axis=0), tiles)
+        found = thread_map(
+            lambda tile: statistic.null_scores(tile, block).max(axis=0), tiles, source.threads
+        )
         return np.max([np.full(_PILOT, -np.inf), *found], axis=0)
 
     by_band = [largest(source.rows[bands == band]) for band in range(len(kept))]

@@ -25,6 +25,7 @@ class Calls(NamedTuple):
     level: float  # p0, A/K, where Benjamini–Hochberg cuts, or the largest p that max(T) calls
     significant: Bools
     undecided: Bools
+    unsettled: Bools  # those, and estimates that might be significant had they converged
     by_max_t: bool = False
 
 
@@ -71,10 +72,13 @@ class Judge:
             significant[self.tested] = self.adjusted.calls(threshold)
             undecided[self.tested] = self.adjusted.leaves_open(threshold)
             level = float(self.p[significant].max(initial=level))
-            return Calls(threshold, level, significant, undecided, by_max_t=True)
+            return Calls(threshold, level, significant, undecided, undecided, by_max_t=True)
         significant = self.q <= threshold.value if threshold.fdr else self.p <= level
         undecided[self.tested] = threshold.leaves_open(*self._tested_intervals)
-        return Calls(threshold, level, significant & ~self.unconverged, undecided & self._sampled)
+        unsettled = undecided & (self._sampled | self.unconverged)
+        return Calls(
+            threshold, level, significant & ~self.unconverged, undecided & self._sampled, unsettled
+        )
 
     def aim(self) -> Threshold | None:
         """The threshold that the method spent its effort on, if it looked at one."""

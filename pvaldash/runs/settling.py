@@ -27,7 +27,7 @@ def settle(
 ) -> Run:
     """`statistic` is the run's, on its data. No other test's estimate changes."""
     started, run = time.perf_counter(), Judge(run).run_at(threshold)
-    rows = np.flatnonzero(run.table["status"] == "undecided")
+    rows = np.flatnonzero(Judge(run).calls(threshold).unsettled)
     if not len(rows):
         return run
     _check_counts_stand(run, statistic, rows)
@@ -83,7 +83,8 @@ def _merged(
     status = result.status(low, high)
     # A sampler starts anew, and its estimate stands only where it is the better one.
     old_low, old_high = (table[name].to_numpy()[rows] for name in ("p_low", "p_high"))
-    better = counted | ((high * old_low <= old_high * low) & (status != "not_converged"))
+    failed = table["status"].to_numpy()[rows] == "not_converged"
+    better = counted | ((failed | (high * old_low <= old_high * low)) & (status != "not_converged"))
     columns = {"p_value": result.p_value, "p_low": low, "p_high": high, "status": status}
     columns |= {"stage": stages, "exceedances": result.x}
     for name, values in columns.items():

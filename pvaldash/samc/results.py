@@ -10,6 +10,8 @@ FEWEST_ROUND_TRIPS = 10
 HIGHEST_GAIN = 0.25  # at the end: weights that still move fast bias the estimate
 WIDEST_FACTOR = 1.5  # between the estimate and either end of its interval
 
+DISTRUST = 2  # any other run's margin of error is multiplied by this
+
 
 @dataclass(frozen=True)
 class TailEstimate:

@@ -12,6 +12,7 @@ from pvaldash.samc.kernels import STATUS, ChainState
 from pvaldash.samc.masses import Masses, fit_masses
 from pvaldash.samc.partition import Partition, Survey
 from pvaldash.samc.results import (
+    DISTRUST,
     FEWEST_ROUND_TRIPS,
     FLAT_WITHIN,
     HIGHEST_GAIN,
@@ -112,16 +113,17 @@ class Stage:
 
     def _estimate(self, masses: Masses) -> TailEstimate:
         visits, margin = masses.visits, masses.margin
+        travelled = self.round_trips >= FEWEST_ROUND_TRIPS
         converged = bool(
             not self.pilot
             and visits[-1]
             and _flatness(visits) < FLAT_WITHIN
-            and self.round_trips >= FEWEST_ROUND_TRIPS
+            and travelled
             and self.gain <= HIGHEST_GAIN
             and margin <= math.log(WIDEST_FACTOR)
         )
         if not converged:  # the error estimate itself cannot be trusted
-            margin = max(2 * margin, math.log(2 if self.round_trips >= FEWEST_ROUND_TRIPS else 10))
+            margin = max(DISTRUST * margin, math.log(2 if travelled else 10))
         low = masses.log_top - margin if visits[-1] else -math.inf
         if not visits[:-1].any():  # nothing but exceedances: the rule of three, on the plain draws
             low = min(low, -3 / len(self.baseline.null))

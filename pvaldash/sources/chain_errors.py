@@ -8,7 +8,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats
 from pvaldash.parallel import thread_map
-from pvaldash.samc.results import WIDEST_FACTOR
+from pvaldash.samc.results import DISTRUST, HIGHEST_GAIN, WIDEST_FACTOR
 from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
 from pvaldash.sources.base import Tails
 
@@ -16,7 +16,7 @@ BORROWING_ERROR = 0.12  # the standard error that so few real chains leave in a 
 
 _TAILS = np.exp(2 - np.geomspace(3.5, 32, 128))  # 0.2 to 10⁻¹³, evenly in log depth
 _NEIGHBOURS = 40
-_INTERVAL_WIDTH = 2 * 2.09  # in standard errors: Student's t, on twenty batches
+_MARGIN = 2.09  # in standard errors: Student's t, on twenty batches
 _LENGTHS = np.array([100, 300, 1000, 2000, 3000, 5000, 10_000, 30_000, 100_000])  # that are run
 
 
@@ -29,14 +29,18 @@ def borrowed_tails(p: Floats, settings: ChainSettings, rng: np.random.Generator)
     lender = np.clip(first, 0, len(_TAILS) - _NEIGHBOURS) + rng.integers(_NEIGHBOURS, size=len(p))
     scale = _depth(p) / _depth(_TAILS[lender]) * math.sqrt(length / settings.steps)
     errors = np.log(np.maximum([real.p, real.low, real.high], 1e-300) / _TAILS)[:, lender]
-    # A converged chain's interval says more about such chains than its one error does.
-    fresh = rng.standard_normal(len(p)) * (errors[2] - errors[1]) / _INTERVAL_WIDTH
-    errors += np.where(real.converged[lender], fresh - errors[0], 0)
+    # The lender may have failed where this chain, longer or less deep, would not, or the reverse.
+    margin = (errors[2] - errors[1]) / np.where(real.converged[lender], 2, 2 * DISTRUST)
+    converged = scale * margin <= math.log(WIDEST_FACTOR)
+    cooled = settings.t0 <= HIGHEST_GAIN * settings.steps
+    converged &= real.converged[lender] | (cooled & (scale < 1))
+    # A sound chain's interval says more about such chains than its one error does.
+    fresh = rng.standard_normal(len(p)) / _MARGIN
+    ends = np.outer([0, -1, 1], np.where(converged, 1, DISTRUST))
+    errors = np.where(converged | real.converged[lender], margin * (fresh + ends), errors)
     estimate, low, high = np.clip(p * np.exp(np.clip(scale * errors, -30, 30)), 1e-300, 1)
-    narrow = high <= low * WIDEST_FACTOR**2
     pilot = (real.steps[lender] - length * settings.chains) / length
     steps = settings.steps * settings.chains + pilot * min(settings.steps, LONGEST_PILOTED)
-    converged = narrow & (real.converged[lender] | (scale < 0.7))
     return Tails(estimate, low, high, converged, steps.astype(np.int64))
 
 

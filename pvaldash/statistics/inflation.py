@@ -67,7 +67,7 @@ def from_group_variances(rows: Floats, design: Design) -> Floats:
         apart = (variances / counts).sum(axis=1) / (1 / counts).sum(axis=1)
         return np.where(pooled > 1e-20, apart / pooled.clip(1e-20), 1)
 
-    if not len(rows):
+    if (counts[:, 0] == counts[:, 1]).all():  # then pooling changes nothing
         return np.ones(1)
     real = errors_of(np.nan_to_num(rows))
     # A signal is left in the rows that are shuffled, since residuals are not exchangeable.

@@ -145,13 +145,22 @@ def test_a_tilted_estimate_is_never_replaced_by_a_worse_one():
 def test_an_undecided_chain_gets_a_longer_one(monkeypatch):
     monkeypatch.setattr(stages, "_FULL", 50_000)
     monkeypatch.setattr(stages, "_REACH", 10_000)
-    rng, cases = np.random.default_rng(1), np.arange(200) < 100
-    calls = rng.binomial(2, np.where(cases, 0.6, 0.3), (1, 200)).astype(float)
-    study = pvaldash.from_arrays(calls, cases, strata=np.arange(200) % 2, kind="genotypes")
+    groups = np.arange(200) % 8  # too many to tilt
+    values = np.random.default_rng(1).normal(size=(1, 200)) + 0.2 * groups
+    study = pvaldash.from_arrays(values, [f"g{one}" for one in groups], groups="all")
     run = pvaldash.run(study, "samc", settings={"steps": 100_000, "screen": 0})
     more = settle(run, make_statistic(study), Threshold(run.table.p_value[0]))
     assert more.table.stage[0] == "samc" and more.table.permutations[0] > run.permutations + 50_000
     assert more.table.p_high[0] / more.table.p_low[0] <= run.table.p_high[0] / run.table.p_low[0]
+
+
+def test_an_estimate_that_did_not_converge_is_settled_if_it_could_be_significant():
+    values = np.random.default_rng(1).normal(size=(2, 60)) + np.outer([1.5, 0], np.arange(60) < 30)
+    study = pvaldash.from_arrays(values, np.arange(60) < 30)
+    run = pvaldash.run(study, "samc", p0=1e-3, settings={"steps": 1000, "screen": 0})
+    assert run.table.status[0] == "not_converged" and not run.table.significant.any()
+    more = settle(run, make_statistic(study), run.threshold)
+    assert more.table.significant.tolist() == [True, False] and more.table.status[0] == "ok"
 
 
 def test_annotations_follow_the_columns_and_take_none_of_their_names(tmp_path, command):

@@ -48,7 +48,7 @@ def _declared(key):
 
 
 def _stops(key):
-    stops = {"p0": controls.P0_STOPS, "fdr": controls.FDR_STOPS}.get(key) or _declared(key).slider
+    stops = {"p0": controls.P0_STOPS, "fdr": controls.RATE_STOPS}.get(key) or _declared(key).slider
     return min(stops), max(stops)
 
 

@@ -57,6 +57,10 @@ def test_with_nothing_pinned_it_shows_what_compare_shows(open_page):
     assert "Nothing is pinned" in said and "FDR 10%" in said
 
 
+def test_the_comparison_is_at_the_family_wise_rate_of_the_address(open_page):
+    assert "FWER 30%" in words(open_page("report", TWO | {"rule": "fwer", "fwer": "0.3"}))
+
+
 def test_with_no_method_it_says_what_to_do(open_page):
     app = open_page("report", {"methods": ","})
     assert "Choose a method on Compare" in app.info[0].value

@@ -143,7 +143,7 @@ def test_a_family_wise_rate_is_judged_by_bonferroni_or_by_max_t(open_page):
 
 
 @pytest.mark.usefixtures("rough_compare")
-@pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "plan", "report"])
+@pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "plan"])
 def test_every_page_takes_a_family_wise_rate(open_page, page):
     app = open_page(page, {"rule": "fwer", "fwer": "0.3", "methods": "besag", "plan.tests": "3000"})
     assert 0.3 in [one.value for one in app.select_slider if one.label.startswith("Family-wise")]

@@ -33,6 +33,7 @@ class Draft:
     pictures: list[Picture] = field(default_factory=list)
     overview: Overview | None = None
     job: "Job | None" = None
+    expected_time: str = ""  # of that job's reference run, once it is forecast
 
     def read(self) -> Dataset | PValueList | Run | InputError:
         inputs = ReadOptions(files=self.names, **self.options)

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash.allocators.base import Allocator
 from pvaldash.analysis.reference import make_reference, reference_work
 from pvaldash.charts.study import components_chart, totals_chart
 from pvaldash.data.dataset import Dataset, PValueList
@@ -23,6 +24,7 @@ from pvaldash.runs.record import Run, positive_p
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS, suitable_statistics
 from pvaldash.text import counted, duration, for_markdown
+from pvaldash.threshold import Threshold
 from pvaldash.ui import display, shell
 from pvaldash.ui.data import preview, reading_controls
 from pvaldash.ui.data.draft import Draft, store_uploads
@@ -161,7 +163,7 @@ def _show(
         preview.facts(job)
     with right:
         preview.notes(note for note in content.notes if not note.startswith(WARNING))
-    _offer_run(job, actions, running)
+    _offer_run(draft, job, actions, running)
 
 
 def _findings(draft: Draft, job: "Job") -> None:
@@ -173,21 +175,29 @@ def _findings(draft: Draft, job: "Job") -> None:
             reading_controls.remedy_buttons(draft, finding.remedies, str(number))
 
 
-def _offer_run(job: "Job", actions: DeltaGenerator, running: DeltaGenerator) -> None:
+def _expected_time(draft: Draft, job: "Job", method: Allocator) -> str:
+    from pvaldash.planning.long_runs import long_forecast
+
+    if not draft.expected_time:
+        run = job.variant(method, Threshold(), job.source.seed)
+        long = long_forecast(run, job.source.threads)
+        draft.expected_time = (
+            f"roughly {duration(long.seconds.expected)}" if long else "a few seconds"
+        )
+    return draft.expected_time
+
+
+def _offer_run(draft: Draft, job: "Job", actions: DeltaGenerator, running: DeltaGenerator) -> None:
     method, work = reference_work(job.source)
     check_size(work)
-    seconds = 0.4 * work / job.source.round_work / job.source.threads
     stopped = bool(job.inputs and job.inputs.strict and job.findings)
     started = actions.button(
         "Run permutations and use this study", type="primary", icon=":material/play_arrow:",
         disabled=stopped,
     )  # fmt: skip
     how = "Exact enumeration" if method.name == "exact" else "A reference run"
-    actions.caption(
-        "It is set to stop at a warning."
-        if stopped
-        else f"{how}: {'a few seconds' if seconds < 10 else 'roughly ' + duration(seconds)}."
-    )
+    said = "It is set to stop at a warning."
+    actions.caption(said if stopped else f"{how}: {_expected_time(draft, job, method)}.")
     if started:
         with running:
             cancel_button()
@@ -232,4 +242,5 @@ def _job(draft: Draft, dataset: Dataset) -> "Job":
     job = draft.job
     if job is None or (job.dataset, job.spec, job.inputs) != (dataset, spec, draft.read_with):
         job = draft.job = Job(dataset, spec, draft.read_with)
+        draft.expected_time = ""
     return job

@@ -7,7 +7,7 @@ from pvaldash.data.findings import warnings_among
 from pvaldash.errors import InputError
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.report.pins import Pin
-from pvaldash.runs.judging import OUT_OF_REACH, Calls, judged_at
+from pvaldash.runs.judging import OUT_OF_REACH, Calls, Judge, judged_at
 from pvaldash.runs.record import SUFFIX, Run, dump_run
 from pvaldash.runs.storage import parse_run
 from pvaldash.runs.tables import to_csv
@@ -92,7 +92,7 @@ def actions(shown: Shown, calls: Calls) -> None:
         return judged_at(shown.run, calls.threshold)
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        can_settle = calls.undecided.any() and not calls.by_max_t
+        can_settle = calls.unsettled.any() and not calls.by_max_t
         settling = can_settle and st.button(
             "Settle the undecided", icon=":material/play_arrow:", disabled=shown.statistic is None,
             help="Spends several times as much on those tests alone, going on from their counts."
@@ -129,9 +129,9 @@ def _settle(shown: Shown, calls: Calls) -> None:
         display.error(error)
         return
     current.replace_run(run)
-    left = int((run.table["status"] == "undecided").sum())
+    left = int(Judge(run).calls(calls.threshold).unsettled.sum())
     spent = counted(run.permutations - shown.run.permutations, "more permutation")
-    said = f"After {spent}, the undecided went from {calls.undecided.sum():,} to {left:,}."
+    said = f"After {spent}, the undecided went from {calls.unsettled.sum():,} to {left:,}."
     st.session_state["settled"] = said
     st.rerun()
 

@@ -16,7 +16,7 @@ from pvaldash.ui.samc.chains import Target, after_pilot
 _DRAWS = 100 * 2 ** np.arange(9)
 _CHOICE = (
     "Tilting aims independent draws at the tail, and weighs them back. Choose it where the "
-    "statistic rises with a sum, as t, Wilcoxon's and the trend test do. Choose SAMC for any other."
+    "statistic rises with a sum or a few, as t, F and the χ² tests do. Choose SAMC for any other."
 )
 
 
