@@ -23,6 +23,7 @@ from benchmarks.common import heading, row
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
+from pvaldash.statistics.registry import make_statistic
 
 DRAWS, REPEATS = 12_000, 2  # about what `auto` takes; and estimates of each row
 _PLAIN, _FEWEST_HITS = 2_000_000, 200
@@ -107,7 +108,12 @@ def small_designs(rng: np.random.Generator) -> Known:
     if rng.random() < 0.4 and "y" in sheet:
         sheet = sheet[["y"]]
     rows = _ugly_rows(rng, sheet, np.array([0.7, 1.2, 2, 4, 30]))
-    return Known(rows, sheet, tail_by_orders(rows, *_matrices(sheet)))
+    matrices = _matrices(sheet)
+    known = Known(rows, sheet, p := tail_by_orders(rows, *matrices))
+    for index in np.flatnonzero(make_statistic(known.study()).lopsided):
+        present = ~np.isnan(rows[index])  # such a row is shuffled among these alone
+        p[index] = tail_by_orders(rows[[index]][:, present], *(m[present] for m in matrices))[0]
+    return known
 
 
 def snps(rng: np.random.Generator) -> Known:
