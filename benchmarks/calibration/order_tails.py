@@ -1,6 +1,7 @@
 """Exact p-values of `linear` for one or two terms, mostly of tied data, by independent code."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from functools import cache
 
@@ -137,3 +138,15 @@ def tail_in_batches(row: Ints, first: Ints, batches: Ints) -> float:
         tail += sums[scores >= seen * (1 - _TIE)].sum()
         whole += sums[~np.isnan(scores)].sum()
     return tail / whole
+
+
+def tail_of_ranks(ranks: Ints, samples: int) -> float:
+    """Return the two-sided chance of so low a sum of ranks, which count from 0 and lie far below
+    the middle. The sets with one sum are counted as the partitions of an integer."""
+    excess = int(ranks.sum()) - math.comb(len(ranks), 2)
+    assert excess <= samples - len(ranks)  # or a part could be larger than the samples allow
+    partitions = [1] + [0] * excess
+    for part in range(1, len(ranks) + 1):
+        for total in range(part, excess + 1):
+            partitions[total] += partitions[total - part]
+    return 2 * sum(partitions) / math.comb(samples, len(ranks))

@@ -17,6 +17,7 @@ from benchmarks.calibration.order_tails import (
     tail_by_orders,
     tail_by_tables,
     tail_in_batches,
+    tail_of_ranks,
     tail_of_snp,
 )
 from benchmarks.common import heading, row
@@ -26,7 +27,7 @@ from pvaldash.errors import InputError
 from pvaldash.statistics.registry import make_statistic
 
 DRAWS, REPEATS = 12_000, 2  # about what `auto` takes; and estimates of each row
-_PLAIN, _FEWEST_HITS = 2_000_000, 200
+_PLAIN, _PILOT, _FEWEST_HITS = 2_000_000, 100_000, 10
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "normal": lambda z: z,
     "skewed": lambda z: np.exp(1.1 * z),
@@ -188,15 +189,30 @@ def rare_alleles(rng: np.random.Generator) -> Known:
     )
 
 
+def highest_ranks(rng: np.random.Generator) -> Known:
+    """A few carriers at the very top of an evenly spread trait, as `rank` makes of any."""
+    samples, carriers = int(rng.choice([700, 1500, 4000, 10_000])), int(rng.integers(2, 9))
+    calls = np.zeros(samples)
+    calls[rng.choice(carriers * rng.integers(1, 12), carriers, replace=False)] = 1
+    sheet = pd.DataFrame({"y": -np.arange(samples)})
+    return Known(calls, sheet, tail_of_ranks(np.flatnonzero(calls), samples), kind="genotypes")
+
+
+def _hits(known: Known, permutations: int, rng: np.random.Generator) -> Floats:
+    settings, seed = {"permutations": permutations}, int(rng.integers(2**31))
+    run = pvaldash.run(known.study(), "uniform", settings=settings, seed=seed, threads=1)
+    return run.table["exceedances"].to_numpy(float, na_value=np.nan)
+
+
 def long_plain_runs(rng: np.random.Generator) -> Known:
-    """Any design, with up to eleven covariates. The rows share their permutations."""
+    """Any design, with up to eleven covariates. A pilot chooses the rows, and each has its own
+    permutations, so that the reference's errors are neither selected nor shared."""
     samples = int(rng.choice([16, 24, 40, 80]))
     sheet = _ugly_sheet(rng, samples, samples // 7)
     known = Known(_ugly_rows(rng, sheet, rng.uniform(3, 7, 10) / samples**0.5), sheet, np.nan)
-    settings, seed = {"permutations": _PLAIN}, int(rng.integers(2**31))
-    run = pvaldash.run(known.study(), "uniform", settings=settings, seed=seed, threads=1)
-    hits = run.table["exceedances"].to_numpy(float, na_value=np.nan)
-    hits = np.where((hits >= _FEWEST_HITS) & (hits < _PLAIN / 100), hits, np.nan)
+    pilot, hits = _hits(known, _PILOT, rng), np.full(len(known.rows), np.nan)
+    for index in np.flatnonzero((pilot >= _FEWEST_HITS) & (pilot < _PILOT / 100)):
+        (hits[index],) = _hits(known._replace(rows=known.rows[index]), _PLAIN, rng)
     return known._replace(p=hits / _PLAIN, error=hits**-0.5)
 
 
@@ -204,6 +220,7 @@ def long_plain_runs(rng: np.random.Generator) -> Known:
 FAMILIES = {
     small_designs: 150, snps: 500, batches: 750, confounded: 750, stratified: 500,
     three_groups: 500, long_plain_runs: 200, more_groups: 500, rare_alleles: 150,
+    highest_ranks: 150,
 }  # fmt: skip
 
 

@@ -22,6 +22,10 @@ from pvaldash.threshold import Threshold
 _STEPS_A_ROUND = 4_000_000
 _TUNED_STEPS = 1000, 5_000_000
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
+_UNCONVERGED = (
+    "Some chains did not converge, so their tests are not called significant. Raise the setting "
+    "'steps', or use auto, which counts or tilts a tail where it can."
+)
 
 
 class Samc(Allocator, ChainSettings):
@@ -70,7 +74,9 @@ class Samc(Allocator, ChainSettings):
         p, posterior = besag_p(tally, self.hits), Posterior.of(tally.x, tally.n)
         chain = ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
         settled = ((yield from walk_tails(tally, left, chain, tally.n[left])),)
-        return Estimates(p, posterior, settled, columns={"stage": stage_names(len(p), settled)})
+        columns = {"stage": stage_names(len(p), settled)}
+        notes = () if settled[0].converged.all() else (_UNCONVERGED,)
+        return Estimates(p, posterior, settled, columns=columns, notes=notes)
 
 
 def walk_tails(

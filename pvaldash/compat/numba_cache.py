@@ -18,6 +18,7 @@ from numba.core.ccallback import CFunc
 from pvaldash.engine_source import engine_digest
 
 UNCOUNTED: dict[str, Any] = {"_nrt": False}  # options that leave out reference counting
+ANY_ORDER = {"reassoc", "contract"}  # fastmath flags that let a sum use vector instructions
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:

@@ -40,13 +40,13 @@ def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
     if isinstance(method, Exact):
         return timed(4 * shortest).exact()
     ranking = source.rows[source.ranking()]
-    prospect = replace(prospect, population=(pilot := _pilot(job, ranking, _FIRST_PILOT)))
+    pilot = _pilot(job, ranking, _FIRST_PILOT)
+    prospect = replace(prospect, population=pilot)
     if (seconds := prospect.forecast(method, 1).seconds.expected) < shortest:
         return None
     prospect = timed(seconds)
-    if method.heeds_costs and len(
-        small := ranking[: np.count_nonzero(pilot.p <= max(_SMALL, pilot.finest))]
-    ):
+    small = ranking[: np.count_nonzero(pilot.p <= max(_SMALL, pilot.finest))]
+    if method.heeds_costs and len(small):
         speed = _with_own_tilts(prospect.speed, job, small, cores, _TIMING_SHARE * seconds)
         prospect = replace(prospect, speed=speed)
     seconds = prospect.forecast(method, 1).seconds.expected

@@ -164,7 +164,7 @@ def _number_as_human(
         refuted.append("24")
     if refuted:
         placement.notes.append(
-            f"{_named(refuted)} taken for no human sex chromosome, since "
+            f"{_named(refuted)} not taken for a human's X or Y, since "
             f"{'males' if male.any() else 'females'} are heterozygous there. {_HOW}"
         )
     if x and "23" not in refuted:

@@ -52,7 +52,7 @@ def real_section(pins: Mapping[str, Pin], exact: Run | None) -> Section:
     calls = {name: run.table["significant"].to_numpy(bool)[tested] for name, run in runs.items()}
     right = threshold.calls(p) if exact else np.logical_and.reduce(list(calls.values()))
     view = RunView(basis)
-    level = view.calls(threshold).level if is_called_by_max_t(basis) else threshold.level(p)
+    level = view.calls(threshold).level
     outcomes = [
         _outcome(name, run, calls[name], right, tested, p, level) for name, run in runs.items()
     ]

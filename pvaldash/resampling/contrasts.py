@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit, uint64
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.compat.numba_products import LANES
 from pvaldash.data.design import Design
 from pvaldash.data.null_model import NullModel
@@ -20,7 +20,6 @@ from pvaldash.resampling.stream import GOLDEN, RandomBlock, Stream, mix, state_o
 
 VANISHED = 1e-10  # of a contrast's squared length: the covariates explain it, so F is undefined
 _REDRAWS = 1000
-_SUMS = {"reassoc", "contract"}
 
 
 class ContrastStream(Stream):
@@ -46,7 +45,7 @@ class ContrastBlock(RandomBlock):
         self.rounded: Any = None  # a statistic's copy, made when it is first wanted
 
 
-@kernel(fastmath=_SUMS, forceinline=True)
+@kernel(fastmath=ANY_ORDER, forceinline=True)
 def _dot(one: Floats, other: Floats) -> float:
     total = 0.0
     for i in range(len(one)):
@@ -54,7 +53,7 @@ def _dot(one: Floats, other: Floats) -> float:
     return total
 
 
-@kernel(fastmath=_SUMS, forceinline=True)
+@kernel(fastmath=ANY_ORDER, forceinline=True)
 def _remove(values: Floats, along: Floats, amount: float) -> None:
     for i in range(len(values)):
         values[i] -= amount * along[i]

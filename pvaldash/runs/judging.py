@@ -64,10 +64,8 @@ class Judge:
         return Adjusted(p, np.full(len(p), int(self.run.settings["permutations"])))
 
     def calls(self, threshold: Threshold) -> Calls:
-        level, (significant, undecided) = (
-            threshold.level(self._tested_p),
-            np.zeros((2, len(self.p)), bool),
-        )
+        level = threshold.level(self._tested_p)
+        significant, undecided = np.zeros((2, len(self.p)), bool)
         if threshold.fwer and self.adjusted:
             significant[self.tested] = self.adjusted.calls(threshold)
             undecided[self.tested] = self.adjusted.leaves_open(threshold)

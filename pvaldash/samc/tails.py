@@ -15,6 +15,7 @@ from pvaldash.samc.results import WIDEST_FACTOR, TailEstimate
 from pvaldash.statistics.chains import Chain, PermutationChain, SumChain
 
 NEGLIGIBLE = 0.01  # tails surely under this share of the rest need not be known any better
+_WIDEST_WIDENED = 2.0  # a factor: an estimate that is less sure than this has not converged
 
 
 def split_tails(chain: Chain) -> tuple[Chain, list[PermutationChain]]:
@@ -50,7 +51,7 @@ def as_p_value(tail: TailEstimate, chain: Chain) -> TailEstimate:
     doubt = math.exp(chain.defined_margin)
     if chain.widening != 1 and tail.converged:
         low, high = (tail.p * (end / tail.p) ** chain.widening for end in (tail.low, tail.high))
-        tail = replace(tail, low=low, high=high)
+        tail = replace(tail, low=low, high=high, converged=high <= _WIDEST_WIDENED * tail.p)
     p, low, high = (
         min(max(value / chain.defined, chain.smallest_p), 1.0)
         for value in (tail.p, tail.low / doubt, tail.high * doubt)

@@ -8,14 +8,13 @@ A row's arithmetic does not depend on the other rows.
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.data.null_model import NullModel
 
 _PIVOT = 1e-10  # a term with less of its squared length among the present samples is skipped
-_SUMS = {"reassoc", "contract"}
 
 
-@kernel(fastmath=_SUMS)
+@kernel(fastmath=ANY_ORDER)
 def stratum_sums(values: Floats, model: NullModel, sums: Floats) -> None:
     weights = model.weights
     if len(sums) == 1:
@@ -56,14 +55,14 @@ def _centre(row: Floats, missing: Ints, model: NullModel, shares: Floats, sums: 
         row[i] = 0
 
 
-@kernel(fastmath=_SUMS)
+@kernel(fastmath=ANY_ORDER)
 def _take_out(factor: Floats, terms: Floats, weight: float) -> None:
     for j in range(len(terms)):
         for k in range(j + 1):
             factor[j, k] -= weight * terms[j] * terms[k]
 
 
-@kernel(fastmath=_SUMS, error_model="numpy")
+@kernel(fastmath=ANY_ORDER, error_model="numpy")
 def _factorise(
     missing: Ints, model: NullModel, by_sample: Floats, shares: Floats, lost: Floats, factor: Floats
 ) -> None:
@@ -115,7 +114,7 @@ def fit_rows(rows: Floats, model: NullModel) -> tuple[Floats, Floats, Ints]:
     return fits
 
 
-@kernel(fastmath=_SUMS, error_model="numpy")
+@kernel(fastmath=ANY_ORDER, error_model="numpy")
 def _fit_rows(
     rows: Floats, model: NullModel, weighted: Floats, by_sample: Floats, lost: Floats,
     lengths: Floats, coefficients: Floats, skipped: Ints,

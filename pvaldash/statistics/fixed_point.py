@@ -9,7 +9,7 @@ import numpy as np
 from numba import uint64
 
 from pvaldash.arrays import Floats, Ints, Singles
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.compat.numba_products import CHUNK, LANES, ROWS, add_products
 
 _LARGEST = 32_700
@@ -59,7 +59,7 @@ def products(rows: Rounded, columns: Rounded) -> tuple[Singles, Floats, Floats]:
     return out[:count].reshape(count, -1), rows.scales * columns.scales[0], bounds
 
 
-@kernel(fastmath={"reassoc", "contract"}, error_model="numpy")
+@kernel(fastmath=ANY_ORDER, error_model="numpy")
 def _measure(vectors: Floats, scales: Floats, lengths: Floats) -> None:
     samples, magnitudes = vectors.shape[1], vectors.view(np.int64)
     largest = np.empty(1)
@@ -76,7 +76,7 @@ def _measure(vectors: Floats, scales: Floats, lengths: Floats) -> None:
         scales[v] = min(_LARGEST / largest[0], _LONGEST / np.sqrt(longest), 1e12)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath=ANY_ORDER)
 def _round(vectors: Floats, scales: Floats, lengths: Floats, integers: Any, errors: Floats) -> None:
     for v in range(len(vectors)):
         vector, written, scale, squares = vectors[v], integers[v], scales[v], 0.0

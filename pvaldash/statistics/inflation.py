@@ -50,32 +50,27 @@ def permuted_variances(model: NullModel, squares: Floats, counted: Bools | bool 
 
 def from_group_variances(rows: Floats, design: Design) -> Floats:
     """Return the inflations of a difference of means whose variance is pooled. NaN is missing."""
-    present, model = ~np.isnan(rows), design.null_model
     groups = np.array([design.first, ~design.first], float)
-    counts = present @ groups.T
+    counts = ~np.isnan(rows) @ groups.T
     kept = counts.min(axis=1) >= 3  # fewer values tell next to nothing of a variance
-    rows, present, counts = rows[kept], present[kept], counts[kept]
-
-    def errors_of(values: Floats) -> Floats:
-        """Of equal variance, if the groups are alike."""
-        errors = values - (values @ groups.T / counts) @ groups
-        return present * errors * (np.sqrt(counts / (counts - 1)) @ groups)
-
-    def ratios(errors: Floats) -> Floats:
-        variances = errors**2 @ groups.T / counts
-        pooled = (variances * (counts - 1)).sum(axis=1) / (counts.sum(axis=1) - 2)
-        apart = (variances / counts).sum(axis=1) / (1 / counts).sum(axis=1)
-        return np.where(pooled > 1e-20, apart / pooled.clip(1e-20), 1)
-
-    if (counts[:, 0] == counts[:, 1]).all():  # then pooling changes nothing
+    if (counts[kept, 0] == counts[kept, 1]).all():  # then pooling changes nothing
         return np.ones(1)
-    real = errors_of(np.nan_to_num(rows))
+    rows = rows[kept]
     # A signal is left in the rows that are shuffled, since residuals are not exchangeable.
-    chance = _shuffled(np.nan_to_num(rows), model, present)
-    times = len(chance) // len(rows)
-    observed = ratios(real)
-    present, counts = present.repeat(times, axis=0), counts.repeat(times, axis=0)
-    return _beyond_chance(observed, ratios(errors_of(chance)))
+    chance = _shuffled(rows, design.null_model, ~np.isnan(rows))
+    return _beyond_chance(
+        _unpooled_over_pooled(rows, groups), _unpooled_over_pooled(chance, groups)
+    )
+
+
+def _unpooled_over_pooled(rows: Floats, groups: Floats) -> Floats:
+    """Return each row's squared standard error by Welch, over that by Student."""
+    counts = ~np.isnan(rows) @ groups.T
+    means = np.nan_to_num(rows) @ groups.T / counts
+    squares = np.nan_to_num(rows - means @ groups) ** 2 @ groups.T
+    pooled = squares.sum(axis=1) / (counts.sum(axis=1) - 2)
+    unpooled = (squares / (counts - 1) / counts).sum(axis=1) / (1 / counts).sum(axis=1)
+    return np.where(pooled > 1e-20, unpooled / pooled.clip(1e-20), 1)
 
 
 def _curved_terms(design: Design) -> Floats:

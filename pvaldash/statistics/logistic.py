@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from pvaldash.arrays import Bools, Floats, Ints
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.genotypes import Genotypes, pack_bits
 from pvaldash.data.null_model import NullModel
@@ -18,7 +18,6 @@ _CERTAIN = 1e-8  # a fitted chance this near to a sample's own outcome is on its
 _NEWTON_STEPS = 200  # samples that the covariates foretell need about thirty
 _QUICK_STEPS = 12  # a SNP that needs more is fitted from scratch
 _LARGEST_SHIFT = 6  # in a sample's log odds; `_rough_exp` is good to six digits up to here
-_SUMS = {"reassoc", "contract"}
 
 
 @kernel(error_model="numpy")
@@ -129,7 +128,7 @@ def _rough_exp(x: float) -> float:
     return value
 
 
-@kernel(fastmath=_SUMS, error_model="numpy")
+@kernel(fastmath=ANY_ORDER, error_model="numpy")
 def _quick_fits(
     rows: Floats, present: Bools, cases: Bools, chances: Floats, model: NullModel
 ) -> Floats:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ class Classes(NamedTuple):
     ends: Ints  # of the strata, from 0
     firsts: Ints  # stratum s has the classes from firsts[s] to firsts[s + 1]
     starts: Ints  # class c has the places from starts[c] to starts[c + 1]
+    by_means: bool = False  # tilts ignore the spread within a class, and do not take it as normal
 
     @property
     def most(self) -> int:
@@ -71,7 +73,22 @@ class SortedOutcome:
         return np.unique(np.vstack([poles, -poles]), axis=0)
 
     def classes(self, most: int) -> Classes:
-        starts = np.flatnonzero(self._cuts < most)
+        return self._starting_at(np.flatnonzero(self._cuts < most))
+
+    @cached_property
+    def classes_fine_at_the_ends(self) -> Classes:
+        """Classes of a single term that shrink to one outcome at each end of a stratum. A few
+        carriers of the highest ranks need those, and even classes do not tell such ranks apart.
+
+        The middle ones are so wide that a normal tail would reach far beyond their outcomes.
+        """
+        starts = [self._ends]
+        for first, last in pairwise(self._ends):
+            depths = np.geomspace(1, (last - first + 1) // 2, MOST_CLASSES // 2 - 1).astype(int)
+            starts += [first + depths, last - depths]
+        return self._starting_at(np.unique(np.concatenate(starts)))._replace(by_means=True)
+
+    def _starting_at(self, starts: Ints) -> Classes:
         return Classes(self._ends, np.searchsorted(starts, self._ends), starts)
 
 

@@ -38,6 +38,9 @@ _HEAD = 3  # constants of a chain before its scratch space
 # F's tail has a part for each way in which the groups can differ. A chain's batches understate the
 # error that comes from visiting one of them seldom, but a chain for each part is five times slower.
 _F_WIDENING = 1.6
+# A swap seldom gives one of a few carriers an extreme trait, so the chain's weights lag and its
+# estimate is too small: by two standard errors as a rule, and by up to four, in simulated cohorts.
+_FEW_CARRIERS, _FEW_CARRIERS_WIDENING = 1 / 40, 3.0  # the first is a share of the samples
 _MOST_TILTED_TERMS = 5  # the directions in which F can be large grow as a power of its terms
 _SPHERE_NANOSECONDS = 12_000  # a tilted draw's share in the directions of three terms
 _ALWAYS_DEALT = 3000  # samples; up to so many, the released stream of tilted orders deals them all
@@ -158,9 +161,13 @@ class Regression(Projection):
         fixed = np.vstack([row, design.null_model.basis])
         features, loadings = np.tile(fixed, (terms, 1)), self._outcome.repeat(len(fixed), axis=0)
         constants = np.array([terms, len(fixed), self._df[test], *np.zeros(terms * (terms + 1))])
+        widening = 1.0 if terms == 1 else _F_WIDENING
+        carriers = 1 / np.sum(row**4)  # for a unit row, about the number of samples that carry it
+        if design.trait and carriers < _FEW_CARRIERS * row.size:
+            widening = _FEW_CARRIERS_WIDENING
         return ShuffleChain(
             features.T, design, _chain_score, constants, self.threshold[test], loadings.T,
-            stride=1 if design.trait else 2, widening=1 if terms == 1 else _F_WIDENING,
+            stride=1 if design.trait else 2, widening=widening,
         )  # fmt: skip
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba import uint64
 
 from pvaldash.arrays import Floats, Ints, Words
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.data.null_model import NullModel
@@ -147,7 +147,7 @@ def residuals_of(dataset: Dataset, model: NullModel, contrasts: Floats, ranked: 
     return kind(dataset, model, contrasts, ranked)
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath=ANY_ORDER)
 def _unpack(
     planes: Words, tests: Ints, levels: Floats, fitted: bool,
     coefficients: Floats, by_sample: Floats, model: NullModel, rows: Floats,

@@ -7,14 +7,12 @@ for when each row needs a model of its own.
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.data.null_model import REDUNDANT, NullModel
 from pvaldash.statistics.fitting import stratum_sums
 
-_SUMS = {"reassoc", "contract"}
 
-
-@kernel(fastmath=_SUMS)
+@kernel(fastmath=ANY_ORDER)
 def dot(one: Floats, other: Floats) -> float:
     total = 0.0
     for i in range(len(one)):
@@ -22,7 +20,7 @@ def dot(one: Floats, other: Floats) -> float:
     return total
 
 
-@kernel(fastmath=_SUMS)
+@kernel(fastmath=ANY_ORDER)
 def _weighted_dot(one: Floats, other: Floats, weights: Floats) -> float:
     total = 0.0
     for i in range(len(one)):
@@ -30,7 +28,7 @@ def _weighted_dot(one: Floats, other: Floats, weights: Floats) -> float:
     return total
 
 
-@kernel(fastmath=_SUMS, error_model="numpy")
+@kernel(fastmath=ANY_ORDER, error_model="numpy")
 def remove_fit(values: Floats, model: NullModel, terms: int) -> None:
     """Replace the values by their residuals on the strata and on the model's first terms."""
     means = np.empty(len(model.stratum_weights))

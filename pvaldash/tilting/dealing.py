@@ -24,7 +24,7 @@ _LEAST_RATE = 1e-30  # so that every order can be drawn, and float32 holds it
 @kernel(error_model="numpy", **UNCOUNTED)
 def _fill_rates(classes: Classes, turns: Ints, chances: Floats, rates: Singles) -> None:
     """By turn: the sample's chance of each class, over that of the samples from it on."""
-    ends, firsts, _ = classes
+    ends, firsts, _, _ = classes
     for s in range(len(ends) - 1):
         for c in range(firsts[s + 1] - firsts[s]):
             expected = 0.0
@@ -40,7 +40,7 @@ def _deal(
 ) -> Floats:  # fmt: skip
     """Each lane's sums, and then its log p/q. A lane's deck holds the places, with each class's
     undealt ones at its front. Each stratum's turns end at its entry of `stops`."""
-    ends, firsts, starts = classes
+    ends, firsts, starts, _ = classes
     left = np.empty((rates.shape[1], _LANES), np.float32)
     below = np.empty((rates.shape[1] + 1, _LANES), np.float32)
     sums = np.empty((len(outcome) * len(fixed) + 1, _LANES))

@@ -11,14 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pvaldash.arrays import Floats
-from pvaldash.compat.numba_cache import kernel
+from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.statistics.order_tests import Classes
 
 _STEPS, _HALVINGS = 60, 30
 _CONVERGED = 0.02  # Newton's decrement, squared
 _DAMPING = 1e-3  # adding a constant to a stratum's b changes nothing, so the Hessian is singular
 _LATTICE = 1 / (2 * math.pi)  # added to the counts' variances, it keeps their density below 1
-_FAST = {"reassoc", "contract"}
 
 
 class Scaled(NamedTuple):
@@ -26,7 +25,8 @@ class Scaled(NamedTuple):
 
     f: Floats  # by place
     means: Floats  # of g, by class
-    variances: Floats
+    variances: Floats  # that the tilt allows for
+    true_variances: Floats
     b: Floats
     beta: Floats
     expected: Floats  # each sample's g
@@ -42,19 +42,24 @@ def scale(
     means = np.add.reduceat(g, firsts, axis=1) / sizes
     variances = np.add.reduceat((g - means.repeat(sizes, axis=1)) ** 2, firsts, axis=1) / sizes
     b, beta = (start.b, start.beta) if start else (np.zeros(means.shape), np.zeros(len(f)))
-    tilts = Scaled(
-        f, means, variances, b.copy(), beta.copy(), np.empty(f.shape), *np.zeros((3, len(f)))
-    )
+    allowed = variances
+    if classes.by_means:
+        # g sums to 0 in a stratum, so no sum changes. A rare allele's non-carriers get f = 0.
+        strata = np.split(f, classes.ends[1:-1], axis=1)
+        f = np.hstack([own - np.median(own, axis=1, keepdims=True) for own in strata])
+        allowed = np.zeros(means.shape)
+    found = np.empty(f.shape), *np.zeros((3, len(f)))
+    tilts = Scaled(f, means, allowed, variances, b.copy(), beta.copy(), *found)
     _solve(classes, tilts, targets, np.empty((f.shape[1], classes.most)))
     return tilts
 
 
-@kernel(error_model="numpy", fastmath=_FAST)
+@kernel(error_model="numpy", fastmath=ANY_ORDER)
 def fill_chances(
     classes: Classes, tilts: Scaled, tilt: int, b: Floats, beta: float, chances: Floats
 ) -> float:
     """Samples × their stratum's classes. Returns the log of the tilt's total, roughly."""
-    ends, firsts, starts = classes
+    ends, firsts, starts, _ = classes
     log_total = 0.0
     for s in range(len(ends) - 1):
         first, count = firsts[s], firsts[s + 1] - firsts[s]
@@ -83,7 +88,7 @@ def fill_chances(
     return log_total
 
 
-@kernel(error_model="numpy", fastmath=_FAST)
+@kernel(error_model="numpy", fastmath=ANY_ORDER)
 def _eliminate(matrix: Floats, count: int, ridge: float) -> float:
     """Gaussian elimination of the first `count` unknowns, in the upper triangle of a symmetric
     matrix with two more. Returns the log of their determinant."""
@@ -98,14 +103,14 @@ def _eliminate(matrix: Floats, count: int, ridge: float) -> float:
     return log_determinant
 
 
-@kernel(error_model="numpy", fastmath=_FAST)
+@kernel(error_model="numpy", fastmath=ANY_ORDER)
 def _newton(
     classes: Classes, tilts: Scaled, tilt: int, chances: Floats, ridge: float, steps: Floats
 ) -> tuple[float, float, float, float]:
     """With the classes' counts held: the sum's mean and variance, the counts' squared distance
     from their sizes, and the log of their covariance's determinant. Each b is to fall by
     steps[1] + steps[0] times the rise in β."""
-    ends, firsts, starts = classes
+    ends, firsts, starts, _ = classes
     beta, width = tilts.beta[tilt], chances.shape[1] + 2
     matrix, slopes = np.empty((width, width)), np.empty(width)
     mean = variance = distance = log_determinant = blur = 0.0
@@ -125,7 +130,7 @@ def _newton(
                 slopes[c] = f * (means[c] + beta * f * variances[c])
                 own += row[c] * slopes[c]
                 expected += row[c] * means[c]
-                blur += alike * row[c] * f * f * variances[c]
+                blur += alike * row[c] * f * f * tilts.true_variances[tilt, first + c]
             for c in range(count):
                 line, chance = matrix[c], alike * row[c]
                 for k in range(count):

@@ -121,6 +121,11 @@ def _fan(test: OrderTest) -> tuple[Classes, Tangents, float]:
         if (blur := fan.mean(fan.tilts.blur)) > _BLUR and level < len(_CLASSES) - 1:
             enough = np.searchsorted(_CLASSES, _CLASSES[level] * math.sqrt(blur / _BLUR) / 1.5)
             level = int(np.clip(enough, level + 1, len(_CLASSES) - 1))
+        elif blur > _MOST_BLUR and not several:
+            graded = outcome.classes_fine_at_the_ends
+            finer = _towards(test, graded, directions, fan.leans, slack)
+            is_sharp = finer.mean(finer.tilts.blur) <= _MOST_BLUR
+            return (graded, finer, slack) if is_sharp else (classes, fan, slack)
         elif needed <= 1.5 * steepness + 1 or not several or _are_most(directions):
             return classes, fan, slack
         steepness = needed

@@ -1,5 +1,7 @@
 """Tilted draws where `linear` and `rank` shuffle orders: a trait, covariates or three groups."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,6 +149,31 @@ def test_rare_alleles_in_a_large_cohort_are_within_a_tenth_by_default(samples):
     assert (table.stage == "tilted").all()
     assert (np.log(table.p_high / table.p_low) / 3.92 < 0.1 / oracles.ERRORS).all()
     assert_allclose(table.p_value, exact, rtol=0.1)
+
+
+def test_a_chain_for_a_few_carriers_covers_the_count_or_says_that_it_failed():
+    trait = np.round(3 * np.exp(np.random.default_rng(1).normal(size=1500))).astype(int)
+    ranking = np.argsort(-trait, kind="stable")
+    places = [0, 700], [1, 400, 900], [0, 2, 5, *range(100, 800, 100)], [0, 3, *range(50, 950, 50)]
+    calls = [np.isin(np.arange(1500), ranking[own]) * 1 for own in places]
+    exact = [order_tails.tail_of_snp(row, trait) for row in calls]
+    study = pvaldash.from_arrays(calls, None, trait=trait, kind="genotypes")
+    table = pvaldash.run(study, "samc", settings={"screen": 100}).table
+    converged = table.status != "not_converged"
+    assert (table.stage == "samc").all() and converged.any()
+    errors = np.log(table.p_value / exact) / (np.log(table.p_high / table.p_low) / 3.92)
+    assert (errors[converged].abs() < oracles.ERRORS / 2).all()
+    assert_allclose(table.p_value[converged], np.array(exact)[converged], rtol=0.5)
+
+
+@pytest.mark.parametrize("samples", [600, 4000])
+def test_carriers_of_the_very_highest_ranks_are_tilted(samples):
+    trait, places = np.exp(-np.arange(samples) / 50), ([0, 2], [0, 1, 2], [0, 1, 2, 4, 9])
+    calls = [np.isin(np.arange(samples), own) * 1 for own in places]
+    exact = [order_tails.tail_of_ranks(np.array(own), samples) for own in places]
+    assert exact[0] == pytest.approx(4 / math.comb(samples, 2))
+    study = pvaldash.from_arrays(calls, None, trait=trait, kind="genotypes")
+    assert_estimates(study, exact, "rank")
 
 
 def test_seven_groups_are_left_to_chains():
