@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from benchmarks.calibration.cases import CASES, against_exact, null_calls
+from benchmarks.calibration.cases import CASES, Case, against_exact, null_calls
 from benchmarks.calibration.exact import exact_p
 from benchmarks.calibration.lopsided import LEVEL, GapCase
 from benchmarks.calibration.models import LEVELS, ModelCase
@@ -93,3 +93,17 @@ def test_where_its_size_is_off_it_warns(case):
 def test_gaps_that_follow_the_groups_leave_the_size_alone(case):
     rows, called, warned = case.calls(8000, seed=2)
     assert not warned and binom.sf(called - 1, rows, LEVEL) > oracles.CHANCE
+
+
+@pytest.mark.parametrize(
+    "case, seed",
+    [
+        (Case("max", "pairs", "lopsided", "two-sided"), 17),  # a mirror image at the very end
+        (Case("genotypic", "strata", "missing", "two-sided"), 50),  # a part with a small V
+    ],
+    ids=str,
+)
+def test_tilted_tables_with_gaps_miss_no_part_of_the_tail(case, seed):
+    table = against_exact(case, "tilted", seed, draws=20_000)
+    assert (table.status != "not_converged").all()
+    assert (table.errors < oracles.ERRORS).all()

@@ -168,8 +168,8 @@ def textbook_chart(
             hovertemplate=hover,
             symbol="star",
         )
-    chart.rule("y", calls.level)
-    chart.rule("x", changes.textbook_level, str(calls.threshold), low=True)
+    chart.rule("y", calls.level, str(calls.threshold), low=True)
+    chart.rule("x", changes.textbook_level)
     _name_points(chart, view, changes.labelled, x)
     if chosen is not None:
         _ring(chart, x[chosen], view.drawn_p[chosen])

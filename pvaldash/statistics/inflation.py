@@ -52,7 +52,7 @@ def from_group_variances(rows: Floats, design: Design) -> Floats:
     """Return the inflations of a difference of means whose variance is pooled. NaN is missing."""
     groups = np.array([design.first, ~design.first], float)
     counts = ~np.isnan(rows) @ groups.T
-    kept = counts.min(axis=1) >= 3  # fewer values tell next to nothing of a variance
+    kept = counts.min(axis=1) >= 2  # or a group has no variance
     if (counts[kept, 0] == counts[kept, 1]).all():  # then pooling changes nothing
         return np.ones(1)
     rows = rows[kept]

@@ -28,6 +28,10 @@ _LOSS = 0.3  # in a log weight, halfway between two directions
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 8, 64
 _NEGLIGIBLE = 1e-5  # of the best tilt's mass
 _CLIMBS = 2  # moves of a tangent to the counts of calls that its own tilt expects
+# In standard deviations. With gaps the tail bends past its tangents, so it may still have a part
+# beside one that no labelling reaches.
+_NEARLY_REACHED = 0.3
+_SHRUNKEN = 0.7  # of a variance at the usual counts of calls
 
 
 class GenotypeTail:
@@ -63,15 +67,14 @@ class GenotypeTail:
         sums, layout = self.sums, self.sums.layout
         centre = sums.expected(np.zeros(1, int), (layout.chosen / layout.sizes)[layout.strata])
         directions, nearer = self._directions(centre)
-        # With gaps, V depends on the draw, and the observed labelling may lie in a part of its own.
-        points = np.unique(np.vstack([centre[:, 2:], self._observed[None, 2:]]), axis=0)
-        points = np.pad(points, ((0, 0), (2, 0))).repeat(len(directions), axis=0)
+        points = self._starts(centre).repeat(len(directions), axis=0)
         directions, own = np.resize(directions, (len(points), 2)), np.zeros(len(points), int)
-        tried = []
-        for _ in range(1 + _CLIMBS * (not sums.present.all())):
+        tried, has_gaps = [], not sums.present.all()
+        for _ in range(1 + _CLIMBS if has_gaps else 1):
             slopes, targets = self._tangents(directions, points, nearer)
             tilt = solve_tilts(layout, sums.combined(own, slopes), targets)
-            tried.append((slopes, targets, np.where(tilt.room >= 0, tilt.log_mass, -np.inf)))
+            reached = tilt.room >= (-_NEARLY_REACHED if has_gaps else 0)
+            tried.append((slopes, targets, np.where(reached, tilt.log_mass, -np.inf)))
             points = sums.expected(own, tilt.chances)
         if len(tried) > 1:  # the first and the last of the climb
             slopes, targets, log_mass = map(np.concatenate, zip(tried[0], tried[-1], strict=True))
@@ -79,6 +82,19 @@ class GenotypeTail:
             log_mass = tried[0][2]
         kept = np.flatnonzero(log_mass >= log_mass.max() + math.log(_NEGLIGIBLE))
         return mixed(sums, np.zeros(len(kept), int), slopes[kept], targets[kept])
+
+    def _starts(self, centre: Floats) -> Floats:
+        """Return the pools' counts of calls from which tangents climb. With gaps V depends on
+        those, so the tail may have a part at the study's own, and wherever V is much smaller."""
+        ends = [
+            np.where(np.eye(centre.size, dtype=bool)[2:], np.append(0, end), centre)
+            for end in self.sums.ranges()
+        ]
+        ends_and_centre = np.vstack([*ends, centre])
+        variances = self._moments(ends_and_centre)[1][:, ::2]
+        shrunken = (variances < _SHRUNKEN * variances[-1]).any(axis=1)
+        points = np.vstack([centre, self._observed, ends_and_centre[shrunken]])
+        return np.pad(np.unique(points[:, 2:], axis=0), ((0, 0), (2, 0)))
 
     def _directions(self, centre: Floats) -> tuple[Floats, float]:
         """Return the directions, and the share of the way to the tail at which to draw their
@@ -99,7 +115,7 @@ class GenotypeTail:
 
     def _tangents(self, directions: Floats, points: Floats, nearer: float) -> tuple[Floats, Floats]:
         """Return the half-space slopes·sums ≥ target that touches each direction's part of the tail
-        where the pools have these points' counts of calls."""
+        where the pools have these points' counts of calls. Its unit is a standard deviation."""
         terms, (a, b) = self._table.terms, directions.T
         excess, covariance, m = self._moments(points)
         forms = np.column_stack([a * a, 2 * a * b, b * b])
@@ -109,4 +125,4 @@ class GenotypeTail:
         of_calls = -(directions @ terms[:, :2].T + bending)[:, self._pools]
         slopes = np.hstack([directions @ _FROM_POWERS, of_calls])
         shortfall = reach * spread - (directions * excess).sum(axis=1)
-        return slopes, (slopes * points).sum(axis=1) + shortfall
+        return slopes / spread[:, None], ((slopes * points).sum(axis=1) + shortfall) / spread

@@ -25,6 +25,8 @@ _LOSS = 0.3  # in a log weight, halfway between two directions
 _NEGLIGIBLE = 1e-5  # of the best tangent's mass
 _FEWEST_DIRECTIONS, _MOST_DIRECTIONS = 6, 256
 _MOST_ON_A_SPHERE = 1024
+_CLIMBS = 3  # from a direction to the order that is farthest along it, and on to that one's own
+_BARELY = 1.1  # times the least reach; a corner beyond that spans several directions
 _FEWEST_LEANS, _MOST_LEANS = 16, 256
 _STRAIGHT = 0.15  # a smaller bend needs no leans
 _NEAR = 0.35  # a peak with a shorter lean is part of its direction's tail
@@ -81,6 +83,8 @@ def proposal_for(test: OrderTest) -> Proposal:
     if len(outcome.basis) and len(outcome.values) > 1:  # a skewed row bends less than its r² says
         sound &= test.least**2 <= _MOST_BEND
     sound &= len(outcome.values) <= 2 or steepness * _dip(fan.directions) <= _MOST_LOSS
+    if len(outcome.values) > 2 and np.isinf(fan.log_mass).any():
+        fan = _with_corners(test, classes, fan)
     if len(outcome.basis) and test.least > 0:
         fan = _with_peaks(test, classes, fan, slack)
     shares = _shares(fan.log_mass)
@@ -173,6 +177,25 @@ def _dip(directions: Floats) -> float:
 def _are_most(directions: Floats) -> bool:
     count, terms = directions.shape
     return count >= (_MOST_DIRECTIONS if terms == 2 else _MOST_ON_A_SPHERE)
+
+
+def _with_corners(test: OrderTest, classes: Classes, fan: Tangents) -> Tangents:
+    """Add a tangent for each *corner*: an order that is a local maximum of F, and barely in the
+    tail. Tied rows have several, each so narrow that it can lie between the sphere's directions."""
+    values, directions = test.outcome.values, fan.directions
+    for _ in range(_CLIMBS):
+        best = np.empty((len(directions), len(test.row)))
+        places = classes.ascending(directions @ values)
+        np.put_along_axis(best, places, classes.sorted(test.row[None]), axis=1)
+        products = best @ values.T
+        products = products[np.unique(products.round(9), axis=0, return_index=True)[1]]
+        reach = np.linalg.norm(products, axis=1)
+        directions = products / reach[:, None].clip(1e-300)
+    corners = directions[(test.least <= reach) & (reach <= _BARELY * test.least)]
+    if not len(corners):
+        return fan
+    leans = np.zeros((len(corners), len(test.outcome.basis)))
+    return fan.joined(_towards(test, classes, corners, leans, 0))
 
 
 def _with_peaks(test: OrderTest, classes: Classes, fan: Tangents, slack: float) -> Tangents:

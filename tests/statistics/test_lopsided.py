@@ -188,3 +188,5 @@ def test_a_small_group_that_varies_more_is_warned_of_and_welch_is_named(name, st
     ):
         assert not warnings(sound)
     assert not warnings(noise * np.where(np.arange(110) < 55, 2, 1), smaller=55)
+    assert warnings(noise * np.where(np.arange(110) < 2, 3, 1), smaller=2)
+    assert not warnings(noise, smaller=2) and not warnings(np.exp(noise), smaller=2)

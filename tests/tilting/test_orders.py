@@ -189,3 +189,9 @@ def test_rows_with_no_sound_tilt_can_still_be_priced_for_a_plan():
     source = PermutationSource(make_statistic(study), 1)
     assert np.isinf(source.tilts(np.arange(2), np.zeros(2, int), 64).log_largest).all()
     assert tilt_price(source, 0.001).request > 0
+
+
+def test_a_tail_that_is_only_corners_is_found_whole():
+    sizes, row = np.full(5, 8), np.repeat([1.0, 1, 0, 0, 1, 1], [8, 4, 4, 8, 8, 8])
+    study = pvaldash.from_arrays([row], np.arange(5).repeat(sizes), groups="all")
+    assert_estimates(study, exact_f_tail(row, sizes))
