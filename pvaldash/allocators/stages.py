@@ -30,7 +30,7 @@ _REACH = 200_000  # plain permutations of a test that has no cheaper way, before
 _RESOLVED = 20  # exceedances that spare it one
 _LARGE = 0.1  # a p-value that tilting would do nothing for
 _DRAWING = 25  # a labelling costs about as much as scoring it for so many tests
-_FIRST_DRAWS = 2048  # tilted; they show how many are needed
+FIRST_TILTED_DRAWS = 2048  # tilted; they show how many are needed
 _USUAL_VARIANCE, _WORST_VARIANCE = 3.5, 40  # of a tilted draw's weight, over the p-value squared
 _SKEWED_VARIANCE = 10  # the same for a rare allele and a skewed trait
 _EXACT_IS_WORTH = 3  # times the work of an estimate
@@ -199,7 +199,7 @@ class Stages:
         tally = self.tally
         tests = np.flatnonzero((self._stage == _PLAIN) & (_LARGE * _LARGE * tally.n > tally.x))
         tests = tests[tally.x[tests] < _RESOLVED]
-        tilted = 2 * _FIRST_DRAWS * self._tilt_work[tests]
+        tilted = 2 * FIRST_TILTED_DRAWS * self._tilt_work[tests]
         return tally.total(tests, np.minimum(tilted, _CHAIN_WORK))
 
     def _most_plain(self, tests: Ints, work: float) -> int:
@@ -212,7 +212,7 @@ class Stages:
         drawing = self._drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
         plain = lacking * (n + 1) / (x + 0.3) * (self._plain_work[tests] + drawing)
         plain[stage == _TILTED] = math.inf
-        draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, _FIRST_DRAWS), float)
+        draws = np.full(len(tests), max(_USUAL_VARIANCE / error**2, FIRST_TILTED_DRAWS), float)
         draws[stage == _TILTED] = self._draws_lacking(tests[stage == _TILTED], error)
         draws[(stage == _PLAIN) & (x >= np.maximum(_LARGE * n, _RESOLVED))] = math.inf
         return plain, self._tilt_work[tests] * draws
@@ -267,7 +267,7 @@ class Stages:
         if 0 < len(fresh) <= FEW:
             fresh = yield from self._enumerate_multisets(fresh, 1 / len(fresh))
         self._stage[fresh] = _TILTED
-        yield from self._draw_tilted(fresh, np.full(len(fresh), _FIRST_DRAWS))
+        yield from self._draw_tilted(fresh, np.full(len(fresh), FIRST_TILTED_DRAWS))
         tests = tests[self._stage[tests] == _TILTED]
         for _ in range(2):
             uneven = tests[~tilting.settled(tests).converged]
@@ -282,7 +282,7 @@ class Stages:
 
     def _draw_tilted(self, tests: Ints, counts: Floats | Ints) -> Iterator[Round]:
         """Counts are rounded up to one of a few, so that tests go together."""
-        tests, counts = tests[counts > 0], np.maximum(counts[counts > 0], _FIRST_DRAWS / 4)
+        tests, counts = tests[counts > 0], np.maximum(counts[counts > 0], FIRST_TILTED_DRAWS / 4)
         counts = 64 * np.ceil(2 ** (np.ceil(4 * np.log2(counts)) / 4) / 64)
         self.work += (work := self.tally.total(tests, counts * self._tilt_work[tests]))
         before, total = self.tally.spent, self.tally.total(tests, counts)

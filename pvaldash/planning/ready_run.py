@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from pvaldash.allocators.exact import Exact
+from pvaldash.allocators.stages import FIRST_TILTED_DRAWS
 from pvaldash.arrays import Ints
 from pvaldash.planning.costs import evenly
 from pvaldash.planning.forecast import Forecast, Prospect
@@ -14,7 +15,7 @@ from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.pilot_run import glimpse
 from pvaldash.planning.population import Assumed
 from pvaldash.planning.speed import Speed, measure_speed
-from pvaldash.planning.timing import tilt_price
+from pvaldash.planning.timing import Price, tilt_price
 from pvaldash.runs.job import Job
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.scenarios import Scenario
@@ -23,6 +24,8 @@ _FIRST_PILOT, _LONGEST_PILOT = 0.01, 1.0  # nominal seconds
 _PILOT_SHARE, _TIMING_SHARE = 0.002, 0.0002  # of the run's time: for each stage, and each timing
 _HITS, _STRATA = 5, 200
 _SMALL, _TILTS_TIMED = 0.002, 32  # a p-value, and how many tests below it
+# What further tries at uneven weights cost, in first passes, on the bladder study with its batches.
+_RETRY_PASSES = 2.3
 
 
 def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
@@ -57,17 +60,24 @@ def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
 
 def _with_own_tilts(speed: Speed, job: Job, small: Ints, cores: int, seconds: float) -> Speed:
     """Return the speed with tilts timed as the run will draw them: on all kinds of small p-value,
-    and on all cores. Those tests that have no sound tilt are left to chains."""
+    and on all cores. Those tests that have no sound tilt are left to chains.
+
+    A simulated tilt is never uneven, so the prices take in the real ones' further tries.
+    """
     part = job.source.statistic.dataset.select(small[evenly(len(small), _TILTS_TIMED)])
     source, costs = PermutationSource(job.recipe(part), 0, cores), speed.costs
     tests = np.flatnonzero(np.isfinite(source.tilt_work(np.arange(source.size))))
+    passes = 1.0
     if len(tests) and not source.tilts_sums:
-        unsound = np.mean(source.tilts(tests, np.zeros_like(tests), 8).log_largest == math.inf)
-        sound = round(np.isfinite(costs.tilt_work).sum() * (1 - unsound))
+        weights = source.tilts(tests, np.zeros_like(tests), FIRST_TILTED_DRAWS)
+        is_sound = weights.log_largest < math.inf
+        passes += _RETRY_PASSES * np.mean(is_sound & ~weights.trusted)
+        sound = round(np.isfinite(costs.tilt_work).sum() * is_sound.mean())
         work = *costs.tilt_work[:sound], *[math.inf] * (len(costs.tilt_work) - sound)
         costs = replace(costs, tilt_work=work)
     timing = float(np.clip(seconds, 0.002, 0.02))
-    return replace(speed, costs=costs, tilting=cache(lambda: tilt_price(source, timing)))
+    price = cache(lambda: Price(*(passes * part for part in tilt_price(source, timing))))
+    return replace(speed, costs=costs, tilting=price)
 
 
 def _pilot(job: Job, ranking: Ints, seconds: float) -> Pilot:
