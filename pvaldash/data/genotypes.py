@@ -56,6 +56,13 @@ class Genotypes:
         totals[:, 0] = self.samples - totals[:, 1:].sum(axis=1)
         return totals
 
+    def totals_among(self, samples: Bools) -> Ints:
+        """Return `totals` for these samples alone."""
+        totals, mask = np.empty((len(self.planes), 4), np.int64), pack_bits(samples)
+        for span in spans(len(totals), 2**18 // self.planes.shape[2]):
+            totals[span] = Genotypes(self.planes[span] & mask, int(samples.sum())).totals()
+        return totals
+
     def minor_frequencies(self) -> Floats:
         """Return the frequency of each SNP's rarer allele among its calls."""
         none, one, two, _ = self.totals().T

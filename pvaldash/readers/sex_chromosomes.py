@@ -7,9 +7,8 @@ import numpy as np
 from pvaldash.arrays import Bools, Texts
 from pvaldash.data.dataset import Dataset
 from pvaldash.data.design import Design
-from pvaldash.data.genotypes import Genotypes, pack_bits
+from pvaldash.data.genotypes import Genotypes
 from pvaldash.data.vocabulary import is_chromosome, is_sex
-from pvaldash.parallel import spans
 from pvaldash.readers.options import Reading
 from pvaldash.readers.sex_placement import place_sex_chromosomes
 from pvaldash.text import counted, listed
@@ -96,15 +95,9 @@ def _adjusts_for_sex(design: Design, male: Bools) -> bool:
 
 
 def _looks_x_linked(genotypes: Genotypes, male: Bools, female: Bools, design: Design) -> Bools:
-    linked, logs = np.empty(len(genotypes.planes), bool), design.log_factorials
-    for span in spans(len(linked), 2**18 // genotypes.planes.shape[2]):
-        males, females = (
-            Genotypes(genotypes.planes[span] & pack_bits(sex), int(sex.sum())).totals()
-            for sex in (male, female)
-        )
-        # The chance that all of the heterozygotes would be female.
-        h, n = females[:, 1], females[:, :3].sum(axis=1)
-        both = n + males[:, :3].sum(axis=1)
-        chance = np.exp(logs[n] - logs[n - h] - logs[both] + logs[both - h])
-        linked[span] = (males[:, 1] == 0) & (chance < _FALSE_ALARM / len(linked))
-    return linked
+    males, females = genotypes.totals_among(male), genotypes.totals_among(female)
+    # The chance that all of the heterozygotes would be female.
+    h, n, logs = females[:, 1], females[:, :3].sum(axis=1), design.log_factorials
+    both = n + males[:, :3].sum(axis=1)
+    chance = np.exp(logs[n] - logs[n - h] - logs[both] + logs[both - h])
+    return (males[:, 1] == 0) & (chance < _FALSE_ALARM / len(chance))

@@ -46,7 +46,7 @@ class ContrastBlock(RandomBlock):
 
 
 @kernel(fastmath=ANY_ORDER, forceinline=True)
-def _dot(one: Floats, other: Floats) -> float:
+def dot(one: Floats, other: Floats) -> float:
     total = 0.0
     for i in range(len(one)):
         total += one[i] * other[i]
@@ -77,10 +77,10 @@ def _write_ordered(order: Any, outcome: Floats, basis: Floats, out: Floats, draw
             contrast[i] = source[order[i]]
         if len(basis):  # without covariates, an order changes no length and no angle
             for k in range(len(basis)):
-                _remove(contrast, basis[k], _dot(contrast, basis[k]))
+                _remove(contrast, basis[k], dot(contrast, basis[k]))
             for k in range(term):
-                _remove(contrast, out[k, draw], _dot(contrast, out[k, draw]))
-            squares = _dot(contrast, contrast)
+                _remove(contrast, out[k, draw], dot(contrast, out[k, draw]))
+            squares = dot(contrast, contrast)
             if squares < VANISHED:
                 return False
             scale = 1 / np.sqrt(squares)
@@ -170,7 +170,7 @@ def tossed(
         for i in range(samples):
             contrast[i] = (halves[i] < chances[i] * 2.0**32) - chances[i]
         if len(sums) == 1:
-            _remove(contrast, weights, _dot(contrast, ones) / totals[0])
+            _remove(contrast, weights, dot(contrast, ones) / totals[0])
         else:
             sums[:] = 0
             for i, stratum in enumerate(model.strata):
@@ -178,5 +178,5 @@ def tossed(
             for i, stratum in enumerate(model.strata):
                 contrast[i] -= weights[i] * sums[stratum] / max(totals[stratum], 1e-300)
         for k in range(len(weighted)):
-            _remove(contrast, weighted[k], _dot(contrast, model.basis[k]))
+            _remove(contrast, weighted[k], dot(contrast, model.basis[k]))
     return 0

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pvaldash.allocators.base import Watcher
+from pvaldash.allocators.evidence import countable
 from pvaldash.allocators.result import Result
 from pvaldash.allocators.settling import AmongOthers, Settling
 from pvaldash.allocators.tally import Tally
@@ -26,8 +27,8 @@ def settle(
     run: Run, statistic: Statistic, threshold: Threshold, watch: Watcher | None = None
 ) -> Run:
     """`statistic` is the run's, on its data. No other test's estimate changes."""
-    started, run = time.perf_counter(), Judge(run).run_at(threshold)
-    rows = np.flatnonzero(Judge(run).calls(threshold).unsettled)
+    started, judge = time.perf_counter(), Judge(run)
+    run, rows = judge.run_at(threshold), np.flatnonzero(judge.calls(threshold).unsettled)
     if not len(rows):
         return run
     _check_counts_stand(run, statistic, rows)
@@ -43,8 +44,7 @@ def settle(
     chained = ~counted & np.asarray(before.get("stage") == "samc")
     each = np.where(counted | chained, 1, source.tilt_work(tally.all_tests))
     steps = int(np.median(n[chained])) if chained.any() else 0
-    others = run.table["p_value"].mask(run.table["status"] == "not_converged", 1.0)
-    others = others.drop(before.index).dropna().to_numpy()
+    others = countable(judge.p, judge.unconverged)[np.setdiff1d(np.flatnonzero(judge.tested), rows)]
     aim = AmongOthers(threshold.among(len(others) + len(rows)).value, threshold.fdr, others=others)
     work = float(n @ np.where(np.isinf(each), 1, each))
     result = Settling(work=work, steps=steps).run(source, aim, watch, tally)

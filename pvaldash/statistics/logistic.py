@@ -8,11 +8,12 @@ from numba import njit
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.compat.numba_cache import ANY_ORDER, kernel
 from pvaldash.data.dataset import Dataset
-from pvaldash.data.genotypes import Genotypes, pack_bits
+from pvaldash.data.genotypes import Genotypes
 from pvaldash.data.null_model import NullModel
 from pvaldash.parallel import spans, thread_map
+from pvaldash.resampling.contrasts import dot
 from pvaldash.statistics.fitting import fit_rows
-from pvaldash.statistics.submodels import dot, remove_fit, submodel
+from pvaldash.statistics.submodels import remove_fit, submodel
 
 _CERTAIN = 1e-8  # a fitted chance this near to a sample's own outcome is on its way to being it
 _NEWTON_STEPS = 200  # samples that the covariates foretell need about thirty
@@ -93,17 +94,12 @@ def log_odds_ratios(dataset: Dataset, chances: Floats, model: NullModel) -> Floa
 
 def _overlap(genotypes: Genotypes, cases: Bools, weighted: Bools) -> Bools:
     """Return the SNPs where some case has more copies than some control, and some case fewer."""
-    overlap = np.empty(len(genotypes.planes), bool)
-    for span in spans(len(overlap), 2**18 // genotypes.planes.shape[2]):
-        ours, theirs = (
-            Genotypes(genotypes.planes[span] & pack_bits(group), group.sum()).totals()[:, :3] > 0
-            for group in (cases & weighted, ~cases & weighted)
-        )
-        overlap[span] = (ours.argmax(axis=1) < 2 - theirs[:, ::-1].argmax(axis=1)) & (
-            theirs.argmax(axis=1) < 2 - ours[:, ::-1].argmax(axis=1)
-        )
-        overlap[span] &= ours.any(axis=1) & theirs.any(axis=1)
-    return overlap
+    ours, theirs = (
+        genotypes.totals_among(group & weighted)[:, :3] > 0 for group in (cases, ~cases)
+    )
+    some_fewer = ours.argmax(axis=1) < 2 - theirs[:, ::-1].argmax(axis=1)
+    some_more = theirs.argmax(axis=1) < 2 - ours[:, ::-1].argmax(axis=1)
+    return some_fewer & some_more & ours.any(axis=1) & theirs.any(axis=1)
 
 
 def _full_fit(calls: Floats, cases: Bools, null: NullModel) -> float:

@@ -13,14 +13,6 @@ from pvaldash.statistics.fitting import stratum_sums
 
 
 @kernel(fastmath=ANY_ORDER)
-def dot(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total
-
-
-@kernel(fastmath=ANY_ORDER)
 def _weighted_dot(one: Floats, other: Floats, weights: Floats) -> float:
     total = 0.0
     for i in range(len(one)):
