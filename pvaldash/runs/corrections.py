@@ -43,6 +43,7 @@ _READ_ANEW = re.compile(
 _LOPSIDED = "a row whose gaps follow the groups is now permuted among its present samples"
 _SPECIES = "X and Y are now recognised by their calls, in any species"
 _RARE = "rare alleles are now tilted in a cohort of any size, where chains gave too small p-values"
+_FEW_CARRIERS = "the interval of its chain is now wider, since it ran too low"
 _UNCONVERGED = "an estimate that did not converge is no longer significant"
 _ODDS = "the log odds ratio of an allele that one group lacks now keeps its sign"
 _SCORE = "the effects of score are now maximum-likelihood estimates"
@@ -148,9 +149,11 @@ def _notes_before_0_3(run: Run) -> list[str]:
     may_have_gaps = not (uneven or of_pairs or kind == "haplotypes" or _had_no_gaps(run))
     has_odds = kind == "genotypes" and not (entry and entry.adjusts)
     numbered = any(is_chromosome(name) and "X" not in set(table[name]) for name in table)
+    chains_on_a_trait = design and design.trait and run.has_chains and not surely[_RARE]
     perhaps = {  # a run of 0.1 with gaps has a warning of its own
         f"if values were missing, {_LOPSIDED}": design and may_have_gaps,
         f"if its species is not human, {_SPECIES}": kind == "genotypes" and numbered,
+        f"if an allele was rare, {_FEW_CARRIERS}": chains_on_a_trait,
         _ODDS: design and has_odds and (len(set(sizes)) > 1 or design.strata),
     }
     reasons = [reason for reason, applies in (surely | perhaps).items() if applies]

@@ -1,12 +1,14 @@
 """Files that commit 84e7b49 stored. They are never written again: later releases must open them."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 import pvaldash
+from pvaldash.runs.corrections import saved_run_notes
 from pvaldash.sources.permutation import PermutationSource
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "84e7b49"
@@ -68,6 +70,16 @@ def test_a_run_that_a_correction_touches_opens_whole_and_says_so(name, reason, t
     assert "correction" in run.notes[-1] and reason in run.notes[-1]
     run.save(tmp_path / "again.pvaldash")
     assert pvaldash.load_run(tmp_path / "again.pvaldash").notes == run.notes
+
+
+def test_chains_on_a_trait_in_a_small_cohort_say_that_a_rare_allele_may_change():
+    run = pvaldash.load_run(FIXTURES / "corrected" / "chains.pvaldash")
+
+    def says_so(trait):
+        design = replace(run.design, sizes=(500, 500), trait=trait)
+        return "if an allele was rare" in " ".join(saved_run_notes(replace(run, design=design)))
+
+    assert run.has_chains and says_so("height") and not says_so("")
 
 
 def test_a_report_no_longer_counts_its_failed_chains(command, tmp_path):
