@@ -1,29 +1,22 @@
 """Run SAMC on one test: a pilot to cut the bins, then the chains, in short slices."""
 
 import math
-import sys
 import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
-import numpy as np
-
-from pvaldash.errors import InputError
 from pvaldash.parallel import serial_blas
 from pvaldash.samc.chains import Chain
-from pvaldash.samc.partition import even_partition
+from pvaldash.samc.pilot import ChainPilot
 from pvaldash.samc.results import ChainFrame, TailEstimate
 from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
-from pvaldash.samc.stage import Baseline, Stage
-from pvaldash.samc.tails import NEGLIGIBLE, add_tails
+from pvaldash.samc.stage import Stage
+from pvaldash.samc.tails import NEGLIGIBLE, OTHER_TAILS_SEED, add_tails
 
-_NULL_DRAWS = 64  # only the null's range and median are wanted, so a few serve
 _PILOT_ROUNDS = 8  # at their longest, these are the paper's 200,000 first steps
-_PILOT_BINS = 24  # at least: few enough for a short round to cross; a deep tail gets more
-_STEPS_PER_BIN = 2000  # a short run does better with fewer bins than with fewer steps in each
 _SLICE_SECONDS = 0.05  # long beside a call's overhead, and short enough to animate and cancel
-_OTHER_TAILS_SEED = 2**31  # sets the seeds of a test's other tails apart
 _ALMOST_DONE = 0.999  # a progress of 1 marks the last frame, so earlier ones stop here
 
 
@@ -90,7 +83,7 @@ def _with_other_tails(
     states gets there, and negligible if it is surely far smaller than those already known.
     """
     tails = [observed]
-    for number, chain in enumerate(others, _OTHER_TAILS_SEED):
+    for number, chain in enumerate(others, OTHER_TAILS_SEED):
         known, pilot = add_tails(tails), None
         with serial_blas():
             inhabited = chain.tail_is_inhabited()
@@ -138,30 +131,7 @@ def _slices(
 
 def _stages(chain: Chain, settings: ChainSettings, seed: tuple[int, ...]) -> Iterator[Stage]:
     """Yield the pilot's rounds, then the run itself. The caller finishes each before the next."""
-    if math.isnan(chain.threshold):
-        raise InputError("SAMC cannot run on a test whose observed statistic is undefined.")
-    generators = np.random.default_rng(seed).spawn(settings.chains)
-    walkers = [chain.walker(settings.swap_fraction, rng) for rng in generators]
-    null = np.fmax(walkers[0].draw(_NULL_DRAWS), -np.inf)  # an undefined score is the lowest
-    smallest_p = max(chain.state_probability(), sys.float_info.min)
-    baseline = Baseline(null, smallest_p, steps=len(null), largest=float(null.max()))
-
-    if settings.partition == "even":
-        partition = even_partition(null, chain.threshold, settings.bins)
-    else:
-        partition = even_partition(null, chain.threshold, _PILOT_BINS)
-        steps = max(min(settings.steps, LONGEST_PILOTED) // 10, 100)
-        for _ in range(_PILOT_ROUNDS):
-            pilot = Stage(
-                walkers[:1], partition, baseline, steps=steps, t0=min(steps / 10, 1000), pilot=True
-            )
-            yield pilot
-            baseline = replace(baseline, steps=pilot.spent, largest=pilot.largest)
-            survey = pilot.survey()
-            enough = _PILOT_BINS + min(int(survey.depth), 200)
-            if pilot.round_trips > steps // 10_000:  # one is enough for a short run
-                break
-            partition = survey.partition(enough)
-        bins = min(settings.bins, max(enough, settings.steps // _STEPS_PER_BIN))
-        partition = survey.partition(bins)
-    yield Stage(walkers, partition, baseline, steps=settings.steps, t0=settings.t0, pilot=False)
+    pilot = ChainPilot(chain, settings, seed)
+    steps = max(min(settings.steps, LONGEST_PILOTED) // 10, 100)
+    yield from islice(pilot.rounds(steps), _PILOT_ROUNDS)
+    yield pilot.main_stage(settings.steps, settings.t0)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pvaldash.samc.results import TailEstimate
 
 NEGLIGIBLE = 0.01  # of the sum: tails surely under this add about a good chain's own error
+OTHER_TAILS_SEED = 2**31  # sets the seeds of a test's other tails apart
 
 
 def add_tails(tails: Sequence[TailEstimate]) -> TailEstimate:
