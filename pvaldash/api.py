@@ -37,6 +37,7 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
     strict: bool = False,
+    permutations: int | None = None,
 ) -> Run:
     """Compute permutation p-values for every test of a study.
 
@@ -86,7 +87,9 @@ def run(
 
     name, function = (None, statistic) if callable(statistic) else (statistic, None)
     chosen = as_names(condition), as_names(only)
-    spec = RunSpec(method, p0, fdr, fwer, seed, name, alternative, *chosen, dict(settings or {}))
+    spec = RunSpec(
+        method, p0, fdr, fwer, seed, name, alternative, *chosen, dict(settings or {}), permutations
+    )
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
     job = Job(checked(require_study(dataset)), spec, None, function, threads, folder, scheduler)
     if strict:

@@ -35,7 +35,7 @@ def plan(
 
     options = PlanOptions(**given(PlanOptions, flags))
     inputs = ReadOptions(tuple(map(str, pilot or ())), **given(ReadOptions, flags))
-    spec = RunSpec(**given(RunSpec, flags))
+    spec = RunSpec(**given(RunSpec, flags | {"permutations": None}))  # that flag is the goal
     command = planning.PlanCommand(options, spec, inputs, data or [], out)
     command.check(flags, bool(sweep))
     if sweep:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
+from pvaldash.calls.meter import CallMeter
 
 _LONE_TEST_WORK = 100  # a lone test pays for making its labellings, as if it had so much company
 _MOST_ROUND_WORK = 4e8  # a round of the fastest statistics, at a nanosecond a permutation
@@ -24,6 +25,7 @@ class DrawCosts(NamedTuple):
     slowdown: float = 1.0  # of an average permutation, where some tests cannot share the others'
     # The work of one permutation of each of some tests: 1, unless many have to be drawn again.
     plain_work: Callable[[Ints], Floats] = lambda tests: np.ones(len(tests))
+    meter: CallMeter | None = None  # where each draw is a call of a user's code
 
     @property
     def bounded_round(self) -> float:
@@ -50,13 +52,24 @@ class RunCounts:
     Budgets are counted through `total`, so that a test may stand for many when a plan is scaled.
     """
 
-    def __init__(self, size: int, weights: Floats | None, costs: DrawCosts) -> None:
-        self._weights, self.costs = weights, costs
+    def __init__(
+        self, size: int, weights: Floats | None, costs: DrawCosts, cap: float = math.inf
+    ) -> None:
+        self._weights, self.costs, self.cap = weights, costs, cap
         self.is_weighted = weights is not None  # then it is simulated, and any batch is as quick
         self.all_tests = np.arange(size)
         self.x, self.n = np.zeros(size, np.int64), np.zeros(size, np.int64)
         self.population = self.total(self.all_tests)
-        self.spent = 0.0
+        self.spent = self.training = 0.0
+
+    @property
+    def used(self) -> float:
+        """Return all that counts against the cap."""
+        return self.costs.meter.calls if self.costs.meter else self.spent + self.training
+
+    @property
+    def left(self) -> float:
+        return self.cap - self.used
 
     def weights(self, tests: Ints) -> Floats:
         return np.ones(len(tests)) if self._weights is None else self._weights[tests]

@@ -19,7 +19,7 @@ from pvaldash.planning.stand_in import write_genotypes, write_measurements
 from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
 from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
 from pvaldash.readers.load import load
-from pvaldash.runs.columns import result_table
+from pvaldash.runs.columns import ResultRows, result_table
 from pvaldash.runs.tables import to_csv
 from pvaldash.sources.base import Source, ranking
 from pvaldash.statistics.base import Recipe
@@ -148,7 +148,7 @@ def measure_speed(
         assert replace(part).digest
         prepared = statistic if ready else recipe(part)
         effects = prepared.extras().effects
-        to_csv(result_table(result, prepared, effects() if effects else None))
+        to_csv(result_table(result, ResultRows.of(prepared, effects() if effects else None)))
 
     extreme = part.select(source.rows[ranking(source)[:_EXTREME]])
 

@@ -1,14 +1,15 @@
 """A run has a table of results, and details that are kept beside it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from pvaldash.allocators.result import Result
-from pvaldash.arrays import Bools, Floats
+from pvaldash.arrays import Bools, Floats, Texts
 from pvaldash.text_columns import TEXT
 from pvaldash.threshold import q_values
 
@@ -49,9 +50,23 @@ def annotation_names(table: pd.DataFrame) -> list[str]:
     return names[names.index("effect") + 1 :] if "effect" in names else []
 
 
-def result_table(result: Result, statistic: "Statistic", effects: Floats | None) -> pd.DataFrame:
-    """Return a row for every test, though the method saw only the testable ones."""
-    tests, rows = statistic.dataset.tests, np.flatnonzero(statistic.testable)
+class ResultRows(NamedTuple):
+    """This is what a table says of the tests, apart from what a method finds."""
+
+    names: Texts
+    observed: Floats
+    testable: Bools  # the method sees these alone
+    effects: Floats | None = None
+    annotations: Mapping[str, np.ndarray] = {}
+
+    @classmethod
+    def of(cls, statistic: "Statistic", effects: Floats | None) -> "ResultRows":
+        study = statistic.dataset
+        return cls(study.tests, statistic.observed, statistic.testable, effects, study.test_columns)
+
+
+def result_table(result: Result, described: ResultRows) -> pd.DataFrame:
+    tests, rows, effects = described.names, np.flatnonzero(described.testable), described.effects
     low, high = result.interval()
     columns = {
         "exceedances": pd.array(result.x, "Int64"),
@@ -70,19 +85,17 @@ def result_table(result: Result, statistic: "Statistic", effects: Floats | None)
     table = table.astype({name: TEXT for name in ("status", "stage") if name in table})
     table["status"] = table["status"].fillna("untestable")
     table.insert(0, "test", pd.array(tests, TEXT))
-    table.insert(1, "statistic", statistic.observed)
-    for name, texts in statistic.dataset.test_columns.items():
+    table.insert(1, "statistic", described.observed)
+    for name, texts in described.annotations.items():
         while name in table or name in _RESERVED:
             name += "_input"
         table[name] = pd.array(pa.array(texts, pa.large_string()), TEXT)
     return table.reset_index(drop=True)
 
 
-def result_details(result: Result, statistic: "Statistic") -> tuple[RowDetails, str]:
-    """Return the details, with the name of the textbook's distribution."""
-    values, testable = np.full((2, len(statistic.observed)), np.nan), statistic.testable
-    look_up = statistic.extras().textbook
-    if textbook := look_up and look_up():
-        values[0, testable] = textbook.p[testable]
+def result_details(result: Result, testable: Bools, p_textbook: Floats | None) -> RowDetails:
+    values = np.full((2, len(testable)), np.nan)
+    if p_textbook is not None:
+        values[0, testable] = p_textbook[testable]
     values[1, testable] = result.floor
-    return RowDetails(*values), textbook.law if textbook else ""
+    return RowDetails(*values)

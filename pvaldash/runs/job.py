@@ -24,16 +24,16 @@ from pvaldash.notes import Note, Topic, warnings_among
 from pvaldash.parallel import serial_blas
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.checkpoint import Checkpoint
-from pvaldash.runs.columns import result_details, result_table
-from pvaldash.runs.corrections import CORRECTIONS
+from pvaldash.runs.columns import ResultRows
 from pvaldash.runs.family import rare_maxima, shrunken_family
 from pvaldash.runs.record import Run
+from pvaldash.runs.recording import recorded
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Recipe
 from pvaldash.statistics.registry import STATISTICS, default_statistic, statistic_recipe
 from pvaldash.text import counted
-from pvaldash.threshold import RULES, Threshold
+from pvaldash.threshold import Threshold
 
 
 @dataclass(frozen=True, eq=False)
@@ -225,19 +225,14 @@ class Job:
         notes += self._exact_is_cheaper(result.method, result.permutations + result.training)
         if approximation := statistic.extras().approximation:
             notes.append(Note(approximation, Topic.APPROXIMATE))
-        spec = vars(self.spec.using(result.method, result.threshold))
         design = replace(dataset.design.summary(dataset.calls_left_out), lopsided=self._lopsided)
         if self.is_turned:
             notes.append("Effects are those of cases against controls.")
             design = replace(design, groups=design.groups[::-1], sizes=design.sizes[::-1])
-        details, textbook = result_details(result, statistic)
-        return Run(
-            result_table(result, statistic, self._effects()), details=details, textbook=textbook,
-            **{name: spec[name] for name in spec.keys() - {*RULES, "statistic"}},
-            threshold=result.threshold, statistic=self.statistic_name,
-            data=dataset.name, digest=dataset.digest, inputs=self.inputs, files=dataset.files,
-            permutations=int(result.permutations), training_permutations=int(result.training),
-            kind=dataset.kind, smallest_p=self.source.smallest_p,
-            seconds=seconds, notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
-            design=design, remedy=result.estimates.remedy, corrections=CORRECTIONS,
+        look_up = statistic.extras().textbook
+        return recorded(
+            result, self.spec, ResultRows.of(statistic, self._effects()), notes,
+            look_up() if look_up else None, statistic=self.statistic_name, data=dataset.name,
+            digest=dataset.digest, inputs=self.inputs, files=dataset.files, kind=dataset.kind,
+            smallest_p=self.source.smallest_p, seconds=seconds, design=design,
         )  # fmt: skip

@@ -20,13 +20,15 @@ from pvaldash.runs.columns import RowDetails, is_counted
 from pvaldash.runs.released_notes import classified
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.statistics.registry import STATISTICS, StatisticEntry
 from pvaldash.text import amount, counted, joined
 from pvaldash.threshold import USUAL_RATE, Threshold
 
 SUFFIX = ".pvaldash"
 RUN_FORMAT, VERSION = "pvaldash run", 1  # a new entry needs no new version: releases skip it
 TABLE_MEMBER, DETAILS_MEMBER = "results.csv", "details.csv"
+# A run of the user's own code has no data. Its `statistic` is that code's name, whatever that is.
+OWN_KINDS = {"function": "the function", "sampler": "the sampler", "program": "the outside program"}
 Count = Annotated[int, Field(ge=0, lt=2**63)]  # a saved run is checked against `Run`'s types
 
 
@@ -46,6 +48,8 @@ class Run:
         As given to `run`, with the defaults filled in.
     permutations, training_permutations : int
         Those spent on all tests, and those that trained BUaP's forest.
+    cap : int or None
+        The `permutations` that `run` was given.
     seconds : float
     notes : tuple of str
         Warnings, and how to read the p-values.
@@ -78,12 +82,13 @@ class Run:
     remedy: str = ""  # what would settle the undecided tests
     files: tuple[Path, ...] = ()  # that were read, and that `save` will not replace; not stored
     details: RowDetails | None = None  # None in an older saved run
-    kind: str = ""  # of the data
+    kind: str = ""  # of the data, or one of OWN_KINDS
     textbook: str = ""  # the distribution that gave p_textbook, if the statistic has one
     smallest_p: Annotated[float, Field(ge=0, le=1)] = 0.0  # that the design allows
     aimed_at: Threshold | None = None  # where that differs from the threshold of the calls
     settled_at: tuple[Threshold, ...] = ()  # each time that the undecided tests were given more
     corrections: Count = 0  # how many sets of those in runs/corrections.py its numbers have had
+    cap: Count | None = None  # on the permutations
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(classified, self.notes)))
@@ -91,7 +96,7 @@ class Run:
     @property
     def spec(self) -> RunSpec:
         aim = self.aimed_at or self.threshold
-        known: dict[str, Any] = vars(self) | {aim.keyword: aim.value}
+        known: dict[str, Any] = vars(self) | {aim.keyword: aim.value, "permutations": self.cap}
         return RunSpec(**{name: known[name] for name in RunSpec.declared().keys() & known})
 
     @property
@@ -100,12 +105,12 @@ class Run:
 
     @property
     def statistic_title(self) -> str:
-        if self.statistic not in STATISTICS:
-            return f"the function {self.statistic}"
+        if not (entry := statistic_entry(self)):
+            return f"{OWN_KINDS.get(self.kind, 'the function')} {self.statistic}".strip()
         design, inputs = self.design, self.inputs
         paired = bool(design.pairs if design else inputs and inputs.pairs)
         stratified = bool(design and design.strata)  # 0.1 had no stratified forms
-        title = STATISTICS[self.statistic].form(paired=paired, stratified=stratified).title
+        title = entry.form(paired=paired, stratified=stratified).title
         return title.replace("t or F", "F" if design and len(design.groups) > 2 else "t")
 
     @property
@@ -123,7 +128,7 @@ class Run:
         inputs = self.inputs or ReadOptions(files=(self.data,))
         command = self.spec.shell_command(["run", *inputs.arguments()])
         remarks = []
-        if self.statistic not in STATISTICS:
+        if not statistic_entry(self):
             remarks.append("the statistic is a Python function: repeat this in Python")
         elif self.inputs is None:
             remarks.append("run from Python: add the files and options it was read with")
@@ -149,7 +154,7 @@ class Run:
         text += f", after {counted(self.permutations, 'permutation')}"
         if self.training_permutations:
             text += f" and {amount(self.training_permutations)} more for training"
-        remedy = self.remedy if "undecided" in status else ""
+        remedy = self.remedy if "undecided" in status or self.cap else ""
         return " ".join(filter(None, [f"{text}.", remedy, max_t_survivors(self, self.threshold)]))
 
     def __repr__(self) -> str:
@@ -159,7 +164,8 @@ class Run:
 _NOT_IN_HEADER = ("table", "details", "files")
 _STORED = {one.name: one.type for one in fields(Run) if one.name not in _NOT_IN_HEADER}
 _ADDED_SINCE_0_1 = (
-    "design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at", "corrections"
+    "design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at", "corrections",
+    "cap",
 )  # fmt: skip
 SavedHeader: Any = create_model(
     "SavedHeader",
@@ -184,9 +190,14 @@ def dump_run(run: Run) -> bytes:
     return pack(RUN_FORMAT, VERSION, header.model_dump(), members)
 
 
+def statistic_entry(run: Run) -> StatisticEntry | None:
+    """Return the run's built-in statistic, if it had one."""
+    return None if run.kind in OWN_KINDS else STATISTICS.get(run.statistic)
+
+
 def kind_of_data(run: Run) -> str:
     """Return the kind of data. An older run does not say, but its statistic nearly always does."""
-    entry = STATISTICS.get(run.statistic)
+    entry = statistic_entry(run)
     return run.kind or (entry.kind if entry else "measurements")
 
 

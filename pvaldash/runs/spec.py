@@ -1,5 +1,6 @@
 """Flags, plans, jobs, checkpoints and reports share one description of what to run."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -42,6 +43,14 @@ class RunSpec(Options):
     settings: dict[str, Any] = option(
         {}, "NAME=VALUE", "Change a setting; may be repeated.", parse=dict
     )
+    permutations: int | None = option(
+        None, "N", "A hard cap on the permutations and steps of all tests together.",
+        "Most permutations in all", parse=float,
+    )  # fmt: skip
+
+    @property
+    def cap(self) -> float:
+        return math.inf if self.permutations is None else int(self.permutations)
 
     @property
     def allocator(self) -> "Allocator":
@@ -55,10 +64,13 @@ class RunSpec(Options):
 
     def check(self) -> None:
         """Raise InputError for anything that is wrong whatever the data."""
+        from pvaldash.allocators.cap import check_cap
         from pvaldash.settings import check_seed
 
         _ = self.allocator, self.threshold
         check_seed(self.seed)
+        if self.permutations is not None:
+            check_cap(self.permutations)
 
     def overruled(self, **changes: Any) -> "RunSpec":
         """Return a changed copy. A threshold replaces any kind; a new method drops the settings."""
@@ -83,6 +95,7 @@ class RunSpec(Options):
             | {"alternative": None if self.alternative == "two-sided" else self.alternative}
             | {"condition": self.condition, "only": self.only, "method": self.method}
             | {threshold.keyword: repr(float(threshold.value))}
+            | {"permutations": self.permutations and int(self.permutations)}
             | {"settings": self.settings, "seed": self.seed}
         )
         return shell_line(["pvaldash", *start, *words])

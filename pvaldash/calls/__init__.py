@@ -1,0 +1,1 @@
+"""A user's own code is called here: counted, spread over processes, and never twice."""
