@@ -11,6 +11,7 @@ from pvaldash.analysis.limit import uniform_limit
 from pvaldash.analysis.simulation import Simulation, split_settings
 from pvaldash.checks.registry import checked
 from pvaldash.data.dataset import Dataset, PValueList
+from pvaldash.data.own_studies import OwnStudy
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
 from pvaldash.runs.record import Run
@@ -20,7 +21,7 @@ from pvaldash.threshold import Threshold
 
 
 def run(
-    dataset: Dataset,
+    dataset: Dataset | OwnStudy,
     method: str = "auto",
     *,
     p0: float | None = None,
@@ -38,13 +39,14 @@ def run(
     progress: Callable[[str, float], None] | None = None,
     strict: bool = False,
     permutations: int | None = None,
+    processes: int | None = None,
 ) -> Run:
     """Compute permutation p-values for every test of a study.
 
     Parameters
     ----------
-    dataset : Dataset
-        From `load` or `from_arrays`.
+    dataset : Dataset, or a study of your own code
+        From `load`, `from_arrays`, `from_function` or `from_sampler`.
     method : str
         How the permutations are allocated. docs/methods/README.md says which to choose.
     p0, fdr, fwer : float, optional
@@ -55,7 +57,8 @@ def run(
     statistic : str or callable, optional
         A name, or a function of the two groups' values that returns a number. By default "t" for
         measurements and "genotypic" for genotypes; with a trait, covariates or more groups it is
-        "linear", or "score" for the genotypes of cases and controls.
+        "linear", or "score" for the genotypes of cases and controls. A function with an `axis`
+        is called on many relabellings at once, as by SciPy.
     alternative : {"two-sided", "greater", "less"}
         "greater" means that the first group has the larger values, or that the slope is positive.
     condition, only : sequence of str, optional
@@ -68,9 +71,15 @@ def run(
         A Dask scheduler's address, or "local".
     progress : callable, optional
         Called after each round with the stage and the share that is done: of the whole run for
-        "auto", and otherwise of that stage. It cancels the run by raising.
+        "auto", and otherwise of that stage. It cancels the run by raising. Without it, a long run
+        of your own code writes its progress to standard error.
     strict : bool
         Raise InputError before the run starts if there is a warning about the study.
+    permutations : int, optional
+        A hard cap on the permutations and steps of all tests together. For your own code it covers
+        every call but the observed ones.
+    processes : int, optional
+        Spread the calls of your own code over so many processes; -1 means all cores.
 
     Returns
     -------
@@ -83,15 +92,28 @@ def run(
        p_value  significant
     0      0.1         True
     """
-    from pvaldash.runs.job import Job  # brings in the compiler, which a simulation does not need
+    # These bring in the compiler, which a simulation does not need.
+    from pvaldash.runs.job import Job
+    from pvaldash.runs.own_jobs import OWN_JOBS, StatisticJob
 
-    name, function = (None, statistic) if callable(statistic) else (statistic, None)
+    if isinstance(dataset, OwnStudy) and (statistic or condition):
+        raise InputError(
+            f"The {dataset.kind} {dataset.name} is this study's statistic. Leave out statistic and "
+            "condition."
+        )
+    name = None if callable(statistic) else statistic
     chosen = as_names(condition), as_names(only)
     spec = RunSpec(
         method, p0, fdr, fwer, seed, name, alternative, *chosen, dict(settings or {}), permutations
     )
     folder = None if checkpoint is None else Path(checkpoint).expanduser()
-    job = Job(checked(require_study(dataset)), spec, None, function, threads, folder, scheduler)
+    places = threads, folder, scheduler
+    if isinstance(dataset, OwnStudy):
+        return OWN_JOBS[dataset.kind](dataset, spec, *places, processes).call(progress, strict)
+    given = checked(require_study(dataset)), spec, None, *places
+    if callable(statistic):
+        return StatisticJob(*given, function=statistic, processes=processes).call(progress, strict)
+    job = Job(*given)  # its kernels run on threads, so it needs no processes
     if strict:
         job.check_strictly()
     return job.execute(progress and (lambda round, _: progress(round.stage, round.progress)))
@@ -105,7 +127,8 @@ def require_study(loaded: Dataset | PValueList) -> Dataset:
         )
     if not isinstance(loaded, Dataset):
         raise InputError(
-            "run needs a Dataset. Make one with pvaldash.load or pvaldash.from_arrays."
+            "run needs a Dataset. Make one with pvaldash.load or pvaldash.from_arrays, or a study "
+            "of your own code with pvaldash.from_function or pvaldash.from_sampler."
         )
     return loaded
 

@@ -4,7 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -17,6 +17,7 @@ Answer = TypeVar("Answer")
 
 _blas_controller = cache(ThreadpoolController)  # it searches the loaded libraries, which is slow
 _blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
+_thread = threading.local()
 
 
 def all_cores() -> int:
@@ -73,11 +74,22 @@ def thread_map(
     with serial_blas():
         if threads <= 1:
             return [work(item) for item in items]
-        pool = ThreadPoolExecutor(threads)
+        ended = threading.Event()
+        pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_thread, "ended", ended))
         try:
-            return list(pool.map(work, items))
+            futures = [pool.submit(work, item) for item in items]
+            for future in as_completed(futures):
+                future.result()  # the first failure ends the others
+            return [future.result() for future in futures]
         finally:
+            ended.set()
             pool.shutdown(cancel_futures=True)
+
+
+def check_cancelled() -> None:
+    """Raise in long work of `thread_map`, once that has failed or been interrupted."""
+    if (ended := getattr(_thread, "ended", None)) and ended.is_set():
+        raise CancelledError
 
 
 def in_background(work: Callable[[], Answer]) -> Future[Answer]:

@@ -7,16 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from pvaldash.allocators.base import Allocator, Rounds
-from pvaldash.allocators.result import Estimates, stage_names
+from pvaldash.allocators.capped import spend_cap
+from pvaldash.allocators.exact import enumerate_all, quick_work
 from pvaldash.allocators.stages import FEW_TESTS, Stages
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.estimators.enumeration import best_exact, exact_work
+from pvaldash.estimators.enumeration import exact_work
 from pvaldash.settings import ladder, rounded, setting
 from pvaldash.threshold import Threshold
 
 _USUAL_BUDGET = 300  # permutations of an average test, in a study that is not small
-_QUICK_ROUNDS = 10  # a few seconds, which nobody would trade for Monte Carlo error
-_MOST_QUICK_WORK = 1e10  # the same, where rounds are unlimited
 # These are the relative standard errors that a small p-value is given.
 _FINEST_ERROR = 0.007  # where the work allows it
 _ROUGHEST_ERROR = 0.016  # where draws are cheap: it keeps nearly all p-values within 5%
@@ -49,18 +48,13 @@ class Auto(Allocator):
     )  # fmt: skip
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
+        if tally.cap < math.inf:
+            return (yield from spend_cap(tally, threshold))
         tests, estimators = tally.population, tally.estimators()
         # Without a budget, a small study gets a second or so.
         planned = self.budget * tests or max(_USUAL_BUDGET * tests, 2 * tally.costs.bounded_round)
-        quick = min(_QUICK_ROUNDS * tally.costs.round_work, _MOST_QUICK_WORK)
-        if exact_work(estimators, tally.all_tests) <= max(planned, quick):
-            exact = best_exact(estimators, tally.all_tests)
-            settled = ((yield from exact.enumerate(tally.all_tests)),)
-            return Estimates(
-                tally.plus_one(), settled=settled,
-                columns={"stage": stage_names(len(tally.x), settled)},
-                notes=("Enumeration was cheap, so every p-value is exact.",),
-            )  # fmt: skip
+        if exact_work(estimators, tally.all_tests) <= max(planned, quick_work(tally)):
+            return (yield from enumerate_all(tally, estimators))
         stages = Stages(tally, planned, planned if self.budget else math.inf)
         hits = planned / stages.plain_cost(tally.all_tests) / 30
         hits = np.clip(round(hits), 1 if self.budget else 25, _FINEST_ERROR**-2)

@@ -4,11 +4,15 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Generator
 
+import numpy as np
+
 from pvaldash.allocators.boundary import Boundary
+from pvaldash.allocators.cap import cut_short
 from pvaldash.allocators.entry import Method
 from pvaldash.allocators.result import Estimates, Result
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Ints
+from pvaldash.calls.meter import CapReachedError
 from pvaldash.parallel import serial_blas
 from pvaldash.sources.base import Source
 from pvaldash.threshold import Threshold
@@ -37,12 +41,12 @@ class Allocator(Method):
         watch: Watcher | None = None,
         earlier: Tally | None = None,
     ) -> Result:
-        """`watch` sees every round, and cancels the run by raising. `earlier` holds plain counts
-        to go on from, which only `auto` can do."""
-        tally = Tally(source)
-        if earlier:
-            tally.x, tally.n, tally.spent = earlier.x.copy(), earlier.n.copy(), earlier.spent
-        if not source.size:
+        """`watch` sees every round, and cancels the run by raising."""
+        return self.spend(Tally(source).going_on_from(earlier), threshold, watch)
+
+    def spend(self, tally: Tally, threshold: Threshold, watch: Watcher | None = None) -> Result:
+        """Run on this tally, whose cap ends any method that would go further."""
+        if not tally.source.size:
             return Result(self, threshold, tally, Estimates(tally.plus_one()))
         rounds = self.allocate(tally, threshold.among(tally.population))
         with serial_blas():  # small products are slower on threads, and far slower on busy ones
@@ -51,8 +55,18 @@ class Allocator(Method):
                     snapshot = next(rounds)
                 except StopIteration as end:
                     return Result(self, threshold, tally, end.value)
+                except CapReachedError:
+                    notes = (cut_short(self.title),)
+                    return Result(self, threshold, tally, Estimates(tally.plus_one(), notes=notes))
                 if watch:
                     watch(snapshot, tally)
+
+
+def most_extreme(tally: Tally, tests: Ints) -> Ints:
+    """Return the tests from the smallest p-value up. The observed scores break ties."""
+    observed = tally.source.observed
+    scores = np.zeros(len(tests)) if observed is None else observed[tests]
+    return tests[np.lexsort((-scores, tally.plus_one()[tests]))]
 
 
 def stop_at_hits(

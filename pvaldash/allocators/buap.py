@@ -14,6 +14,8 @@ from pvaldash.allocators.prediction import Predict
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Floats, Ints
+from pvaldash.calls.meter import CapReachedError
+from pvaldash.notes import warning
 from pvaldash.settings import ladder, setting
 from pvaldash.threshold import Threshold
 
@@ -84,7 +86,11 @@ class Buap(Predict):
             )
         p0, real = threshold.level(trained.p, tally.source.weights), tally.source.weights is None
         while True:
-            yield from (self._update if real else self._update_weighted)(tally, forecast, p0)
+            try:
+                yield from (self._update if real else self._update_weighted)(tally, forecast, p0)
+            except CapReachedError:
+                p0 = 1.0  # no threshold can rise above it, so this pass is the last
+                notes.append(warning("the cap was reached before K_miss fell to its goal."))
             posterior = forecast.after(tally.x, tally.n)
             median = posterior.quantile(0.5) if real else posterior.quantile(0.5, last_step=0.02)
             # Under an FDR the threshold follows the estimates, until it stops rising.

@@ -1,11 +1,11 @@
 """A cap limits a run's permutations in all. A method's own settings are for each test."""
 
-import math
 from collections.abc import Collection
 from typing import TypeVar
 
 from pvaldash.allocators.entry import Effort, Method
 from pvaldash.errors import InputError
+from pvaldash.notes import warning
 from pvaldash.text import amount, counted
 
 MOST_CAPPED = 10**18  # permutations, which still fit in 64 bits
@@ -42,13 +42,20 @@ def cap_note(cap: float, tests: int) -> str:
     return f"The cap is {cap:,.0f} permutations in all, which gives {_share(cap, tests)}."
 
 
+def cut_short(title: str) -> str:
+    return warning(
+        f"the cap was reached before {title} had finished, so the p-values are (x + 1)/(n + 1) of "
+        "the counts so far. Raise the cap, or use auto, which plans for it."
+    )
+
+
 def fitted_to_cap(
     method: Fitted, given: Collection[str], cap: float, tests: int
 ) -> tuple[Fitted, list[str]]:
     """Return the method with its budget for each test set by the cap, and a note if that overrules
     one of the settings that were `given`. A method with no such setting just stops at the cap."""
     dial = str(method.dial)
-    if math.isinf(cap) or not method.dial_is_cost() or method.heeds_costs or not tests:
+    if not method.dial_is_cost() or method.heeds_costs:
         return method, []
     each, own = int(min(cap // tests, 10**9)), getattr(method, dial)
     if dial in given and own <= each:

@@ -3,13 +3,15 @@
 import math
 
 from pvaldash.allocators.base import Allocator, Rounds
-from pvaldash.allocators.result import Estimates
+from pvaldash.allocators.result import Estimates, stage_names
 from pvaldash.allocators.tally import Tally
 from pvaldash.errors import InputError
-from pvaldash.estimators.enumeration import best_exact, exact_work
+from pvaldash.estimators.base import TailEstimator
+from pvaldash.estimators.enumeration import best_exact, exact_work, within_cap
 from pvaldash.threshold import Threshold
 
 _MOST_ROUNDS = 100_000  # about half a day on one core
+_QUICK_ROUNDS, _MOST_QUICK_WORK = 10, 1e10  # the second is for unlimited rounds
 
 
 class Exact(Allocator):
@@ -34,5 +36,24 @@ class Exact(Allocator):
                 "exact: this design and statistic have too many relabellings to enumerate. "
                 "Use --method auto, which permutes instead."
             )
+        if not (estimators := within_cap(estimators, tests)):
+            raise InputError(
+                "exact: enumerating every relabelling of every test would exceed --permutations. "
+                "Raise that cap, or use --method auto, which keeps within it."
+            )
         settled = yield from best_exact(estimators, tests).enumerate(tests)
         return Estimates(tally.plus_one(), settled=(settled,))
+
+
+def quick_work(tally: Tally) -> float:
+    """Return the work of a few seconds, which nobody would trade for Monte Carlo error."""
+    return min(_QUICK_ROUNDS * tally.costs.round_work, _MOST_QUICK_WORK)
+
+
+def enumerate_all(tally: Tally, estimators: list[TailEstimator]) -> Rounds:
+    """Enumerate every test, for a method that had other ways too."""
+    settled = ((yield from best_exact(estimators, tally.all_tests).enumerate(tally.all_tests)),)
+    return Estimates(
+        tally.plus_one(), settled=settled, columns={"stage": stage_names(len(tally.x), settled)},
+        notes=("Enumeration was cheap, so every p-value is exact.",),
+    )  # fmt: skip

@@ -26,7 +26,7 @@ from pvaldash.threshold import Threshold
 _BURN_IN = 32  # permutations: the flat policy runs this far before a prior is first fitted
 _REFIT = 8  # and the prior is fitted again whenever the longest test has grown so many times
 _MOST_PLANNED_ROUNDS = 3000  # later ones hand out next to nothing of the budget
-_ROUGH = Note(
+ROUGH_NOTE = Note(
     "A test is dropped as soon as its call is clear, so p-values far from the threshold are "
     "too rough for a QQ plot or a histogram. For those, use besag or auto.",
     Topic.ROUGH_P_VALUES,
@@ -69,7 +69,7 @@ class Optimal(Allocator):
         budget = self.budget * tally.population
         prior = yield from spend_optimally(tally, threshold, budget, self.cap, fitted)
         posterior = Posterior.of(tally.x, tally.n, prior)
-        return Estimates(posterior.quantile(0.5), posterior, notes=(_ROUGH,))
+        return Estimates(posterior.quantile(0.5), posterior, notes=(ROUGH_NOTE,))
 
     def simplified(
         self, truth: Truth, threshold: Threshold, cache: dict[Any, Any]
@@ -116,9 +116,11 @@ def _final_policy(
 
 
 def spend_optimally(
-    tally: Tally, threshold: Threshold, budget: float, cap: int, fitted: bool, floor: float = 0
-) -> Generator[Round, None, BetaMixture]:
-    """Spend at most `budget` in all, aiming no lower than `floor`, and return the last prior."""
+    tally: Tally, threshold: Threshold, budget: float, cap: int, fitted: bool, floor: float = 0,
+    least_price: float = 0,
+) -> Generator[Round, None, BetaMixture]:  # fmt: skip
+    """Spend at most `budget` in all, aiming no lower than `floor`, and return the last prior. A
+    permutation must save `least_price` wrong calls."""
     prior, weights = BetaMixture.flat(), tally.weights(tally.all_tests)
     p0 = max(threshold.value / 20 if threshold.fdr else threshold.value, floor)
     adapts, pause = fitted or threshold.fdr, _BURN_IN
@@ -129,7 +131,8 @@ def spend_optimally(
         policy = flat_policy(p0, longest) if flat else Policy(prior.below, p0, longest)
         before = tally.spent
         mark = next((mark for mark in marks if mark > before), np.inf)
-        yield from _follow_policy(policy, tally, budget, pause if adapts else np.inf, mark)
+        until = pause if adapts else np.inf
+        yield from _follow_policy(policy, tally, budget, until, mark, least_price)
         is_idle = tally.spent - before <= 1e-3 * budget and tally.n.max() < pause
         if is_idle and not (fitted and flat):
             return prior
@@ -175,18 +178,19 @@ def _fdr_level(
 
 
 def _follow_policy(
-    policy: Policy, tally: Tally, budget: float, pause: float, mark: float
+    policy: Policy, tally: Tally, budget: float, pause: float, mark: float, least_price: float = 0
 ) -> Generator[Round, None, None]:
     """Draw until no test is worth a step, one has `pause` permutations, or `mark` are spent.
 
     Each round takes the lowest price at which the expected cost of all tests fits in what is left.
     A stopped test starts again if the price falls far enough."""
     state, step = policy.states(tally.x, tally.n)
-    first_price, never = policy.first_price[state].astype(np.int16), len(policy.prices)
+    first_price = policy.first_price[state].astype(np.int16)
+    never = int(np.count_nonzero(policy.prices >= least_price))
     due = policy.expected_cost(state, tally.weights(tally.all_tests))
     while tally.spent < mark:
         left = budget - tally.spent
-        price = max(int(np.count_nonzero(due <= left)) - 1, 0)
+        price = max(min(int(np.count_nonzero(due <= left)), never) - 1, 0)
         going = np.flatnonzero(first_price <= price)
         if not len(going) and (best := int(first_price.min())) < never:
             # The next price is too low for all of its tests: as many go on as can be seen through.

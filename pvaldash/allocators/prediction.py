@@ -12,6 +12,7 @@ from pvaldash.settings import ladder, setting
 from pvaldash.threshold import Threshold
 
 TRAINING_PERMUTATIONS = 10_000  # as in the paper
+_MOST_OF_A_CAP = 0.5  # that training may take
 _TESTS_PER_TRAINED = 10  # so that training costs at most a tenth of the classical test
 
 
@@ -54,6 +55,13 @@ class Predict(Allocator):
 
     def _forecast(self, tally: Tally) -> Generator[Round, None, TrainedPrior]:
         training = self.training_size(round(tally.population))
+        training = int(min(training, _MOST_OF_A_CAP * tally.left / TRAINING_PERMUTATIONS))
+        if not training:
+            raise InputError(
+                f"{self.name}: training takes {TRAINING_PERMUTATIONS:,} permutations of each of "
+                "some tests, and --permutations leaves too few. Raise that cap, or use auto."
+            )
+        tally.training = training * TRAINING_PERMUTATIONS
         steps = tally.source.predict(training, TRAINING_PERMUTATIONS, self.neighbours)
         while True:
             try:

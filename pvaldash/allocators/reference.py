@@ -1,7 +1,10 @@
 """The dashboard runs this on an upload: the stages of `auto`, aimed at no threshold."""
 
+import math
+
 from pvaldash.allocators.auto import estimate_all
 from pvaldash.allocators.base import Allocator, Rounds
+from pvaldash.allocators.capped import spend_cap
 from pvaldash.allocators.stages import Stages
 from pvaldash.allocators.tally import Tally
 from pvaldash.threshold import Threshold
@@ -23,6 +26,8 @@ class ReferenceRun(Allocator):
     heeds_threshold = False
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
+        if tally.cap < math.inf:
+            return (yield from spend_cap(tally, Threshold()))
         stages = Stages(tally, WORK_PER_TEST * tally.population)
         yield from estimate_all(stages, _HITS, tally.costs.bounded_round, Threshold())
         return stages.finish(Threshold())

@@ -1,5 +1,6 @@
 """A method ends with estimates, and a result judges those against the threshold."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -45,9 +46,11 @@ class Result:
         self, method: Method, threshold: Threshold, tally: Tally, estimates: Estimates
     ) -> None:
         self.method, self.threshold, self.estimates = method, threshold, estimates
+        self.capped = tally if tally.cap < math.inf else None
         self.x, self.n, self.weights = tally.x, tally.n, tally.source.weights
-        self.permutations = tally.spent
         self.training = 0.0 if estimates.forecast is None else estimates.forecast.cost
+        # Under a cap, calls that gave no draw count too.
+        self.permutations = tally.used - self.training if self.capped else tally.spent
         self.p_value = estimates.p_value
         self.floor = np.broadcast_to(tally.source.floors(), len(self.x))
         self.unconverged = np.zeros(len(self.x), bool)

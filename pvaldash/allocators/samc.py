@@ -3,21 +3,30 @@
 import math
 from typing import Any, ClassVar
 
-from pvaldash.allocators.base import Allocator, Rounds, stop_at_hits
+import numpy as np
+
+from pvaldash.allocators.base import Allocator, Rounds, most_extreme, stop_at_hits
 from pvaldash.allocators.besag import besag_p
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.entry import Citation, Effort
 from pvaldash.allocators.result import Estimates, stage_names
 from pvaldash.allocators.tally import Tally
+from pvaldash.arrays import Ints
 from pvaldash.errors import InputError
 from pvaldash.estimators.base import of_kind
-from pvaldash.estimators.chains import Chains
+from pvaldash.estimators.chains import Chains, fewest_steps
+from pvaldash.notes import warning
 from pvaldash.posterior import Posterior
-from pvaldash.samc.settings import ChainSettings
+from pvaldash.samc.settings import CappedSettings, ChainSettings
 from pvaldash.settings import ladder, setting
+from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
 _TUNED_STEPS = 1000, 5_000_000  # the ends between which tuning moves a chain's length
+_PLAIN_SHARE = 0.25  # of a cap, at most
+_PERMUTATIONS_A_HIT = 10  # of an average null test, under a rule that stops at some exceedance
+_WITH_PILOTS = 2.5  # times a chain's steps: about what two tails and their pilots take
+_SHORTEST_CAPPED = 5000  # steps, which hold the shortest pilots of many tails
 _UNCONVERGED = (
     "Some chains did not converge, so their tests are not called significant. Raise the setting "
     "'steps', or use auto, which counts or tilts a tail where it can."
@@ -69,11 +78,32 @@ class Samc(Allocator, ChainSettings):
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:
         if not (chains := of_kind(Chains, tally.estimators())):
             raise InputError("samc: this statistic offers no chain. Use --method auto.")
-        left = yield from stop_at_hits(tally, tally.all_tests, self.hits, self.screen)
-        p, posterior = besag_p(tally, self.hits), Posterior.of(tally.x, tally.n)
-        chain = ChainSettings(**{name: getattr(self, name) for name in ChainSettings.model_fields})
+        own = {name: getattr(self, name) for name in ChainSettings.model_fields}
+        # Under a cap, the plain permutations are cut so that most of it is left for chains.
+        plain = _PLAIN_SHARE * tally.left
+        hits = int(min(self.hits, max(plain / tally.population / _PERMUTATIONS_A_HIT, 1)))
+        screen = int(min(self.screen, plain / 4))
+        left = yield from stop_at_hits(tally, tally.all_tests, hits, screen, plain)
+        p, posterior = besag_p(tally, hits), Posterior.of(tally.x, tally.n)
+        chain, notes = ChainSettings(**own), list[str]()
+        if tally.cap < math.inf and len(left):
+            left, notes = _affordable(tally, left, self.steps)
+            steps = min(tally.left // max(len(left), 1), _WITH_PILOTS * self.steps * self.chains)
+            chain = CappedSettings(**own).model_copy(update={"steps": max(int(steps), 1)})
         yield from chains.walk(left, chain)
         settled = (chains.finish(left),)
         columns = {"stage": stage_names(len(p), settled)}
-        notes = () if settled[0].converged.all() else (_UNCONVERGED,)
-        return Estimates(p, posterior, settled, columns=columns, notes=notes)
+        notes += [] if settled[0].converged.all() else [_UNCONVERGED]
+        return Estimates(p, posterior, settled, columns=columns, notes=tuple(notes))
+
+
+def _affordable(tally: Tally, tests: Ints, steps: int) -> tuple[Ints, list[str]]:
+    """Return those of the tests whose chains fit in the cap, and a note if some do not."""
+    count = int(tally.left // np.clip(steps, _SHORTEST_CAPPED, fewest_steps(1)))
+    if count >= len(tests):
+        return tests, []
+    note = warning(
+        f"the cap left no chain for {counted(len(tests) - count, 'test')} that plain permutations "
+        "did not resolve. They keep the p-values of those."
+    )
+    return np.sort(most_extreme(tally, tests)[:count]), [note]

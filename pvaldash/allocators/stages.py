@@ -32,7 +32,7 @@ _EXACT_IS_WORTH = 3  # times the work of an estimate
 _LEAST_WORK_FOR_EXACT = 3000  # less than this is not worth even working out the exact cost
 _DEAR_EXACT_ROUNDS = 5  # of work on one test, which is a few times that of its last resort
 _USUAL_ERROR = 0.03  # of a small p-value, in guessing the work that lies ahead
-_PLAIN = -1  # in place of an estimator's number
+PLAIN = -1  # in place of an estimator's number
 
 
 class Stages:
@@ -50,7 +50,7 @@ class Stages:
         # With no last resort, a tiny p-value would take plain permutations for ever.
         self._most_work = math.inf if in_role(Role.LAST_RESORT, self._estimators) else planned
         self._plain_work = costs.plain_work(tally.all_tests)
-        self._stage = np.full(len(tally.x), _PLAIN, np.int8)
+        self._stage = np.full(len(tally.x), PLAIN, np.int8)
 
     @property
     def work(self) -> float:
@@ -70,7 +70,7 @@ class Stages:
         (p, error), tally, source = self.estimates(), self.tally, self.tally.source
         level = threshold.level(p, source.weights)
         near = np.abs(np.log(p / level)) < errors * error
-        few = np.flatnonzero((self._stage == _PLAIN) & (tally.x < _NORMAL_HITS) & (p > level))
+        few = np.flatnonzero((self._stage == PLAIN) & (tally.x < _NORMAL_HITS) & (p > level))
         near[few] |= clopper_pearson(tally.x[few], tally.n[few])[0] <= level
         near &= level >= source.smallest_p
         if threshold.fdr:
@@ -118,7 +118,7 @@ class Stages:
             last_resort = self._cheapest(Role.LAST_RESORT, tests, error)[0]
             otherwise = np.where(np.isinf(sampled), last_resort, sampled)
             stopped = (n >= most_plain) | (self._plain_left < tally.total(tests))
-            rare = (self._stage[tests] == _PLAIN) & (x < min(hits, _RESOLVING_HITS))
+            rare = (self._stage[tests] == PLAIN) & (x < min(hits, _RESOLVING_HITS))
             rare &= np.isfinite(otherwise)
             beyond = rare & ((n >= self._plain_cap) | (stopped & (x == 0)))
             plain = np.select([beyond, stopped & (plain <= sampled)], [math.inf, 0], plain)
@@ -177,7 +177,7 @@ class Stages:
     def _intervals(self, p: Floats, error: Floats) -> tuple[Floats, Floats]:
         tally, least = self.tally, self.tally.source.smallest_p
         low, high = p * np.exp(-1.96 * error), p * np.exp(np.minimum(1.96 * error, 700))
-        few = np.flatnonzero((self._stage == _PLAIN) & (tally.x < _NORMAL_HITS))
+        few = np.flatnonzero((self._stage == PLAIN) & (tally.x < _NORMAL_HITS))
         low[few], high[few] = clopper_pearson(tally.x[few], tally.n[few])
         return np.maximum(low, least), high.clip(least, 1)
 
@@ -189,7 +189,7 @@ class Stages:
             p, failed = self.estimates()[0], tests[~estimator.estimates(tests).converged]
             p[failed] = clopper_pearson(tally.x[failed], tally.n[failed])[1]
             if len(sure := failed[p[failed] <= threshold.level(p, tally.source.weights)]):
-                self._stage[sure] = _PLAIN
+                self._stage[sure] = PLAIN
                 yield (
                     f"For {counted(len(sure), 'test')} {estimator.title} did not converge, but "
                     "plain permutations settle the call. The p-value is theirs, and may be far "
@@ -199,7 +199,7 @@ class Stages:
     def _work_on_small_p(self) -> float:
         """Return about the work that awaits the plain tests with few exceedances."""
         tally = self.tally
-        small = (self._stage == _PLAIN) & (tally.x < np.minimum(tally.n / 100, _RESOLVING_HITS))
+        small = (self._stage == PLAIN) & (tally.x < np.minimum(tally.n / 100, _RESOLVING_HITS))
         tests, roles = np.flatnonzero(small), (Role.SAMPLER, Role.LAST_RESORT)
         costs = np.minimum(*(self._cheapest(role, tests, _USUAL_ERROR)[0] for role in roles))
         return tally.total(tests, np.nan_to_num(costs, posinf=0))
@@ -211,14 +211,14 @@ class Stages:
         """Return each test's work by plain permutations, whose labellings the tests share. It is
         infinite for one that must go on with its sampler, and 0 for one that cannot go on."""
         x, n = self.tally.x[tests], self.tally.n[tests]
-        lacking = np.maximum(_hits_for(error) - x, 0) * (self._stage[tests] == _PLAIN)
+        lacking = np.maximum(_hits_for(error) - x, 0) * (self._stage[tests] == PLAIN)
         drawing = self._drawing_work / max(self.tally.total(tests[lacking > 0]), 1)
         costs = lacking * (n + 1) / (x + 0.3) * (self._plain_work[tests] + drawing)
         return np.where(self._in_role(Role.SAMPLER, tests), math.inf, costs)
 
     def _cheapest(self, role: Role, tests: Ints, error: float) -> tuple[Floats, Ints]:
         """Return each test's least cost among the estimators of a role, and that one's number."""
-        least, numbers = np.full(len(tests), math.inf), np.full(len(tests), _PLAIN)
+        least, numbers = np.full(len(tests), math.inf), np.full(len(tests), PLAIN)
         for number, estimator in enumerate(self._estimators):
             if estimator.role is role:
                 costs = estimator.cost(tests, error)
@@ -242,8 +242,8 @@ class Stages:
             own = tests[numbers == number]
             self._stage[own] = number
             failed = yield from self._estimators[number].refine(own, error, work, self._progress)
-            self._stage[failed] = _PLAIN
-        return tests[self._stage[tests] == _PLAIN]
+            self._stage[failed] = PLAIN
+        return tests[self._stage[tests] == PLAIN]
 
     def _enumerate(self, tests: Ints) -> Refining:
         number = self._estimators.index(best_exact(self._estimators, tests))
@@ -283,7 +283,7 @@ class Stages:
         self._progress.charged += drawn.max() * min(tally.total(tests), 1) * self._drawing_work
 
     def _sample(self, tests: Ints, samplers: Ints, error: float, work: float) -> Refining:
-        fresh = tests[self._stage[tests] == _PLAIN]
+        fresh = tests[self._stage[tests] == PLAIN]
         if 0 < len(fresh) <= FEW_TESTS:
             yield from self._enumerate_dearly(fresh, 1 / len(fresh))
         left = ~self._is_exact(tests)

@@ -2,32 +2,52 @@
 
 import math
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
+from pvaldash.calls.meter import CapReachedError
 from pvaldash.estimators.base import TailEstimator
 from pvaldash.estimators.counts import Round, RunCounts
-from pvaldash.sources.base import Source
+from pvaldash.sources.base import Draw, Source
 
 
 class Tally(RunCounts):
-    def __init__(self, source: Source) -> None:
-        super().__init__(source.size, source.weights, source.costs)
+    def __init__(self, source: Source, cap: float = math.inf) -> None:
+        super().__init__(source.size, source.weights, source.costs, cap)
         self.source = source
+
+    def going_on_from(self, earlier: "Tally | None") -> Self:
+        """Take over plain counts, from which only `auto` can go on."""
+        if earlier:
+            self.x, self.n, self.spent = earlier.x.copy(), earlier.n.copy(), earlier.spent
+        return self
 
     def estimators(self) -> list[TailEstimator]:
         """Return the source's tail estimators. Each call makes new ones, with no estimates."""
         return self.source.estimators(self)
 
     def draw(self, tests: Ints, count: int | Ints, stop: Ints | None = None) -> None:
-        """Give these tests `count` more permutations, or fewer if `stop` more exceed first."""
-        if len(tests):
-            counts = np.full(len(tests), count) if np.isscalar(count) else np.asarray(count)
-            spent, hits = self.source.draw(tests, self.n[tests], counts, stop)
-            self.n[tests] += spent
-            self.x[tests] += hits
-            self.spent += self.total(tests, spent)
+        """Give these tests `count` more permutations, or fewer if `stop` more exceed first.
+
+        Near the cap they go on evenly, and CapReachedError is raised if it stops any short."""
+        counts = np.full(len(tests), count) if np.isscalar(count) else np.asarray(count)
+        while len(tests):
+            allowed = counts if self.cap == math.inf else _evenly_within(counts, self.left)
+            spent, hits = self._count(tests, allowed, stop)
+            if self.cap == math.inf:
+                return
+            going = (spent < counts) & (True if stop is None else hits < stop)
+            tests, counts = tests[going], (counts - spent)[going]
+            stop = None if stop is None else (stop - hits)[going]
+
+    def _count(self, tests: Ints, counts: Ints, stop: Ints | None) -> Draw:
+        spent, hits = found = self.source.draw(tests, self.n[tests], counts, stop)
+        self.n[tests] += spent
+        self.x[tests] += hits
+        self.spent += self.total(tests, spent)
+        return found
 
     def frequency(self) -> Floats:
         """Return x/n, and 1 before any permutation."""
@@ -73,3 +93,16 @@ class Tally(RunCounts):
         others, spent = self.total(active) - signals, self.spent - spent_before
         left = signals * max(cap - n, 0) + others * n * math.log(max(cap / max(n, 1), 1))
         return spent / max(spent + left, 1)
+
+
+def _evenly_within(counts: Ints, left: float) -> Ints:
+    """Return the counts, with the largest cut to one level so that their sum is at most `left`."""
+    if counts.sum(dtype=float) <= left:
+        return counts
+    if left < 1:
+        raise CapReachedError
+    ordered = np.sort(counts).astype(float)
+    levels = (left - (np.cumsum(ordered) - ordered)) / np.arange(len(counts), 0, -1)
+    allowed = np.minimum(counts, int(levels.max()))
+    allowed[np.flatnonzero(allowed < counts)[: max(int(left - allowed.sum()), 0)]] += 1
+    return allowed

@@ -44,8 +44,11 @@ class Tilted(Allocator):
                 "trend, allelic and score; genotypic and max with strata or pairs; welch in rows "
                 "with no gap; and linear and rank for up to six groups. Use --method auto, or samc."
             )
-        yield from tilts.draw(tests, self.draws)
+        draws = int(min(self.draws, tally.left / len(tests)))
+        yield from tilts.draw(tests, draws)
         settled = (tilts.finish(tests),)
         columns = {"stage": stage_names(len(tally.x), settled)}
-        notes = () if settled[0].converged.all() else (_UNEVEN,)
+        notes: tuple[str, ...] = () if settled[0].converged.all() else (_UNEVEN,)
+        if draws < self.draws:
+            notes += (f"The cap lowered the draws for each test to {draws:,}.",)
         return Estimates(np.ones(len(tally.x)), settled=settled, columns=columns, notes=notes)

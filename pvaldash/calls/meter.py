@@ -15,6 +15,11 @@ class CallMeter:
 
     cap: float = math.inf
     calls: int = 0
+    prepaid: int = 0  # of those, the ones whose counts a method is yet to ask for
+
+    @property
+    def is_capped(self) -> bool:
+        return self.cap < math.inf
 
     @property
     def left(self) -> float:

@@ -65,7 +65,7 @@ def run(
         protect_inputs(out, dataset.files)
         protect_inputs(save, dataset.files, "--save")
         check_rows_fit(out, len(spec.only or dataset.tests))
-        job = Job(dataset, spec, inputs, None, threads, checkpoint, scheduler)
+        job = Job(dataset, spec, inputs, threads, checkpoint, scheduler)
         said = [*job.study_notes, *job.cautions]
         if inputs.strict:
             console.say(note for note in said if not is_warning(note))

@@ -19,6 +19,8 @@ from pvaldash.errors import InputError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pvaldash.data.own_studies import OwnStudy
+
 # The attributes that the samples' own names give.
 SAMPLE_NAMES, SUBJECTS_IN_NAMES = "sample names", "names"
 
@@ -153,7 +155,7 @@ def _table(columns: Mapping[str, Any], index: Any) -> "pd.DataFrame":
     return pd.DataFrame(dict(columns), index=list(index), dtype=TEXT)
 
 
-def find_tests(dataset: Dataset, names: Sequence[str], option: str) -> Ints:
+def find_tests(dataset: "Dataset | OwnStudy", names: Sequence[str], option: str) -> Ints:
     """Return the rows with these identifiers, in the order of the file."""
     wanted = set(names)
     rows = np.flatnonzero([test in wanted for test in dataset.tests])

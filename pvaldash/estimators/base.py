@@ -70,6 +70,19 @@ class TailEstimator(ABC):
     def refine(self, tests: Ints, error: float, work: float, progress: RunProgress) -> Refining:
         """Bring the tests towards that error, with about so much work for each at most."""
 
+    def least_draws(self, tests: Ints, level: float) -> Floats:
+        """Return the permutations of a cap that would estimate each test, were its p-value at this
+        level. They are infinite for a test that the estimator cannot take."""
+        return np.full(len(tests), np.inf)
+
+    def pays_below(self, draws: float) -> float:
+        """Return the p-value below which so many of its draws beat so many plain permutations."""
+        return 1.0
+
+    def spend(self, tests: Ints, draws: int) -> Refining:
+        """Improve the tests' estimates with at most so many permutations each."""
+        raise NotImplementedError
+
     def estimates(self, tests: Ints) -> TailEstimates:
         p, low, high, converged = self._kept[:, tests]
         return TailEstimates(tests, p, low, high, converged > 0, self.stage)

@@ -1,7 +1,9 @@
 """A SAMC chain learns to walk into a test's tail: see the package `samc`."""
 
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import astuple
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from pvaldash.estimators.counts import Round, RunCounts
 from pvaldash.estimators.estimates import TailEstimates
 from pvaldash.estimators.progress import RunProgress
 from pvaldash.parallel import all_cores, spans, thread_map
-from pvaldash.samc.settings import ChainSettings
+from pvaldash.samc.settings import CappedSettings, ChainSettings
 
 if TYPE_CHECKING:
     from pvaldash.samc.chains import Chain
@@ -24,6 +26,14 @@ _LONGER = 5  # times the steps, at each further try
 _STEPS_A_ROUND = 4_000_000  # a fraction of a second
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
 _REFUTING = 1e-4  # the chance that counts refute a sound chain, of which there are few
+# These were measured on capped chains of a two-sided difference of means.
+_STEPS_A_DECADE, _FEWEST_DECADES = 10_000, 4  # of the p-value, for a sound estimate
+_HITS_LIKE_A_CHAIN = 100  # exceedances that are as precise as a chain of the same cost
+
+
+def fewest_steps(level: float) -> int:
+    """Return the length of a capped chain that can tell a p-value at this level."""
+    return round(_STEPS_A_DECADE * max(-math.log10(max(level, 1e-300)), _FEWEST_DECADES))
 
 
 class ChainResults(NamedTuple):
@@ -39,13 +49,13 @@ def run_chains(
     settings: ChainSettings, threads: int | None = None,
 ) -> ChainResults:  # fmt: skip
     """Run a chain for each test from its seed. A lone test's chains share the threads."""
+    from pvaldash.samc.capped import estimate_within
     from pvaldash.samc.driver import estimate_tail
 
     inner = (threads or all_cores()) if len(tests) == 1 else 1
+    estimate = estimate_within if settings.is_capped else partial(estimate_tail, threads=inner)
     estimates = thread_map(
-        lambda i: estimate_tail(chain_of(int(tests[i])), settings, seeds[i], threads=inner),
-        range(len(tests)),
-        threads,
+        lambda i: estimate(chain_of(int(tests[i])), settings, seeds[i]), range(len(tests)), threads
     )
     return ChainResults(*map(np.array, zip(*map(astuple, estimates), strict=True)))
 
@@ -65,10 +75,13 @@ class Chains(TailEstimator):
 
     def walk(self, tests: Ints, settings: ChainSettings) -> Generator[Round, None, None]:
         """Give each test a new chain, whose estimate replaces any earlier one."""
-        counts, name = self.counts, f"every tail {settings.model_dump_json()}"
+        counts, scope = self.counts, "capped" if settings.is_capped else "every tail"
+        name = f"{scope} {settings.model_dump_json()}"
         plain = counts.n[tests]
         together = max(_STEPS_A_ROUND // (settings.steps * settings.chains), _FEWEST_A_ROUND)
-        for span in spans(len(tests), len(tests) if counts.is_weighted else together):
+        # Capped calls report their own progress, and more chains at once keep more workers busy.
+        is_one_round = counts.is_weighted or (settings.is_capped and counts.costs.meter)
+        for span in spans(len(tests), len(tests) if is_one_round else together):
             batch = tests[span]
             p, low, high, converged, steps = self.respond(Request(name, (batch,), (settings,)))
             found = TailEstimates(batch, p, low, high, converged, self.stage)
@@ -87,6 +100,18 @@ class Chains(TailEstimator):
         """A chain cannot aim at an error. Less work than its `cost` makes it so much shorter."""
         yield from self._converge(tests, round(_FULL_STEPS * work / _CHAIN_WORK), progress)
         return tests[:0]  # one that did not converge still keeps its estimate, and is marked
+
+    def least_draws(self, tests: Ints, level: float) -> Floats:
+        """A chain starts anew, so another is worth running only if it is far longer."""
+        least = np.maximum(fewest_steps(level), 2 * self._length[tests])
+        return np.where(self._length[tests] > _FULL_STEPS / 2, np.inf, least)
+
+    def pays_below(self, draws: float) -> float:
+        return _HITS_LIKE_A_CHAIN / min(draws, _FULL_STEPS)
+
+    def spend(self, tests: Ints, draws: int) -> Refining:
+        yield from self.walk(tests, CappedSettings(steps=min(draws, _FULL_STEPS)))
+        return tests[~self.estimates(tests).converged]
 
     def finish(self, tests: Ints) -> TailEstimates:
         self.counts.n[tests] += self._steps[tests]

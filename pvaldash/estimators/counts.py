@@ -65,7 +65,8 @@ class RunCounts:
     @property
     def used(self) -> float:
         """Return all that counts against the cap."""
-        return self.costs.meter.calls if self.costs.meter else self.spent + self.training
+        meter = self.costs.meter
+        return meter.calls - meter.prepaid if meter else self.spent + self.training
 
     @property
     def left(self) -> float:

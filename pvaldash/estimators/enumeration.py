@@ -31,6 +31,10 @@ class ExactEstimator(TailEstimator):
         self._keep((yield from progress.of(self.enumerate(tests), self.total_cost(tests, error))))
         return tests[:0]
 
+    def spend(self, tests: Ints, draws: int) -> Refining:
+        self._keep((yield from self.enumerate(tests)))
+        return tests[:0]
+
 
 class Labellings(ExactEstimator):
     """The tests share all `total` labellings, whose counts replace their own. A reply has the
@@ -44,6 +48,9 @@ class Labellings(ExactEstimator):
 
     def cost(self, tests: Ints, error: float) -> Floats:
         return np.full(len(tests), self.total_cost(tests, error) / self.counts.total(tests))
+
+    def least_draws(self, tests: Ints, level: float) -> Floats:
+        return self.unit_work(tests)
 
     def total_cost(self, tests: Ints, error: float) -> float:
         ordering = _ORDER_DRAWS * self.counts.costs.drawing_work
@@ -73,6 +80,11 @@ class Tables(ExactEstimator):
         super().__init__(counts, respond, work)
         self.role = role
 
+    def least_draws(self, tests: Ints, level: float) -> Floats:
+        """Tables take no permutations. A user's function has none, and its work is in calls."""
+        work = self.unit_work(tests)
+        return work if self.counts.costs.meter else np.where(np.isinf(work), np.inf, 0)
+
     def p_values(self, tests: Ints) -> Floats:
         return self.respond(Request("tables", (tests,)))[0]
 
@@ -83,6 +95,14 @@ class Tables(ExactEstimator):
             p[batch], done = self.p_values(tests[batch]), batch[-1] + 1
             yield counts.round(tests[done:], done / len(tests), "Enumerating")
         return p
+
+
+def within_cap(estimators: Iterable[TailEstimator], tests: Ints) -> list[TailEstimator]:
+    """Return the exact estimators that the cap allows for all these tests."""
+    return [
+        one for one in in_role(Role.EXACT, estimators)
+        if one.counts.cap == math.inf or one.least_draws(tests, 0).sum() <= one.counts.left
+    ]  # fmt: skip
 
 
 def exact_work(estimators: Iterable[TailEstimator], tests: Ints) -> float:

@@ -96,6 +96,19 @@ class TiltedDraws(TailEstimator):
         self._work[failed] = math.inf
         return failed
 
+    def least_draws(self, tests: Ints, level: float) -> Floats:
+        return np.where(np.isinf(self._work[tests]), np.inf, FIRST_TILTED_DRAWS)
+
+    def pays_below(self, draws: float) -> float:
+        return _LARGE_P / 2
+
+    def spend(self, tests: Ints, draws: int) -> Refining:
+        """Each call at most doubles a test's draws, so that the caller can stop when it will."""
+        yield from self.draw(tests, min(draws, max(self._draws[tests].min(), FIRST_TILTED_DRAWS)))
+        failed = tests[~self.estimates(tests).converged]
+        self._work[failed] = math.inf
+        return failed
+
     def estimates(self, tests: Ints) -> TailEstimates:
         weights = self._weights.taken(tests)
         p, low, high = weights.interval(self._draws[tests])

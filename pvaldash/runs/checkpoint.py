@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from pvaldash.allocators.auto import Auto
-from pvaldash.allocators.base import Allocator, Watcher
-from pvaldash.allocators.result import Result
+from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.tally import Tally
+from pvaldash.calls.ledger import Ledger
+from pvaldash.calls.meter import CallMeter
 from pvaldash.errors import InputError
 from pvaldash.files import WriteError, check_writable, real_path, write_atomically
 from pvaldash.notes import warning
@@ -25,8 +27,8 @@ from pvaldash.runs.journal import SEGMENT, VERSION, Journal, holds_work
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.storage import load_run
 from pvaldash.sources.base import Source
-from pvaldash.sources.checkpoint import JournalledSource
-from pvaldash.sources.permutation import PermutationSource
+from pvaldash.sources.checkpoint import JournalledSource, MeteredReplies, Replies
+from pvaldash.statistics.base import Statistic
 from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
@@ -41,25 +43,28 @@ _DIGESTS = {
 
 
 class Checkpoint:
-    """A checkpoint resumes only a run of the same `identity`: all that decides the result."""
+    """A checkpoint resumes only a run of the same `identity`: all that decides the result, but for
+    the cap. Corrections since a release go by the `statistic`; `code` is a user's fingerprint."""
 
     def __init__(
-        self, folder: Path, identity: dict[str, Any], source: PermutationSource, generator: bool
-    ) -> None:
-        self.folder, self._statistic, self._recovered = folder, source.statistic, 0
+        self, folder: Path, identity: dict[str, Any], round_work: float, *, generator: bool,
+        statistic: Statistic | None = None, code: str | None = None,
+    ) -> None:  # fmt: skip
+        self.folder, self._statistic, self._recovered = folder, statistic, 0
         path, identity = folder / _MANIFEST, json.loads(json.dumps(identity))
         # The size of a round shapes the requests, so a run keeps the one that it began with.
         manifest = {
             "format": _FORMAT, "version": VERSION, "run": identity,
-            "round_work": source.costs.round_work,
-            "streams": _random_streams(source.seed, generator), "numpy": np.__version__,
-            "corrections": CORRECTIONS,
+            "round_work": round_work,
+            "streams": _random_streams(identity["seed"], generator), "numpy": np.__version__,
+            "corrections": CORRECTIONS, **({"code": code} if code else {}),
         }  # fmt: skip
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stored = _read_manifest(path) if path.exists() else None
             if stored is not None:
-                wanted, manifest = manifest, upgraded(stored, manifest, self._statistic.dataset)
+                wanted = manifest
+                manifest = upgraded(stored, wanted, statistic.dataset) if statistic else stored
                 _check_same(folder, manifest, wanted)
             check_writable(folder / f".{os.getpid()}.probe")
             if manifest != stored:
@@ -69,35 +74,57 @@ class Checkpoint:
                 f"--checkpoint: {folder} cannot be used ({error.strerror}). Name a folder that "
                 "you can write to."
             ) from None
-        self._manifest = manifest
+        self._manifest, self.code = manifest, manifest.get("code")
+        self.is_from_before_caps = bool(code) and not self.code
         self.journal = Journal(folder, claimed=stored is not None)
 
-    def resume(
-        self, source: Source, method: Allocator, threshold: Threshold, watch: Watcher | None
-    ) -> Result:
-        """Run the method, on the stored replies as far as they go."""
-        if isinstance(method, Auto) and holds_work(self.folder):  # 0.1 had another form of it
+    def remembering(
+        self, source: Source, method: Allocator, threshold: Threshold, cap: float
+    ) -> tuple[Source, Tally | None]:
+        """Return a source that gives the stored replies as far as they go, and any counts that the
+        method must start from."""
+        if cap < math.inf:
+            meter, suffix = source.costs.meter, f" cap {cap:.0f}"
+            if (
+                meter and method.adjusts_family
+            ):  # a running total could not say when calls were made
+                return source, None
+            return self._journalled(source, suffix, meter), None
+        # 0.1 had another form of auto, and kept no fingerprint of any code.
+        if isinstance(method, Auto) and holds_work(self.folder) and not self.code:
             stored = self._journalled(source, recalls_only=True)
             if (earlier := recovered_counts(stored, method.budget, threshold)).spent:
                 self._recovered = int(earlier.spent)
                 # Filed apart, so that the same counts are recovered the next time.
-                return method.run(self._journalled(source, " staged"), threshold, watch, earlier)
-        return method.run(
-            self._journalled(source, totals_only=method.equal_shares), threshold, watch
-        )
+                return self._journalled(source, " staged"), earlier
+        return self._journalled(source, totals_only=method.equal_shares), None
 
-    def _journalled(self, source: Source, suffix: str = "", **options: bool) -> Source:
+    def ledger(self) -> Ledger:
+        return Ledger(self.journal, f"values {self._digest('')[:32]} ")
+
+    def discard_new_work(self) -> None:
+        self.journal.discard_new_work()
+        if not holds_work(self.folder):  # then the mended code is not another's
+            (self.folder / _MANIFEST).unlink(missing_ok=True)
+
+    def _digest(self, suffix: str) -> str:
         identity = json.dumps(self._manifest["run"], sort_keys=True)
-        identity += journal_suffix(self._statistic)
-        digest = hashlib.sha256((identity + suffix).encode()).hexdigest()
-        journalled = JournalledSource(source, self.journal, digest, **options)
+        identity += journal_suffix(self._statistic) if self._statistic else ""
+        return hashlib.sha256((identity + suffix).encode()).hexdigest()
+
+    def _journalled(
+        self, source: Source, suffix: str = "", meter: CallMeter | None = None, **options: bool
+    ) -> Source:
+        replies: Replies = MeteredReplies(self.journal, meter) if meter else self.journal
+        journalled = JournalledSource(source, replies, self._digest(suffix), **options)
         journalled.costs = source.costs._replace(round_work=self._manifest["round_work"])
         return journalled
 
     def finish(self, run: Run) -> Run:
         """Store the run, and return it with the checkpoint's notes, whether or not that worked."""
         path, notes = self._path_for(run), list(run.notes)
-        notes += checkpoint_notes(run, self._statistic, self._manifest, self.journal.has_unused)
+        if self._statistic:
+            notes += checkpoint_notes(run, self._statistic, self._manifest, self.journal.has_unused)
         if self._recovered:
             notes.append(
                 "The checkpoint was begun by an earlier form of auto. Its "
@@ -197,7 +224,7 @@ def _check_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) ->
             f"--checkpoint: {folder} belongs to a run with {'; and '.join(differences)}. Repeat "
             "that run's command to resume it, or name another folder."
         )
-    if stored["streams"] != wanted["streams"]:
+    if stored.get("streams") != wanted["streams"]:
         numpy = _shown(stored.get("numpy"))
         raise InputError(
             f"--checkpoint: {folder} was begun with NumPy {numpy}, and NumPy's random streams have "

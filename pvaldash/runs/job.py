@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from pvaldash.allocators.base import Allocator, Watcher
+from pvaldash.allocators.cap import check_cap_suffices
 from pvaldash.allocators.entry import Method
 from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Tally
@@ -29,9 +30,15 @@ from pvaldash.runs.family import rare_maxima, shrunken_family
 from pvaldash.runs.record import Run
 from pvaldash.runs.recording import recorded
 from pvaldash.runs.spec import RunSpec
+from pvaldash.sources.base import Source
 from pvaldash.sources.permutation import PermutationSource
-from pvaldash.statistics.base import Recipe
-from pvaldash.statistics.registry import STATISTICS, default_statistic, statistic_recipe
+from pvaldash.statistics.base import Recipe, Statistic
+from pvaldash.statistics.registry import (
+    STATISTICS,
+    StatisticEntry,
+    default_statistic,
+    statistic_recipe,
+)
 from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
@@ -41,7 +48,6 @@ class Job:
     dataset: Dataset
     spec: RunSpec
     inputs: ReadOptions | None = None  # how the dataset was read, for the record
-    function: Callable[[Floats, Floats], float] | None = None  # in place of a named statistic
     threads: int | None = None
     checkpoint: Path | None = None
     scheduler: str | None = None
@@ -56,21 +62,26 @@ class Job:
 
     @property
     def statistic_name(self) -> str:
-        if self.function:
-            return getattr(self.function, "__qualname__", "function")
         return self.spec.statistic or default_statistic(self.dataset)
+
+    @property
+    def _entry(self) -> StatisticEntry | None:
+        return STATISTICS.get(self.statistic_name)
 
     @cached_property
     def recipe(self) -> Recipe:
-        choice = self.function or self.spec.statistic
-        return statistic_recipe(self.dataset, choice, self.spec.alternative, self.spec.condition)
+        spec = self.spec
+        return statistic_recipe(self.dataset, spec.statistic, spec.alternative, spec.condition)
 
     @cached_property
     def source(self) -> PermutationSource:
+        return PermutationSource(self._statistic(), self.spec.seed, self.threads)
+
+    def _statistic(self) -> Statistic:
         recipe, dataset = self.recipe, self.dataset
         if self.spec.only:
             dataset = dataset.select(find_tests(dataset, self.spec.only, "--only"))
-        return PermutationSource(recipe(dataset), self.spec.seed, self.threads)
+        return recipe(dataset)
 
     @cached_property
     def findings(self) -> list[Finding]:
@@ -90,7 +101,7 @@ class Job:
     @cached_property
     def _study_findings(self) -> list[Finding]:
         """Return the study's, without those of scale if only ranks count; then the statistic's."""
-        entry = None if self.function else STATISTICS.get(self.statistic_name)
+        entry = self._entry
         of_differences = self.dataset.design.paired and not (entry and entry.adjusts)
         by_ranks = bool(entry and entry.by_ranks) and not of_differences
         own = [one for one in self.dataset.findings or () if not (by_ranks and one.of_scale)]
@@ -109,11 +120,13 @@ class Job:
     @cached_property
     def cautions(self) -> list[str]:
         """Return what the user should hear before the run starts."""
-        return self._cautions(self.spec.allocator, self.spec.threshold)
+        check_cap_suffices(self.spec.cap, self.source.size)
+        return self._cautions(self.spec.fitted(self.source.size)[0], self.spec.threshold)
 
     def _cautions(self, method: Method, threshold: Threshold) -> list[str]:
         source = self.source
-        notes = method.cautions(threshold, max(source.size, 1), source.smallest_p)
+        notes = self.spec.fitted(source.size)[1]
+        notes += method.cautions(threshold, max(source.size, 1), source.smallest_p)
         if untestable := len(source.statistic.observed) - source.size:
             notes.append(
                 f"Untestable (constant, or too few values): {counted(untestable, 'test')}."
@@ -159,22 +172,32 @@ class Job:
     def execute(self, watch: Watcher | None = None) -> Run:
         if self.inputs and self.inputs.strict:
             self.check_strictly()
-        method, threshold, started = self.spec.allocator, self.spec.threshold, time.perf_counter()
+        threshold, started = self.spec.threshold, time.perf_counter()
+        check_cap_suffices(self.spec.cap, size := self.source.size)
+        method = self.spec.fitted(size)[0]
+        cap = self.spec.cap if self.spec.permutations is None else self.spec.cap_on_calls(size)
         with ExitStack() as stack:
             stack.enter_context(serial_blas())  # so that no sum depends on the number of cores
             source = self._cluster_source(stack, method) if self.scheduler else self.source
             if self.checkpoint is None:
-                result = method.run(source, threshold, watch)
+                result = method.spend(Tally(source, cap), threshold, watch)
                 return self.record(result, time.perf_counter() - started)
-            checkpoint = Checkpoint(
-                self.checkpoint, self._identity(), source, method.uses_generator
-            )
+            checkpoint = self._checkpoint(self.checkpoint, self._identity(), source)
             try:
-                result = checkpoint.resume(source, method, threshold, watch)
+                stored, earlier = checkpoint.remembering(source, method, threshold, cap)
+                result = method.spend(Tally(stored, cap).going_on_from(earlier), threshold, watch)
             except BaseException:  # Ctrl-C too
                 checkpoint.journal.flush()
                 raise
         return checkpoint.finish(self.record(result, time.perf_counter() - started))
+
+    def _checkpoint(
+        self, folder: Path, identity: dict[str, Any], source: Source, code: str | None = None
+    ) -> Checkpoint:
+        return Checkpoint(
+            folder, identity, source.costs.round_work, generator=self.spec.allocator.uses_generator,
+            statistic=self.source.statistic, code=code,
+        )  # fmt: skip
 
     def _cluster_source(self, stack: ExitStack, method: Method) -> PermutationSource:
         from pvaldash.sources.cluster import ClusterSource, connect
@@ -194,7 +217,7 @@ class Job:
 
     def _identity(self) -> dict[str, Any]:
         """Return all that decides the result, by the names that checkpoints store."""
-        design, spec = self.dataset.design, self.spec
+        design = self.dataset.design
         labels = design.first if design.several is None else design.several
         grouping = np.concatenate([labels, *design.members, [*map(len, design.members)]])
         identity = {
@@ -202,21 +225,13 @@ class Job:
             "groups": hashlib.sha256(grouping.astype("<i8").data).hexdigest(),
             "number of tests": len(self.dataset.tests),
             "statistic": self.statistic_name,
-            "alternative": spec.alternative,
-            "--condition": spec.condition,
-            "--only": sorted(spec.only),
-            "method": spec.method,
-            f"--{spec.threshold.keyword}": spec.threshold.value,
-            "seed": spec.seed,
         }
         if not design.plain:
             identity["--trait"] = design.trait and design.trait.name
             identity["--covariates"] = [one.name for one in design.covariates]
-        if not self.function and STATISTICS[self.statistic_name].adjusts:
+        if self._entry and self._entry.adjusts:
             identity["first group"] = design.groups[self.is_turned]
-        if self.function:  # known only by what it returns
-            identity["function"] = hashlib.sha256(self.source.statistic.observed.data).hexdigest()
-        return identity | {f"--set {name}": value for name, value in spec.allocator}
+        return identity | self.spec.identity()
 
     def record(self, result: Result, seconds: float) -> Run:
         dataset, statistic = self.dataset, self.source.statistic

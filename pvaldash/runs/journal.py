@@ -35,6 +35,7 @@ class Journal:
         self._totals: dict[str, Reply] = {}
         self._unwritten: dict[str, Reply] = {}
         self._unwritten_totals: set[str] = set()
+        self._new_segments: set[Path] = set()
         useless = []
         for path in sorted(folder.iterdir()):
             if re.fullmatch(rf"\.{SEGMENT}\.\d+\.partial", path.name):  # left by a kill
@@ -72,9 +73,21 @@ class Journal:
             self._unwritten_totals.add(key)
         else:
             self._unwritten[key] = _narrowed(reply)
-        now = time.monotonic()
-        if now - self._written >= np.clip((now - self._opened) / 100, *_SECONDS_BETWEEN_WRITES):
+        if time.monotonic() - self._written >= self.seconds_between_writes():
             self.flush()
+
+    def under(self, prefix: str) -> list[Reply]:
+        """Return the earlier replies whose keys begin so."""
+        return [self.get(key) or () for key in self._earlier if key.startswith(prefix)]
+
+    def seconds_between_writes(self) -> float:
+        shortest, longest = _SECONDS_BETWEEN_WRITES
+        return min(max((time.monotonic() - self._opened) / 100, shortest), longest)
+
+    def discard_new_work(self) -> None:
+        for path in self._new_segments:
+            with suppress(OSError):
+                path.unlink()
 
     def flush(self) -> None:
         if self._unwritten:
@@ -91,7 +104,8 @@ class Journal:
         values = b"".join(array.tobytes() for reply in replies.values() for array in reply)
         segment = pack(_FORMAT, VERSION, {"replies": shapes}, {"values": values})
         try:
-            write_atomically(self.folder / f"{name}{_SUFFIX}", segment)
+            write_atomically(path := self.folder / f"{name}{_SUFFIX}", segment)
+            self._new_segments.add(path)
         except WriteError as error:
             raise InputError(
                 f"--checkpoint: {self.folder} could not be written to ({error.strerror}). What it "

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from pvaldash.allocators.outlook import what_more_buys
 from pvaldash.allocators.result import Result
 from pvaldash.runs.columns import ResultRows, result_details, result_table
 from pvaldash.runs.corrections import CORRECTIONS
@@ -29,5 +30,5 @@ def recorded(
         threshold=result.threshold, cap=spec.permutations and int(spec.permutations),
         permutations=int(result.permutations), training_permutations=int(result.training),
         notes=tuple(dict.fromkeys([*notes, *result.estimates.notes])),
-        remedy=result.estimates.remedy, corrections=CORRECTIONS, **facts,
+        remedy=result.estimates.remedy or what_more_buys(result), corrections=CORRECTIONS, **facts,
     )  # fmt: skip

@@ -62,6 +62,29 @@ class RunSpec(Options):
 
         return Threshold.choose(self.p0, self.fdr, self.fwer)
 
+    def cap_on_calls(self, tests: int) -> float:
+        """Return the cap where draws are dear. A method's budget of work is then one of calls."""
+        method = self.allocator
+        return min(self.cap, (method.heeds_costs and method.least_cost() * tests) or math.inf)
+
+    def fitted(self, tests: int) -> tuple["Allocator", list[str]]:
+        """Return the method as the cap leaves it for so many tests, with notes on the cap."""
+        from pvaldash.allocators.cap import cap_note, fitted_to_cap
+
+        if self.permutations is None or not tests:
+            return self.allocator, []
+        method, notes = fitted_to_cap(self.allocator, self.settings, self.cap, tests)
+        return method, [cap_note(self.cap, tests), *notes]
+
+    def identity(self) -> dict[str, Any]:
+        """Return all but the statistic and the cap, by the names that checkpoints store."""
+        identity = {
+            "alternative": self.alternative, "--condition": self.condition,
+            "--only": sorted(self.only), "method": self.method,
+            f"--{self.threshold.keyword}": self.threshold.value, "seed": self.seed,
+        }  # fmt: skip
+        return identity | {f"--set {name}": value for name, value in self.allocator}
+
     def check(self) -> None:
         """Raise InputError for anything that is wrong whatever the data."""
         from pvaldash.allocators.cap import check_cap

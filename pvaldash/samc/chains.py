@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 from numpy.random import Generator
 
-from pvaldash.arrays import Bools, Floats, Ints, Words
+from pvaldash.arrays import Floats, Ints, Words
 from pvaldash.compat.numba_cache import c_pointer
 from pvaldash.data.design import Design
 from pvaldash.parallel import spans
@@ -142,7 +142,7 @@ class SumChain(PermutationChain):
     ) -> Walker:
         sums, trial = np.zeros(values.shape[1]), np.zeros(values.shape[1])
         score = compiled_score(self.score), _doubles(self.constants), self.sign
-        shared = _random_stream(rng), labelling, _doubles(values), by_slot, *score, sums
+        shared = random_stream(rng), labelling, _doubles(values), by_slot, *score, sums
         return Walker(
             partial(kernels.draw_labellings, *shared),
             partial(kernels.walk_labellings, *shared, trial),
@@ -181,7 +181,7 @@ class ShuffleChain(SumChain):
         return self._walker(labelling, self.loadings, _doubles(self.features[labelling.slots]), rng)
 
     def state_probability(self) -> float:
-        return math.exp(-sum(math.lgamma(len(stratum) + 1) for stratum in self.design.members))
+        return order_probability(self.design)
 
     def _observed_statistic(self) -> Floats:
         return score_sums(self, (self.features * self.loadings).sum(axis=0)[None])
@@ -189,46 +189,6 @@ class ShuffleChain(SumChain):
     def _extreme_statistics(self) -> Iterator[Floats]:
         for order in extreme_orders(self.features, self.loadings, self.design):
             yield score_sums(self, (self.features * self.loadings[order]).sum(axis=0)[None])
-
-
-@dataclass(frozen=True, eq=False)
-class FunctionChain(PermutationChain):
-    """The state is a labelling, and a Python function scores it from scratch."""
-
-    design: Design
-    score: Callable[[Bools], float]
-    threshold: float
-
-    def walker(self, swap_fraction: float, rng: Generator) -> Walker:
-        stream, labelling = _random_stream(rng), group_labelling(self.design, swap_fraction)
-
-        def current_score() -> float:
-            first = np.zeros(len(labelling.slots), np.bool_)
-            first[labelling.slots[: labelling.first_slots]] = True
-            return kernels.oriented(float(self.score(first)), self.sign)
-
-        def fill(scores: Floats) -> None:
-            for draw in range(len(scores)):
-                kernels.shuffle(labelling, stream)
-                scores[draw] = current_score()
-
-        def walk(state: ChainState, steps: int) -> None:
-            for _ in range(steps):
-                count = kernels.exchange(labelling, stream)
-                if not kernels.samc_step(state, stream, current_score()):
-                    kernels.undo(labelling, count)
-
-        return Walker(fill, walk, compiled=False)
-
-    def state_probability(self) -> float:
-        return 1 / self.design.relabellings
-
-    def _observed_statistic(self) -> Floats:
-        return np.array([self.score(self.design.first)])
-
-    def _extreme_statistics(self) -> Iterator[Floats]:
-        for labellings in extreme_labellings(self.values, self.design):
-            yield np.array([self.score(first) for first in labellings])
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,7 +204,7 @@ class BernoulliChain(PermutationChain):
         outcomes = np.zeros(len(self.chances))
         moves = np.zeros((2, max(1, round(swap_fraction * len(outcomes)))), np.uint32)
         model = _doubles(self.chances), _doubles(self.loadings), self.sign
-        shared = _random_stream(rng), *model, outcomes
+        shared = random_stream(rng), *model, outcomes
         return Walker(
             partial(kernels.draw_bernoulli, *shared),
             partial(kernels.walk_bernoulli, *shared, np.zeros(1), moves),
@@ -267,7 +227,7 @@ class NormalChain(Chain):
     threshold: float
 
     def walker(self, swap_fraction: float, rng: Generator) -> Walker:
-        stream = _random_stream(rng)
+        stream = random_stream(rng)
         # Each of L exchanges between groups of n keeps 1 − 2/n of the statistic.
         correlation = math.exp(-2 * swap_fraction)
 
@@ -297,7 +257,7 @@ class BootstrapChain(Chain):
     threshold: float
 
     def walker(self, swap_fraction: float, rng: Generator) -> Walker:
-        stream, redrawn = _random_stream(rng), max(1, round(swap_fraction * self.observations))
+        stream, redrawn = random_stream(rng), max(1, round(swap_fraction * self.observations))
         score = compiled_score(self.score), _doubles(self.constants)
         which = np.empty((0, redrawn), np.int64)  # proposals drawn and not yet used
         fresh = data = sums = np.empty(0)
@@ -342,7 +302,11 @@ def score_sums(chain: SumChain | BootstrapChain, sums: Floats) -> Floats:
     return scores
 
 
-def _random_stream(rng: Generator) -> Words:
+def order_probability(design: Design) -> float:
+    return math.exp(-sum(math.lgamma(len(stratum) + 1) for stratum in design.members))
+
+
+def random_stream(rng: Generator) -> Words:
     """Return a random starting position for the kernels' random numbers."""
     return rng.integers(2**64, size=1, dtype=np.uint64)
 

@@ -29,6 +29,7 @@ class ChainPilot:
         smallest_p = max(chain.state_probability(), sys.float_info.min)
         self._before = Baseline(null, smallest_p, steps=len(null), largest=float(null.max()))
         self.last: Stage | None = None  # the latest round
+        self.rounds_begun = 0
 
     @property
     def baseline(self) -> Baseline:
@@ -46,6 +47,7 @@ class ChainPilot:
                 self.walkers[:1], partition, self.baseline, steps=steps,
                 t0=min(steps / 10, 1000), pilot=True,
             )  # fmt: skip
+            self.rounds_begun += 1
             yield self.last
             if self.last.round_trips > steps // 10_000:  # one is enough for a short run
                 return

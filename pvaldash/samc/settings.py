@@ -37,3 +37,15 @@ class ChainSettings(Settings):
         "Adaptive bins are cut by a pilot run so that none is nearly empty; even bins have "
         "one width.",
     )  # fmt: skip
+
+    @property
+    def is_capped(self) -> bool:
+        return False
+
+
+class CappedSettings(ChainSettings):
+    """Here `steps` is the most that a test may take in all, with its pilots and every tail."""
+
+    @property
+    def is_capped(self) -> bool:
+        return True

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,10 @@ from pvaldash.samc.results import (
 )
 
 _BATCHES = 20  # over all chains, for the interval; more would be shorter, and so more correlated
+# In short runs with so many round trips, flat or not, the plain interval covered 91 to 96% of the
+# true p-values. The widening makes up for that.
+_FEWEST_SHORT_TRIPS, _SHORT_WIDENING = 5, 1.15
+WIDEST_SHORT = 3.0  # the factor between a short run's estimate and either end of its interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +115,15 @@ class Stage:
     def estimate(self) -> TailEstimate:
         return self._estimate(self._masses())
 
+    def short_estimate(self) -> TailEstimate:
+        """Return the estimate of a run that a cap keeps short, which is judged by its interval."""
+        masses = self._masses()
+        margin = _SHORT_WIDENING * masses.margin
+        is_sound = self.round_trips >= _FEWEST_SHORT_TRIPS and margin <= math.log(WIDEST_SHORT)
+        if not (is_sound and masses.visits[-1] and self.gain <= HIGHEST_GAIN):
+            return replace(self._estimate(masses), converged=False)
+        return self._with_margin(masses, margin, converged=True)
+
     def _estimate(self, masses: Masses) -> TailEstimate:
         visits, margin = masses.visits, masses.margin
         travelled = self.round_trips >= FEWEST_ROUND_TRIPS
@@ -124,6 +137,10 @@ class Stage:
         )
         if not converged:  # the error estimate itself cannot be trusted
             margin = max(DISTRUST * margin, math.log(2 if travelled else 10))
+        return self._with_margin(masses, margin, converged)
+
+    def _with_margin(self, masses: Masses, margin: float, converged: bool) -> TailEstimate:
+        visits = masses.visits
         low = masses.log_top - margin if visits[-1] else -math.inf
         if not visits[:-1].any():  # nothing but exceedances: the rule of three, on the plain draws
             low = min(low, -3 / len(self.baseline.null))

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
+from pvaldash.calls.meter import CallMeter
 from pvaldash.estimators.base import Reply, Request, Responder, TailEstimator
 from pvaldash.estimators.counts import RunCounts
 from pvaldash.sources.base import Draw, Prediction, Source
@@ -21,6 +22,22 @@ class Replies(Protocol):
     def get(self, key: str) -> Reply | None: ...
 
     def put(self, key: str, reply: Reply, *, rewritten: bool = False) -> None: ...
+
+
+class MeteredReplies:
+    """Each reply is kept with the calls made until then, since a cap covers more than its draws."""
+
+    def __init__(self, replies: Replies, meter: CallMeter) -> None:
+        self._replies, self._meter = replies, meter
+
+    def get(self, key: str) -> Reply | None:
+        if (reply := self._replies.get(key)) is None:
+            return None
+        self._meter.calls = max(self._meter.calls, int(reply[-1][0]))
+        return reply[:-1]
+
+    def put(self, key: str, reply: Reply, *, rewritten: bool = False) -> None:
+        self._replies.put(key, [*reply, np.array([self._meter.calls])], rewritten=rewritten)
 
 
 class NotStoredError(LookupError):

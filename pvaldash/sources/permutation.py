@@ -22,7 +22,7 @@ from pvaldash.sources.counting import ExceedanceCounter
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.floors import floors, smallest_p
 from pvaldash.statistics.null_draws import redraw_nanoseconds
-from pvaldash.statistics.tails import chain_of, tilt_nanoseconds, tilted_weights
+from pvaldash.statistics.tails import MOST_PROBED, chain_of, tilt_nanoseconds, tilted_weights
 from pvaldash.tilting.weights import further_keys
 
 _ROUND_NANOSECONDS = 4e8  # nominal; a run can be watched or cancelled between two rounds
@@ -135,9 +135,11 @@ class PermutationSource(Source):
         # A row's last bits depend on the rows that it was prepared with, as on a cluster.
         return tuple(np.hstack(parts).round(8))
 
-    def _chain(self, test: int) -> Chain:
-        return chain_of(self.statistic, self.rows[test])
+    def _chain(self, test: int, most_probed: int = MOST_PROBED) -> Chain:
+        return chain_of(self.statistic, self.rows[test], most_probed)
+
+    def _chain_seeds(self, tests: Ints) -> list[tuple[int, ...]]:
+        return [(self.seed, number) for number in self._numbers[tests].tolist()]
 
     def _chains(self, tests: Ints, settings: ChainSettings) -> Reply:
-        seeds = [(self.seed, number) for number in self._numbers[tests].tolist()]
-        return run_chains(self._chain, tests, seeds, settings, self.threads)
+        return run_chains(self._chain, tests, self._chain_seeds(tests), settings, self.threads)

@@ -25,6 +25,10 @@ class Alternative(NamedTuple):
     two_sided: bool
     direction: float  # −1 where small values are the extreme ones
 
+    @classmethod
+    def named(cls, name: str) -> "Alternative":
+        return cls(name == "two-sided", -1.0 if name == "less" else 1.0)
+
     def score(self, signed: Floats) -> Floats:
         """Turn a signed statistic so that larger is more extreme."""
         return np.abs(signed) if self.two_sided else self.direction * signed
@@ -60,9 +64,7 @@ class Statistic(ABC):
         self.dataset, self.design = dataset, dataset.design
         self.scheme: Scheme = Subsets(self.design)
         self.recipe: Recipe = partial(type(self), alternative=alternative, **options)
-        self.alternative = Alternative(
-            alternative == "two-sided", -1.0 if alternative == "less" else 1.0
-        )
+        self.alternative = Alternative.named(alternative)
         self.missing = MissingValues.none(self.design, len(dataset.tests))
 
     @property

@@ -10,7 +10,7 @@ from pvaldash.resampling.stream import RandomBlock, redraw_key
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.lopsided import same_gaps
 
-_MOST_REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance
+MOST_REDRAWS = 1000  # a permutation still undefined after these counts as an exceedance
 _CALL_NANOSECONDS = 1e5  # rows are scored together while that wastes less than another call
 _SHARING_ROWS = 8  # lopsided rows with the same gaps, from which one block for them all is quicker
 _FEW_DOUBTFUL = 1 / 32  # of a tile: counting so few twice costs less than moving the rest
@@ -27,7 +27,7 @@ def null_scores(statistic: Statistic, tests: Ints, block: RandomBlock) -> Floats
         positions = np.arange(block.start, block.start + block.size)
         scores[lopsided] = _lopsided_scores(statistic, tests[lopsided], positions, block.stream.key)
     rows, columns = np.nonzero(np.isnan(scores))
-    for attempt in range(_MOST_REDRAWS):
+    for attempt in range(MOST_REDRAWS):
         if not len(rows):
             break
         key = redraw_key(block.stream.key, attempt)

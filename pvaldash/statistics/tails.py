@@ -21,16 +21,16 @@ from pvaldash.tilting.weights import Weights
 USUAL_TILTED_DRAWS = 4000  # of a request, which share the cost of preparing for it
 _CELLS = 2**15  # of the rows whose tilts are prepared together, so that they stay in a fast cache
 _DEFINED_DRAWS = 10_000  # which give the share of defined labellings to 1%
-_PROBE_BLOCK, _MOST_PROBED = 1000, 200_000  # labellings, in looking for those
+_PROBE_BLOCK, MOST_PROBED = 1000, 200_000  # labellings, in looking for those
 
 
-def chain_of(statistic: Statistic, test: int) -> PermutationChain:
+def chain_of(statistic: Statistic, test: int, most_probed: int = MOST_PROBED) -> PermutationChain:
     """Return the test as SAMC sees it."""
     tests, offers = np.array([test]), statistic.tails()
     if statistic.missing.lopsided[test]:
-        return chain_of(next(parts(statistic, tests))[1], 0)
+        return chain_of(next(parts(statistic, tests))[1], 0, most_probed)
     assert offers.chain
-    defined, margin = _defined_share(statistic, tests)
+    defined, margin = _defined_share(statistic, tests, most_probed)
     return replace(
         offers.chain(test),
         sign=0 if statistic.alternative.two_sided and offers.has_sign else 1,
@@ -41,15 +41,16 @@ def chain_of(statistic: Statistic, test: int) -> PermutationChain:
     )
 
 
-def _defined_share(statistic: Statistic, test: Ints) -> tuple[float, float]:
+def _defined_share(statistic: Statistic, test: Ints, most_probed: int) -> tuple[float, float]:
     """Return the share of relabellings that leave one test defined, and its log's 95% margin."""
     if share := statistic.scheme.defined_share:
         return share
     if statistic.missing.only_cause:
         return float(statistic.missing.defined_shares(test)[0]), 0.0
     stream, defined = statistic.scheme.stream(0), 0
-    for drawn in range(_PROBE_BLOCK, _MOST_PROBED + 1, _PROBE_BLOCK):
-        scores = statistic.scores(test, stream.block(drawn, _PROBE_BLOCK))
+    size = min(_PROBE_BLOCK, most_probed // 4)
+    for drawn in range(size, most_probed + 1, size):
+        scores = statistic.scores(test, stream.block(drawn, size))
         defined += int(np.count_nonzero(~np.isnan(scores)))
         if defined == drawn or defined >= _DEFINED_DRAWS:
             break

@@ -1,0 +1,104 @@
+"""A ledger keeps each value that a user's code returned, so that no call is paid for twice.
+
+A value is filed under a hash of its test and state. So it serves a resumed run, and one with a
+larger cap too, in whatever order they ask.
+"""
+
+import time
+import uuid
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, Protocol
+
+import numpy as np
+
+from pvaldash.arrays import Bools, Floats, Ints, Words
+
+_MOST_WAITING_BYTES = 2**22  # of states, which are hashed together since that is far quicker
+# Values that come faster than this would fill a disk, so only the first so many are kept. The
+# checkpoint has their counts, after each round.
+_QUICK_SECONDS, _MOST_QUICK_VALUES = 2e-4, 2_000_000
+
+
+class Shelves(Protocol):
+    def under(self, prefix: str) -> list[Sequence[np.ndarray]]: ...
+
+    def put(self, key: str, reply: Sequence[np.ndarray]) -> None: ...
+
+    def flush(self) -> None: ...
+
+    def seconds_between_writes(self) -> float: ...
+
+
+class Ledger:
+    """`prefix` stands for the study and the seed."""
+
+    def __init__(self, shelves: Shelves, prefix: str) -> None:
+        self._shelves, self._prefix = shelves, prefix
+        stored = [(np.empty(0, np.int64), np.empty(0)), *shelves.under(prefix)]
+        keys, values = (np.concatenate(column) for column in zip(*stored, strict=True))
+        order = np.argsort(keys := keys.view(np.uint64), kind="stable")
+        self._keys, self._values = keys[order], values[order]
+        self.earlier = self._kept = len(keys)
+        self._waiting: list[tuple[Ints, np.ndarray, Floats]] = []
+        self._waiting_bytes = 0
+        self._unwritten: list[tuple[Words, Floats]] = []
+        self._written = time.monotonic()
+
+    def recall(self, tests: Ints, states: np.ndarray) -> tuple[Bools, Floats]:
+        """Return which of these calls an earlier run made, and their values."""
+        keys = _keys(tests, states)
+        places = np.minimum(np.searchsorted(self._keys, keys), self.earlier - 1)
+        known = self._keys[places] == keys
+        return known, self._values[places[known]]
+
+    def keep(self, tests: Ints, states: np.ndarray, values: Floats, seconds: float) -> None:
+        if self._kept > _MOST_QUICK_VALUES and seconds < _QUICK_SECONDS * len(values):
+            return
+        if self._waiting and self._waiting[0][1].shape[1:] != states.shape[1:]:
+            self._hash_waiting()
+        self._waiting.append((tests, states, values))
+        self._kept += len(values)
+        self._waiting_bytes += states.nbytes
+        if self._waiting_bytes > _MOST_WAITING_BYTES:
+            self._hash_waiting()
+
+    def flush_if_due(self) -> None:
+        if time.monotonic() - self._written >= self._shelves.seconds_between_writes():
+            self.flush()
+
+    def flush(self) -> None:
+        self._hash_waiting()
+        if self._unwritten:
+            columns = [np.concatenate(column) for column in zip(*self._unwritten, strict=True)]
+            self._shelves.put(self._prefix + uuid.uuid4().hex, columns)
+            self._unwritten = []
+            self._shelves.flush()
+        self._written = time.monotonic()
+
+    def _hash_waiting(self) -> None:
+        if self._waiting:
+            tests, states, values = map(np.concatenate, zip(*self._waiting, strict=True))
+            self._unwritten.append((_keys(tests, states), values))
+            self._waiting, self._waiting_bytes = [], 0
+
+
+def _keys(tests: Ints, states: np.ndarray) -> Words:
+    """Return 64-bit hashes, which are part of a checkpoint's format. Among a hundred million calls,
+    the chance that any two share one is 3 in 10,000."""
+    cells = states.reshape(len(states), -1)
+    words = cells.view(np.uint64) if cells.dtype == float else cells.astype(np.uint64)
+    total = _mixed(words + _offsets(words.shape[1])).sum(axis=1, dtype=np.uint64)
+    return _mixed(total + _mixed(tests.astype(np.uint64)))
+
+
+@lru_cache(maxsize=4)
+def _offsets(count: int) -> Words:
+    return _mixed(np.arange(1, count + 1, dtype=np.uint64))
+
+
+def _mixed(words: Any) -> Words:
+    """Apply the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    words = (words ^ (words >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ (words >> 27)) * np.uint64(0x94D049BB133111EB)
+    return words ^ (words >> 31)

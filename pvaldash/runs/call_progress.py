@@ -1,0 +1,85 @@
+"""A run of a user's code reports its progress by the clock, since one round may take hours."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from pvaldash.calls.caller import Caller
+from pvaldash.estimators.counts import Round
+from pvaldash.text import amount, duration
+
+Progress = Callable[[str, float], None]
+
+_QUIET_SECONDS = 2  # a run that ends within these says nothing
+_REDRAW_SECONDS, _LOG_SECONDS = 0.5, 30  # between lines: where they can be redrawn, and in a log
+_OBSERVING = "Observing"
+
+
+class CallProgress:
+    """It tells the user's `progress` function, or without one writes to standard error."""
+
+    def __init__(self, caller: Caller, tests: int, progress: Progress | None) -> None:
+        self._caller, self._tests, self._progress = caller, tests, progress
+        self.expected = math.inf  # calls, besides the observed ones
+        self._round = Round(0, 0, 0, _OBSERVING)
+        self._began = time.monotonic()
+        self._due, self._width = self._began + _QUIET_SECONDS, 0
+        self._redraws = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+    def begin_draws(self) -> None:
+        self._round = Round(0, 0, 0)
+
+    def after_round(self, round: Round, *_: object) -> None:
+        self._round = round
+        self.report()
+
+    def report(self) -> None:
+        if self._progress:
+            self._progress(self._round.stage, self._done())
+        elif (now := time.monotonic()) >= self._due and self._caller.made:
+            self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
+            self._write(self._line(now - self._began))
+
+    def close(self) -> None:
+        if self._width:
+            self._write("")
+            self._write("")
+
+    def _done(self) -> float:
+        caller = self._caller
+        if self._round.stage == _OBSERVING:
+            return min((caller.made + caller.recalled) / self._tests, 1)
+        if math.isinf(self.expected):
+            return self._round.progress
+        return min(caller.meter.calls / self.expected, 1)
+
+    def _line(self, seconds: float) -> str:
+        caller, done, calls = self._caller, self._done(), self._caller.meter.calls
+        unobserved = self._tests * (1 - done) if self._round.stage == _OBSERVING else 0
+        if unobserved:
+            line = f"{_OBSERVING}: {round(done * self._tests):,} of {self._tests:,} tests"
+        else:
+            most = f" of {amount(self.expected)}" if self.expected < math.inf else ""
+            line = f"{self._round.stage}: {amount(calls)}{most} calls"
+        line += f", {duration(caller.seconds_each)} each"
+        if self.expected < math.inf:
+            left = max(self.expected - calls, 0) + unobserved
+        elif unobserved or not done:
+            return f"{line}."
+        else:
+            left = calls * (1 - done) / done
+        # The calls' own time leaves out starting up, which would swamp the first estimates.
+        workers = caller.pool.workers() if caller.pool else 1
+        share = min(seconds / _LOG_SECONDS, 1)
+        each = share * seconds / caller.made + (1 - share) * caller.seconds_each / workers
+        return f"{line}; about {duration(left * each)} left."
+
+    def _write(self, line: str) -> None:
+        with suppress(OSError, ValueError):  # a log on a full disk must not cost the results
+            if self._redraws:
+                print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
+                self._width = len(line)
+            else:
+                print(line, file=sys.stderr, flush=True)

@@ -1,0 +1,64 @@
+"""A user's Python function has a chain too, whose every step is a call."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from pvaldash.arrays import Floats
+from pvaldash.data.design import Design
+from pvaldash.samc import kernels
+from pvaldash.samc.chains import PermutationChain, Walker, order_probability, random_stream
+from pvaldash.samc.extremes import extreme_labellings
+from pvaldash.samc.kernels import ChainState
+from pvaldash.samc.moves import group_labelling, order_labelling
+
+
+@dataclass(frozen=True, eq=False)
+class FunctionChain(PermutationChain):
+    """The state is a labelling or an order, and a Python function scores it from scratch."""
+
+    design: Design
+    score: Callable[[np.ndarray], float]
+    threshold: float
+    observed: float = math.nan  # with its sign
+    shuffles: bool = False  # the state is an order of the samples
+
+    def walker(self, swap_fraction: float, rng: Generator) -> Walker:
+        make = order_labelling if self.shuffles else group_labelling
+        stream, labelling = random_stream(rng), make(self.design, swap_fraction)
+        slots, home = labelling.slots, labelling.slots.astype(np.int64)
+
+        def current_score() -> float:
+            state: np.ndarray = np.zeros(len(slots), np.int64 if self.shuffles else np.bool_)
+            if self.shuffles:
+                state[home] = slots
+            else:
+                state[slots[: labelling.first_slots]] = True
+            score = float(self.score(state))
+            return self.sign * score if self.sign else abs(score)
+
+        def fill(scores: Floats) -> None:
+            for draw in range(len(scores)):
+                kernels.shuffle(labelling, stream)
+                scores[draw] = current_score()
+
+        def walk(state: ChainState, steps: int) -> None:
+            for _ in range(steps):
+                count = kernels.exchange(labelling, stream)
+                if not kernels.samc_step(state, stream, current_score()):
+                    kernels.undo(labelling, count)
+
+        return Walker(fill, walk, compiled=False)
+
+    def state_probability(self) -> float:
+        return order_probability(self.design) if self.shuffles else 1 / self.design.relabellings
+
+    def _observed_statistic(self) -> Floats:
+        return np.array([self.observed])
+
+    def _extreme_statistics(self) -> Iterator[Floats]:
+        for labellings in extreme_labellings(self.values, self.design):
+            yield np.array([self.score(first) for first in labellings])
