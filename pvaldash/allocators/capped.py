@@ -13,6 +13,7 @@ import numpy as np
 from pvaldash.allocators.base import Rounds, most_extreme, stop_at_hits
 from pvaldash.allocators.exact import enumerate_all, quick_work
 from pvaldash.allocators.optimal import ROUGH_NOTE, spend_optimally
+from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.stages import PLAIN, Stages
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Floats, Ints
@@ -20,6 +21,7 @@ from pvaldash.calls.meter import CapReachedError
 from pvaldash.estimators.base import Role, TailEstimator
 from pvaldash.estimators.counts import Round
 from pvaldash.estimators.enumeration import exact_work, within_cap
+from pvaldash.posterior import BetaMixture, Posterior
 from pvaldash.threshold import Threshold
 
 _NEGLIGIBLE_RISK = 0.01  # wrong calls: a rate at which the whole cap would save fewer is too low
@@ -29,6 +31,12 @@ _BORDERLINE_ERROR = 0.018  # for its call, as at the optimal policy's own limit
 _FINEST_ERROR = 0.007  # for a significant p-value, as without a cap
 _ROUGH_HITS, _FINE_HITS = 25, 400  # the exceedances of the others: before those, and after
 _OTHERS_SHARE = 0.1  # of what the calls leave over
+_LEAST_MEDIAN = 0.25  # of (x + 1)/(n + 1): the other tests may lower an estimate only so far
+_WORTH_MEDIANS = 0.15  # wrong calls saved, both in all and as a share
+_MEDIANS = (
+    "The cap was too tight for (x + 1)/(n + 1) to call the right tests. So, as with the method "
+    "optimal, a p-value is its posterior median under a prior that was fitted to all the tests."
+)
 
 
 def spend_cap(tally: Tally, threshold: Threshold) -> Rounds:
@@ -41,15 +49,36 @@ def spend_cap(tally: Tally, threshold: Threshold) -> Rounds:
         for step in stages.spend():
             yield replace(step, progress=min(tally.used / tally.cap, 1))
     estimates = stages.finish(threshold)
+    if stages.prior and not estimates.settled and tally.left < 1:
+        estimates = _with_medians_if_better(estimates, tally, threshold, stages.prior)
     others = tally.x[~stages.are_significant()]
     is_rough = len(others) and np.median(others) < _ROUGH_HITS / 2
     return replace(estimates, notes=(*estimates.notes, *([ROUGH_NOTE] if is_rough else [])))
+
+
+def _with_medians_if_better(
+    estimates: Estimates, tally: Tally, threshold: Threshold, prior: BetaMixture
+) -> Estimates:
+    """(x + 1)/(n + 1) calls no test before n = 1/p₀, which a tight cap may not allow. The posterior
+    medians take its place where they can be expected to make clearly fewer wrong calls."""
+    posterior, plus_one = Posterior.of(tally.x, tally.n, prior), estimates.p_value
+    medians = np.maximum(posterior.quantile(0.5), _LEAST_MEDIAN * plus_one)
+    below = posterior.below(threshold.level(medians))
+    usual, better = (
+        np.where(threshold.calls(p), 1 - below, below).sum() for p in (plus_one, medians)
+    )
+    if usual - better <= max(_WORTH_MEDIANS * better, _WORTH_MEDIANS):
+        return estimates
+    return replace(estimates, p_value=medians, posterior=posterior, notes=(_MEDIANS,))
 
 
 class CappedStages(Stages):
     def __init__(self, tally: Tally, threshold: Threshold) -> None:
         super().__init__(tally, tally.cap)
         self._threshold = threshold
+        self.prior: BetaMixture | None = (
+            None  # of the p-values, where the optimal policy fitted one
+        )
 
     def spend(self) -> Iterator[Round]:
         tally, threshold = self.tally, self._threshold
@@ -58,7 +87,7 @@ class CappedStages(Stages):
         least = least if least <= tally.left else math.inf
         if math.isinf(least) or not (yield from self._screen(_SCREENED_SHARE * least)):
             longest = 0 if math.isinf(least) else int(2 * least)
-            yield from spend_optimally(
+            self.prior = yield from spend_optimally(
                 tally, threshold, tally.spent + tally.left, longest, fitted=True,
                 least_price=_NEGLIGIBLE_RISK / tally.cap,
             )  # fmt: skip

@@ -31,6 +31,8 @@ class Exact(Allocator):
                 "exact: a simulation has no labellings to enumerate. Use it on data, or choose "
                 "another method."
             )
+        if not estimators:
+            raise InputError("exact: a sampler has nothing to enumerate. Use --method auto.")
         if not is_simulated and work >= _MOST_ROUNDS * tally.costs.round_work:
             raise InputError(
                 "exact: this design and statistic have too many relabellings to enumerate. "

@@ -21,6 +21,7 @@ class BatchReply(NamedTuple):
     values: Floats  # of the first so many calls; the time may have run out before the others
     seconds: float
     failure: BaseException | None = None  # of the call after those
+    trace: str = ""  # of that failure, in a worker
 
 
 def call_batch(code: UserCode, tests: Ints, states: np.ndarray) -> BatchReply:
@@ -51,9 +52,7 @@ def call_remotely(code: UserCode, tests: Ints, states: np.ndarray) -> BatchReply
         failure = pickle.loads(cloudpickle.dumps(failure))
     except Exception:
         failure = RuntimeError(f"{type(failure).__name__}: {failure}")
-    assert failure
-    failure.add_note(f"In a worker process:\n{trace}")
-    return reply._replace(failure=failure)
+    return reply._replace(failure=failure, trace=trace)
 
 
 def start_worker(packed_code: bytes) -> None:

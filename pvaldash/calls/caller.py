@@ -17,6 +17,7 @@ from pvaldash.calls.code import MisuseError, UserCode, runs_of
 from pvaldash.calls.ledger import Ledger
 from pvaldash.calls.meter import CallMeter, CapReachedError
 from pvaldash.calls.pools import CallPool
+from pvaldash.calls.tracebacks import with_source_lines
 from pvaldash.errors import InputError
 from pvaldash.parallel import check_cancelled
 
@@ -186,7 +187,10 @@ class Caller:
             self.meter.calls += wanted.counted * len(done)
             if self.ledger and len(done):
                 self.ledger.keep(wanted.tests[done], wanted.states[done], values, reply.seconds)
-        if reply.failure:
+        if reply.failure is not None:
+            if reply.trace:
+                trace = with_source_lines(reply.trace, self.code.function)
+                reply.failure.add_note(f"In a worker:\n{trace}")
             raise self._explained(reply.failure, wanted.place(batch[len(done)]))
         if self.inspect and wanted.counted:
             self.inspect(wanted.tests[done], values)

@@ -14,6 +14,7 @@ Progress = Callable[[str, float], None]
 
 _QUIET_SECONDS = 2  # a run that ends within these says nothing
 _REDRAW_SECONDS, _LOG_SECONDS = 0.5, 30  # between lines: where they can be redrawn, and in a log
+_FEWEST_TIMED = 10  # calls of each worker, so that those in progress hardly matter
 _OBSERVING = "Observing"
 
 
@@ -24,8 +25,8 @@ class CallProgress:
         self._caller, self._tests, self._progress = caller, tests, progress
         self.expected = math.inf  # calls, besides the observed ones
         self._round = Round(0, 0, 0, _OBSERVING)
-        self._began = time.monotonic()
-        self._due, self._width = self._began + _QUIET_SECONDS, 0
+        self._due, self._width = time.monotonic() + _QUIET_SECONDS, 0
+        self._first_line: tuple[float, int] | None = None  # its time, and the calls until then
         self._redraws = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
     def begin_draws(self) -> None:
@@ -40,7 +41,7 @@ class CallProgress:
             self._progress(self._round.stage, self._done())
         elif (now := time.monotonic()) >= self._due and self._caller.made:
             self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
-            self._write(self._line(now - self._began))
+            self._write(self._line(now))
 
     def close(self) -> None:
         if self._width:
@@ -55,7 +56,7 @@ class CallProgress:
             return self._round.progress
         return min(caller.meter.calls / self.expected, 1)
 
-    def _line(self, seconds: float) -> str:
+    def _line(self, now: float) -> str:
         caller, done, calls = self._caller, self._done(), self._caller.meter.calls
         unobserved = self._tests * (1 - done) if self._round.stage == _OBSERVING else 0
         if unobserved:
@@ -70,11 +71,17 @@ class CallProgress:
             return f"{line}."
         else:
             left = calls * (1 - done) / done
-        # The calls' own time leaves out starting up, which would swamp the first estimates.
+        return f"{line}; about {duration(left * self._seconds_a_call(now))} left."
+
+    def _seconds_a_call(self, now: float) -> float:
+        """Go by the clock since the first line, which leaves out starting up; until that has run
+        for a while, by the time inside the calls."""
+        caller = self._caller
+        began, made = self._first_line = self._first_line or (now, caller.made)
         workers = caller.pool.workers() if caller.pool else 1
-        share = min(seconds / _LOG_SECONDS, 1)
-        each = share * seconds / caller.made + (1 - share) * caller.seconds_each / workers
-        return f"{line}; about {duration(left * each)} left."
+        if now - began < _LOG_SECONDS / 2 or caller.made - made < _FEWEST_TIMED * workers:
+            return caller.seconds_each / workers
+        return (now - began) / (caller.made - made)
 
     def _write(self, line: str) -> None:
         with suppress(OSError, ValueError):  # a log on a full disk must not cost the results

@@ -91,7 +91,7 @@ class PermutationSource(Source):
         )
 
     def estimators(self, counts: RunCounts) -> list[TailEstimator]:
-        statistic, offers, own = self.statistic, self.statistic.tails(), PermutationSource
+        statistic, offers, own = self.statistic, self.statistic.tails(), type(self)
         found: list[TailEstimator] = []
         if offers.tilts:
             work = self._in_permutations(partial(tilt_nanoseconds, statistic))
