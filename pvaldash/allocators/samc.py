@@ -99,7 +99,8 @@ class Samc(Allocator, ChainSettings):
 
 def _affordable(tally: Tally, tests: Ints, steps: int) -> tuple[Ints, list[str]]:
     """Return those of the tests whose chains fit in the cap, and a note if some do not."""
-    count = int(tally.left // np.clip(steps, _SHORTEST_CAPPED, fewest_steps(1)))
+    count = int(tally.left // np.clip(steps, _SHORTEST_CAPPED, fewest_steps(1) / 2))
+    count = max(count, int(tally.left >= _SHORTEST_CAPPED))
     if count >= len(tests):
         return tests, []
     note = warning(

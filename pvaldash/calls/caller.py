@@ -101,6 +101,24 @@ class Caller:
         self._beat()
         return wanted.values
 
+    def step(self, tests: Ints, states: np.ndarray, place: Place) -> float:
+        """Return the value of a single test and state, as `values` would. A chain asks for them
+        one at a time, and this spares it the batching."""
+        is_sent = self.pool and self.seconds_each > _WORTH_SENDING
+        if is_sent or (self.ledger and self.ledger.earlier):
+            return self.values(tests, states, place)[0]
+        check_cancelled()
+        if self.meter.left < 1:
+            raise CapReachedError
+        started = time.perf_counter()
+        try:
+            value = self.code.one(int(tests[0]), states[0])
+        except Exception as error:
+            raise self._explained(error, place(0))  # noqa: B904
+        self._account(tests, states, np.array([value]), time.perf_counter() - started, True)
+        self._beat()
+        return value
+
     def _recall(self, wanted: _Wanted) -> Ints:
         """Fill in the values that the ledger has, and return the places of the others."""
         if not (self.ledger and self.ledger.earlier and len(wanted.tests)):
@@ -181,19 +199,25 @@ class Caller:
     def _take(self, wanted: _Wanted, batch: Ints, reply: BatchReply) -> None:
         done, values = batch[: len(reply.values)], reply.values
         wanted.values[done] = values
-        with self._lock:
-            self.made += len(done)
-            self.seconds += reply.seconds
-            self.meter.calls += wanted.counted * len(done)
-            if self.ledger and len(done):
-                self.ledger.keep(wanted.tests[done], wanted.states[done], values, reply.seconds)
+        tests = wanted.tests[done]
+        self._account(tests, wanted.states[done], values, reply.seconds, wanted.counted)
         if reply.failure is not None:
             if reply.trace:
                 trace = with_source_lines(reply.trace, self.code.function)
                 reply.failure.add_note(f"In a worker:\n{trace}")
             raise self._explained(reply.failure, wanted.place(batch[len(done)]))
         if self.inspect and wanted.counted:
-            self.inspect(wanted.tests[done], values)
+            self.inspect(tests, values)
+
+    def _account(
+        self, tests: Ints, states: np.ndarray, values: Floats, seconds: float, counted: bool
+    ) -> None:
+        with self._lock:
+            self.made += len(values)
+            self.seconds += seconds
+            self.meter.calls += counted * len(values)
+            if self.ledger and len(values):
+                self.ledger.keep(tests, states, values, seconds)
 
     def _explained(self, failure: BaseException, place: str) -> BaseException:
         """Return what to raise for an exception of the code, at this place."""

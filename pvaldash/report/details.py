@@ -6,7 +6,7 @@ from typing import Any
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.report.pins import Pin
-from pvaldash.runs.record import Run, current_versions
+from pvaldash.runs.record import OWN_KINDS, Run, current_versions
 from pvaldash.settings import Setting, Settings
 
 
@@ -23,13 +23,14 @@ def details(pin: Pin) -> Details:
     facts = {"Method": pin.method, "Threshold": str(pin.threshold), "Seed": str(pin.seed)}
     if isinstance(run, Run):
         facts |= {
-            "Data": run.data,
+            "Cap on permutations": f"{run.cap:,}" if run.cap else "",
+            "Data": "" if run.kind in OWN_KINDS else run.data,
             "Design": str(run.design or ""),
             "Statistic": run.statistic_title.removeprefix("the "),
-            "Alternative": run.alternative,
+            "Alternative": "" if run.kind == "program" else run.alternative,
             "Conditioned on": ", ".join(run.condition),
             "Read as": " ".join(run.inputs.arguments()) if run.inputs else "",
-            "SHA-256 of the data": run.digest,
+            f"SHA-256 of the {'study' if run.kind in OWN_KINDS else 'data'}": run.digest,
             "Saved as": pin.file,
         }
     else:

@@ -8,8 +8,7 @@ from pvaldash.notes import Topic, about
 from pvaldash.readers.options import ReadOptions
 from pvaldash.report.pins import Pin, contents, equation, named
 from pvaldash.report.simulated_run import SimulatedRun
-from pvaldash.runs.record import Run
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.runs.record import Run, statistic_entry
 from pvaldash.text import counted, joined
 
 _STEP_UP = Citation(
@@ -31,6 +30,10 @@ _MAX_T = Citation(
 _SAMPLERS = {
     "tilted": "importance sampling by exponential tilting",
     "samc": "stochastic approximation Monte Carlo (Yu et al. 2011)",
+}
+_OWN_DRAWS = {
+    "sampler": "In place of relabellings, null values came from the sampler {}{}.",
+    "program": "An outside program made the draws, and counted their exceedances.",
 }
 
 
@@ -89,6 +92,8 @@ def _on_data(run: Run) -> str:
     side = "" if run.alternative == "two-sided" else f", one-sided ({run.alternative})"
     inputs, design = run.inputs, run.design
     column = inputs and (inputs.pairs or inputs.strata)
+    if run.kind in _OWN_DRAWS:
+        return " ".join(filter(None, [_OWN_DRAWS[run.kind].format(run.statistic, side), _cap(run)]))
     if design is None and inputs is None:
         within = ", or its paired form if there were pairs: the saved run does not say"
     elif column:
@@ -98,8 +103,9 @@ def _on_data(run: Run) -> str:
     else:
         within = ""
     study = f"{run.data}, {design}," if design else run.data
+    study = f"{design}," if run.kind == "function" else study
     sentences = [f"On {study} the statistic was {run.statistic_title}{side}{within}."]
-    if about(Topic.APPROXIMATE, run.notes) and (entry := STATISTICS.get(run.statistic)):
+    if about(Topic.APPROXIMATE, run.notes) and (entry := statistic_entry(run)):
         sentences.append(
             f"For its null distribution {entry.resampling}, so the test is approximate, not exact."
         )
@@ -109,7 +115,16 @@ def _on_data(run: Run) -> str:
             f"In {counted(design.lopsided, 'test')} with uneven gaps, labels were permuted among "
             "the present samples alone."
         )
-    return " ".join(filter(None, [*sentences, _samplers(run), _adjustment(run)]))
+    return " ".join(filter(None, [*sentences, _cap(run), _samplers(run), _adjustment(run)]))
+
+
+def _cap(run: Run) -> str:
+    if not run.cap:
+        return ""
+    text = f"Its permutations were capped at {run.cap:,} in all"
+    if METHODS[run.method].heeds_costs:
+        text += ", and went first to the calls and then to the significant p-values"
+    return f"{text}."
 
 
 def _samplers(run: Run) -> str:

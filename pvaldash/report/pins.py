@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 from pvaldash.allocators.registry import METHODS
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.judging import judged_at
-from pvaldash.runs.record import Run, calls_unconverged, is_called_by_max_t
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.runs.record import Run, calls_unconverged, is_called_by_max_t, statistic_entry
 from pvaldash.text import qualified
 
 LONGEST_NAME = 60  # characters; a name must fit legends and tables' headers
@@ -32,6 +31,7 @@ class Pin:
         self.by_max_t = isinstance(run, Run) and is_called_by_max_t(run)
         self.method, self.settings, self.seed = spec.method, spec.settings, spec.seed
         self.title, self.threshold = run.title, run.threshold
+        self.cap = spec.permutations
 
     def repeats(self, other: "Pin") -> bool:
         return self._identity() == other._identity()
@@ -39,7 +39,7 @@ class Pin:
     def _identity(self) -> tuple[Any, ...]:
         run, history = self.content, list[Any]()
         if isinstance(run, Run):
-            history = [run.versions, run.aimed_at, run.settled_at]
+            history = [run.versions, run.aimed_at, run.settled_at, run.cap]
         elif run.outcome.training:  # only a method that predicts heeds the predictor's settings
             history = [run.simulation.scenario.model_dump()]
         return self.data_key, history, self.threshold, self.title, self.settings, self.seed
@@ -50,7 +50,7 @@ def _data_key(run: SimulatedRun | Run) -> Hashable:
     if isinstance(run, SimulatedRun):
         return run.simulation.scenario.name, run.digest, run.uncertain
     statistic = run.statistic
-    if statistic not in STATISTICS:  # a Python function is known only by what it returns
+    if not statistic_entry(run):  # a Python function is known only by what it returns
         statistic += hashlib.sha256(run.table["statistic"].to_numpy().tobytes()).hexdigest()
     chosen = frozenset(run.condition), frozenset(run.only), len(run.table)
     centred = bool(run.design and run.design.strata)  # pvaldash 0.1 tested strata otherwise
@@ -83,6 +83,8 @@ def default_name(pin: Pin, group: Sequence[Pin]) -> str:
         for name, value in pin.settings.items()
         if any(other.settings.get(name) != value for other in namesakes)
     ]
+    if pin.cap and any(other.cap != pin.cap for other in namesakes):
+        differences.append(f"cap {pin.cap:,}")
     if any(other.seed != pin.seed for other in namesakes):
         differences.append(f"seed {pin.seed}")
     remark = ", ".join(differences[:_DIFFERENCES_NAMED])

@@ -161,9 +161,12 @@ class Job:
             "enumerates them."
         ]
 
-    def variant(self, method: Allocator, threshold: Threshold, seed: int) -> "Job":
+    def variant(
+        self, method: Allocator, threshold: Threshold, seed: int, cap: int | None = None
+    ) -> "Job":
         """Return another run on the same statistic, which is not prepared again."""
-        other = replace(self, spec=self.spec.using(method, threshold).overruled(seed=seed))
+        spec = self.spec.using(method, threshold).overruled(seed=seed, permutations=cap)
+        other = replace(self, spec=spec)
         vars(other)["source"] = PermutationSource(self.source.statistic, seed, self.threads)
         vars(other)["_study_findings"] = self._study_findings
         vars(other)["_effects"] = self._effects

@@ -4,7 +4,7 @@ import hashlib
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, cast
@@ -33,7 +33,7 @@ from pvaldash.sources.called import CALLS_A_ROUND, MOST_PAID_REDRAWS, FunctionSo
 from pvaldash.statistics.base import Recipe
 from pvaldash.statistics.called import CalledStatistic
 from pvaldash.statistics.null_draws import MOST_REDRAWS
-from pvaldash.statistics.registry import StatisticEntry, statistic_recipe
+from pvaldash.statistics.registry import STATISTICS, StatisticEntry, statistic_recipe
 from pvaldash.statistics.shuffled_outcome import ShuffledOutcome
 from pvaldash.text import counted, listed, quoted
 
@@ -77,6 +77,10 @@ class StatisticJob(Job, CallingJob):
     def source(self) -> FunctionSource:
         statistic = cast(CalledStatistic, self._statistic())
         return FunctionSource(statistic, self.caller, self.spec.seed, MOST_REDRAWS)
+
+    def record(self, result: Result, seconds: float) -> Run:
+        run = super().record(result, seconds)  # which must not pass for a built-in of that name
+        return replace(run, statistic=f"{run.statistic}()") if run.statistic in STATISTICS else run
 
     def open_checkpoint(self, folder: Path) -> Checkpoint:
         # Released checkpoints know a function only by what it returns.

@@ -1,6 +1,6 @@
 """A finished run is saved as a zip of JSON and CSV files, which other tools can read."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
@@ -14,6 +14,7 @@ from pvaldash.arrays import Floats
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.notes import is_warning, topic_of
+from pvaldash.options import as_flags
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.archive import pack
 from pvaldash.runs.columns import RowDetails, is_counted
@@ -124,11 +125,18 @@ class Run:
         write_atomically(path, dump_run(self))
 
     def command(self) -> str:
-        """Return the shell command that repeats this run. A comment says what it cannot do."""
-        inputs = self.inputs or ReadOptions(files=(self.data,))
+        """Return the command, or the Python call, that repeats this run. A comment adds to it."""
+        inputs, remarks = self.inputs or ReadOptions(files=(self.data,)), []
         command = self.spec.shell_command(["run", *inputs.arguments()])
-        remarks = []
-        if not statistic_entry(self):
+        if self.kind == "program":
+            aim = self.spec.threshold
+            flags = as_flags(**{aim.keyword: aim.value}, permutations=self.cap, seed=self.seed)
+            command = f"pvaldash ask FOLDER --tests FILE {flags}"
+            remarks.append("and answer with the same program")
+        elif self.kind in OWN_KINDS:
+            command = replace(self.spec, statistic=None).python_call()
+            remarks.append(f"in Python, with the study from pvaldash.from_{self.kind}")
+        elif not statistic_entry(self):
             remarks.append("the statistic is a Python function: repeat this in Python")
         elif self.inputs is None:
             remarks.append("run from Python: add the files and options it was read with")

@@ -110,6 +110,13 @@ class RunSpec(Options):
         aim = {threshold.keyword: threshold.value}
         return replace(self.overruled(method=method.name, **aim), settings=method.model_dump())
 
+    def python_call(self, **more: Any) -> str:
+        """Return the call that runs this on a `study`. `more` are further keywords."""
+        keywords: dict[str, Any] = {self.threshold.keyword: self.threshold.value}
+        keywords |= replace(self, p0=None, fdr=None, fwer=None, method=RunSpec.method).changed()
+        words = [f"{name}={value!r}" for name, value in (keywords | more).items()]
+        return f"pvaldash.run(study, {self.method!r}, {', '.join(words)})"
+
     def shell_command(self, start: Sequence[str]) -> str:
         """Return the command line. `start` holds the command's name and what it works on."""
         threshold = self.threshold

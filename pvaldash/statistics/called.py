@@ -136,7 +136,7 @@ class CalledStatistic(Statistic):
         place = partial(self._place, tests, lambda _: "a step of its chain")
 
         def score(draw: np.ndarray) -> float:
-            return direction * self._values(tests, draw[None], place)[0]
+            return direction * self._caller.step(*self._arguments(tests, draw[None]), place)
 
         return FunctionChain(
             self.design, score, self.threshold[test], observed=direction * self.observed[test],

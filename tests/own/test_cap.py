@@ -76,11 +76,13 @@ def test_a_cap_that_is_not_reached_changes_no_count(expression):
     assert any("cap was reached" in note for note in short.notes)
 
 
-def test_tilts_take_a_capped_run_beyond_plain_permutations(expression):
-    capped = pvaldash.run(expression, p0=1e-6, permutations=100_000).table
-    free = pvaldash.run(expression, p0=1e-6).table
+def test_tilts_take_a_capped_run_beyond_plain_permutations():
+    values = np.random.default_rng(1).standard_normal((200, 80))
+    values[:10, :40] += np.linspace(0.8, 2, 10)[:, None]
+    study = pvaldash.from_arrays(values, np.repeat([0, 1], 40))
+    capped, free = (pvaldash.run(study, p0=1e-6, permutations=n).table for n in (40_000, None))
     clear = free.p_value < 5e-7
-    assert clear.any() and capped.significant[clear].all()
+    assert clear.sum() > 3 and capped.significant[clear].all()
     assert not capped.significant[free.p_value > 2e-6].any()
 
 

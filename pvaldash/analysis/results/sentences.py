@@ -6,8 +6,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.results.view import RunView
 from pvaldash.notes import warnings_among
 from pvaldash.runs.judging import Calls
-from pvaldash.runs.record import Run, max_t_survivors
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.runs.record import OWN_KINDS, Run, max_t_survivors, statistic_entry
 from pvaldash.text import about, counted, joined, probability, signed
 
 _SAMPLERS = {"tilted": "tilting", "samc": "SAMC"}
@@ -63,7 +62,7 @@ def effect_name(run: Run, kind: str) -> str:
         return slope.format(design.trait)
     if design and len(design.groups) > 2:
         return "Highest mean less the lowest"
-    entry, joint = STATISTICS.get(run.statistic), " − "
+    entry, joint = statistic_entry(run), " − "
     if kind != "genotypes":
         size = "Log₂ fold change" if run.inputs and run.inputs.log2 else "Difference of means"
     elif entry and entry.kind == "measurements":  # it takes a count of alleles for a measurement
@@ -77,7 +76,9 @@ def about_test(view: RunView, calls: Calls, row: int) -> str:
     """Return sentences on one test's p-value, how sure that is, its call and its effect."""
     test = view.run.table.iloc[row]
     if not view.tested[row]:
-        return "It could not be tested: it is constant, or has too few values."
+        is_own = view.kind in OWN_KINDS
+        why = "its observed value is NaN" if is_own else "it is constant, or has too few values"
+        return f"It could not be tested: {why}."
     text = f"p = {probability(view.p[row])}"
     if test["status"] == "exact":
         text += ", with no Monte Carlo error"

@@ -7,10 +7,17 @@ import streamlit as st
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.runs.spec import RunSpec
+from pvaldash.settings import ladder
 from pvaldash.ui import cache, controls, display, shell, widgets
 from pvaldash.ui.progress import cancel_button, check_size, progress
 from pvaldash.ui.results.current import keep_run
 from pvaldash.ui.workload import Workload
+
+_CAPS = (0, *ladder(10**4, 10**10))
+
+
+def _cap_label(cap: int) -> str:
+    return widgets.number_label(cap) if cap else "no cap"
 
 
 def run_section(workload: Workload) -> None:
@@ -25,23 +32,29 @@ def run_section(workload: Workload) -> None:
         name = widgets.choice("Method", "run", RunSpec().method, titles)
         threshold = controls.threshold_controls()
         method = controls.method_controls(name, live=False)
+        option = RunSpec.declared()["permutations"]
+        cap = widgets.slider(option.title, "run_cap", 0, _CAPS, option.help, _cap_label)
     if method is None:
         return
     with right:
-        job = loaded.job.variant(method, threshold, workload.seed)
+        job = loaded.job.variant(method, threshold, workload.seed, cap or None)
         display.caption(f"{method.summary} Its results open on the Results page.")
-        display.warnings(job.cautions)
+        try:
+            display.warnings(job.cautions)
+        except InputError as error:
+            display.error(error)
+            return
         family = "family", loaded.cache_key, method.adjusts_family
         for finding in cache.remember(family, lambda: job.family_findings):
             display.finding(str(finding))
         with st.container(horizontal=True, vertical_alignment="center"):
             start = st.button(f"Run {method.title}", type="primary", icon=":material/play_arrow:")
-            key = "time notice", loaded.cache_key, method, threshold
+            key = "time notice", loaded.cache_key, method, threshold, cap
             if notice := cache.remember(key, partial(time_notice, job)):
                 st.caption(notice)
         if start:
             try:
-                check_size(method.least_cost() * workload.tests)
+                check_size(min(method.least_cost() * workload.tests, job.spec.cap))
                 cancel_button()
                 with progress(method.title) as watch:
                     keep_run(job.execute(watch))

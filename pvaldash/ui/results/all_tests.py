@@ -10,7 +10,7 @@ from pvaldash.analysis.results.view import MOST_KEPT
 from pvaldash.arrays import Bools, Ints
 from pvaldash.charts.results import signals_chart, textbook_chart
 from pvaldash.runs.judging import Calls
-from pvaldash.statistics.registry import STATISTICS
+from pvaldash.runs.record import statistic_entry
 from pvaldash.text import counted, for_markdown
 from pvaldash.ui import display, state
 from pvaldash.ui.results.current import CHOSEN_TEST, ShownRun
@@ -42,7 +42,7 @@ def signals(shown: ShownRun, calls: Calls, chosen: int) -> None:
         many = calls.significant.sum() > MOST_KEPT
         kept = f"The {MOST_KEPT:,} smallest p-values are" if many else "Every significant test is"
         thinning = f" {kept} drawn, and the crowd is thinned."
-    entry, ranks = STATISTICS.get(shown.run.statistic), ""
+    entry, ranks = statistic_entry(shown.run), ""
     if entry and entry.by_ranks and shown.view.effects is not None:
         ranks = " The test uses ranks and the effect does not, so an outlier can turn its sign."
     st.caption(f"Click a point to see its test.{thinning}{ranks}")

@@ -10,9 +10,8 @@ import streamlit as st
 from pvaldash.analysis.results.against_textbook import AgainstTextbook
 from pvaldash.analysis.results.table_query import TableQuery
 from pvaldash.analysis.results.view import RunView
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, statistic_entry
 from pvaldash.runs.spec import RunSpec
-from pvaldash.statistics.registry import STATISTICS
 from pvaldash.threshold import Threshold
 from pvaldash.ui import controls, state
 from pvaldash.ui.workload import Loaded
@@ -91,7 +90,7 @@ class ShownRun:
     def statistic(self) -> "Statistic | None":
         """Return the run's statistic, or None unless the study in use is the run's data."""
         run, job = self.run, self.loaded and self.loaded.job
-        if not job or run.digest != job.dataset.digest or run.statistic not in STATISTICS:
+        if not job or run.digest != job.dataset.digest or not statistic_entry(run):
             return None
         if run.only or not is_of(run, self.loaded):
             spec = RunSpec(

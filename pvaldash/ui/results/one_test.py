@@ -7,7 +7,7 @@ from pvaldash.analysis.results.one_test import sample_null
 from pvaldash.analysis.results.sentences import about_test
 from pvaldash.charts.one_test import null_chart, values_chart
 from pvaldash.runs.judging import Calls
-from pvaldash.runs.record import Run
+from pvaldash.runs.record import Run, statistic_entry
 from pvaldash.text import for_markdown
 from pvaldash.ui import cache, display, shell, state
 from pvaldash.ui.results.current import CHOSEN_TEST, ShownRun, is_of
@@ -38,7 +38,9 @@ def show(shown: ShownRun, calls: Calls, row: int) -> None:
     test = run.table.iloc[row]
     st.subheader(for_markdown(view.labels(np.array([row]))[0]), anchor=False)
     st.markdown(for_markdown(about_test(view, calls, row)))
-    if statistic is None:
+    if not statistic_entry(run):
+        st.caption("Its null values came from your own code, which a saved run does not hold.")
+    elif statistic is None:
         files = " ".join(run.inputs.arguments()) if run.inputs else run.data
         st.info(
             "Its values and its permutation null need the run's data. Upload them on the Data "

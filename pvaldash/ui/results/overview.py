@@ -8,9 +8,9 @@ from pvaldash.notes import Topic, is_warning, topic_of, warnings_among
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.report.pins import Pin
 from pvaldash.runs.judging import Calls, Judge, judged_at
-from pvaldash.runs.record import SUFFIX, Run, dump_run
+from pvaldash.runs.record import SUFFIX, Run, dump_run, statistic_entry
 from pvaldash.runs.tables import to_csv
-from pvaldash.text import counted, for_markdown, joined
+from pvaldash.text import amount, counted, for_markdown, joined
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.progress import cancel_button, progress
 from pvaldash.ui.report import pins
@@ -26,6 +26,8 @@ def description(shown: ShownRun) -> str:
     run, loaded = shown.run, shown.loaded
     name = loaded.listed.name if loaded and current.is_of(run, loaded) else run.data
     how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
+    if run.cap and not run.settled_at:
+        how += f" of at most {amount(run.cap)}"
     if shown.view.is_exact:
         how = "Exact p-values, by enumeration"
     elif not (shown.view.aim() or run.settled_at):
@@ -52,7 +54,9 @@ def saved_run_uploader(loaded: Loaded | None) -> None:
 def sentence(shown: ShownRun, calls: Calls) -> None:
     count, rest = what_was_found(shown.view, calls)
     tested = for_markdown(what_was_tested(shown.run))
-    display.sentence(f"{tested} **{count}**{rest}")
+    run = shown.run
+    outlook = f" {for_markdown(run.remedy)}" if run.cap and calls.threshold == run.threshold else ""
+    display.sentence(f"{tested} **{count}**{rest}{outlook}")
 
 
 def cautions(shown: ShownRun, calls: Calls) -> None:
@@ -80,7 +84,7 @@ def actions(shown: ShownRun, calls: Calls) -> None:
         return judged_at(shown.run, calls.threshold)
 
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        can_settle = calls.unsettled.any() and not calls.by_max_t
+        can_settle = calls.unsettled.any() and not calls.by_max_t and statistic_entry(shown.run)
         settling = can_settle and st.button(
             "Settle the undecided", icon=":material/play_arrow:", disabled=shown.statistic is None,
             help="Spends several times as much on those tests alone, going on from their counts."
