@@ -1,11 +1,13 @@
 """How well `auto` spends a cap: its wrong calls beside `optimal`, and a function's far tail."""
 
+from functools import partial
+
 import numpy as np
 from scipy.stats import mannwhitneyu
 
 import pvaldash
 from benchmarks.ask_tell import FDR, P0, SOME, Case, SharedDraws, ratio_and_error, wrong_calls
-from benchmarks.common import heading, row
+from benchmarks.common import QUIET, heading, row
 from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.tally import Tally
 from pvaldash.estimators.base import TailEstimator
@@ -60,12 +62,11 @@ def far_tail() -> None:
     heading("alternative", "exact p", "seeds", "typical error", "worst", "intervals that cover")
     for side in ("two-sided", "greater"):
         exact = mannwhitneyu(values[first], values[~first], alternative=side, method="exact").pvalue
-        p, low, high = np.array([
-            pvaldash.run(
-                study, alternative=side, permutations=TAIL_CALLS, seed=seed, progress=lambda *_: None
-            ).table.loc[0, ["p_value", "p_low", "p_high"]]
-            for seed in range(TAIL_SEEDS)
-        ], float).T  # fmt: skip
+        run = partial(pvaldash.run, study, alternative=side, permutations=TAIL_CALLS, **QUIET)
+        tables = [
+            run(seed=seed).table[["p_value", "p_low", "p_high"]] for seed in range(TAIL_SEEDS)
+        ]
+        p, low, high = np.concatenate(tables).T
         errors, covered = np.abs(p / exact - 1), np.count_nonzero((low <= exact) & (exact <= high))
         typical = np.sqrt(np.mean(errors**2))
         row(side, probability(exact), TAIL_SEEDS, f"{typical:.0%}", f"{errors.max():.0%}", covered)

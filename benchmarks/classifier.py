@@ -12,7 +12,7 @@ from sklearn.model_selection import permutation_test_score
 from sklearn.neighbors import NearestCentroid
 
 import pvaldash
-from benchmarks.common import heading, row
+from benchmarks.common import QUIET, heading, row
 from examples.classifier import FOLDS, make_study, simulate
 from pvaldash.arrays import Floats, Ints
 from pvaldash.text import duration
@@ -43,7 +43,7 @@ def wrong_calls(study_seed: int) -> tuple[float, Floats]:
         lambda block, labels: accuracies(features[block], labels), ill, tests=BLOCKS,
         vectorized=True,
     )  # fmt: skip
-    common: dict[str, Any] = {"alternative": "greater", "progress": lambda *_: None}
+    common: dict[str, Any] = {"alternative": "greater", **QUIET}
     rough = pvaldash.run(twin, "besag", settings={"hits": 50, "cap": 50_000}, seed=0, **common)
     p = rough.table.p_value.to_numpy(copy=True)
     level = THRESHOLD.level(p)
@@ -75,7 +75,7 @@ def wrong_calls(study_seed: int) -> tuple[float, Floats]:
 def seconds_a_call() -> tuple[float, float]:
     features, ill = simulate(10)
     started = time.perf_counter()
-    pvaldash.run(make_study(features, ill), fdr=0.05, permutations=TIMED, progress=lambda *_: None)
+    pvaldash.run(make_study(features, ill), fdr=0.05, permutations=TIMED, **QUIET)
     middle = time.perf_counter()
     permutation_test_score(NearestCentroid(), features[0], ill, cv=FOLDS, n_permutations=TIMED)
     return (middle - started) / (TIMED + 10), (time.perf_counter() - middle) / (TIMED + 1)

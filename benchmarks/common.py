@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ ROOT = Path(__file__).resolve().parents[1]
 REFERENCE_DATA = ROOT.parent / "shared" / "data"
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
 PVALDASH = [sys.executable, "-m", "pvaldash"]
+QUIET: dict[str, Any] = {"progress": lambda *_: None}  # for a run of a user's code
 
 
 def fastest(*works: Callable[[], object], repeats: int = 3) -> list[float]:

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.stats import permutation_test
 
 import pvaldash
-from benchmarks.common import fastest, heading, row
+from benchmarks.common import QUIET, fastest, heading, row
 from pvaldash.arrays import Floats
 
-QUIET: dict[str, Any] = {"progress": lambda *_: None}
 SAMPLES, CALL_SECONDS, CALLS = 60, 0.001, 60_000
 LABELS = np.arange(SAMPLES) % 2 == 0
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pvaldash.allocators.optimal import fit_population
-from pvaldash.allocators.policy import Policy, default_cap
+from pvaldash.allocators.policy import Policy
 from pvaldash.allocators.result import Result
 from pvaldash.posterior import BetaMixture, Posterior
 from pvaldash.settings import rounded
@@ -13,6 +13,7 @@ from pvaldash.text import about, counted
 
 _MORE = 4  # times the cap: a step that is plainly felt
 _CLEARING_HITS = 3.7  # that a test at the level would have had, before none at all is convincing
+_MOST_HITS = 200  # of a test at the level: a longer policy is slow to solve, and changes little
 _SPENT = 0.9  # of a cap: a method that took less was not held back by it
 
 
@@ -61,6 +62,6 @@ def what_more_buys(result: Result) -> str:
 def _risk_ratio(prior: BetaMixture, level: float, budget: float) -> float:
     """Return the share of the optimal policy's wrong calls that a larger budget leaves. It is at
     most a half, which is what any method gets from errors that are half as large."""
-    cost, errors = Policy(prior.below, level, default_cap(level)).frontier()
+    cost, errors = Policy(prior.below, level, int(_MOST_HITS / level)).frontier()
     now, then = np.interp([budget, _MORE * budget], cost, errors)
     return float(min(then / max(now, 1e-300), _MORE**-0.5))

@@ -43,7 +43,13 @@ class CallProgress:
             self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
             self._write(self._line(now))
 
+    def say(self, note: str) -> None:
+        self.close()
+        self._redraws = False
+        self._write(note)
+
     def close(self) -> None:
+        """Blank a line that was being redrawn, and go back to its start."""
         if self._width:
             self._write("")
             self._write("")

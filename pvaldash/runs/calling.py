@@ -183,6 +183,8 @@ class _Execution:
                 note += f", and pvaldash.load_run({str(folder / SO_FAR)!r}) opens them"
             note += "."
         error.add_note(note)
+        if isinstance(error, SystemExit):  # which shows no note
+            self.progress.say(note)
         return True
 
     def _flush(self) -> None:
