@@ -31,12 +31,10 @@ class Exact(Allocator):
                 "exact: a simulation has no labellings to enumerate. Use it on data, or choose "
                 "another method."
             )
-        if not estimators:
-            raise InputError("exact: a sampler has nothing to enumerate. Use --method auto.")
         if not is_simulated and work >= _MOST_ROUNDS * tally.costs.round_work:
             raise InputError(
-                "exact: this design and statistic have too many relabellings to enumerate. "
-                "Use --method auto, which permutes instead."
+                "exact: this design and statistic have too many relabellings to enumerate, or, as "
+                "a sampler has, none. Use --method auto, which draws at random."
             )
         if not (estimators := within_cap(estimators, tests)):
             raise InputError(

@@ -102,6 +102,17 @@ class OrderTest:
         return np.vstack([self.row, self.outcome.basis])
 
 
+def _widest_axis(points: Floats) -> Floats:
+    """Return the direction in which centred points spread most. Groups spread alike in several,
+    and then the first term decides: or else the last bits of each machine's BLAS would."""
+    spreads, axes = np.linalg.eigh((points.T @ points / (points**2).sum()).round(9) + 0.0)
+    widest = axes[:, spreads > spreads[-1] - 1e-7]
+    if widest.shape[1] == 1:
+        return widest[:, 0]
+    first = next(term for term in widest if term @ term > 1e-3)
+    return -widest @ first / np.linalg.norm(first)
+
+
 def _bisect(points: Floats) -> tuple[Ints, Ints]:
     """Cut the class that gains most by it, again and again. Returns an order of the points, and for
     each place the turn at which a class came to start there."""
@@ -111,10 +122,11 @@ def _bisect(points: Floats) -> tuple[Ints, Ints]:
         own = points[order[first:last]] - points[order[first:last]].mean(axis=0)
         if (own**2).sum() < _ALIKE:
             return 0.0, first, first, last
-        along = own @ np.linalg.eigh(own.T @ own)[1][:, -1]
+        along = own @ _widest_axis(own)
         ranks, before = np.argsort(along, kind="stable"), np.arange(1, len(own))
         order[first:last] = order[first:last][ranks]
         gains = along[ranks].cumsum()[:-1] ** 2 * len(own) / (before * before[::-1])
+        gains = gains.round(9) if own.shape[1] > 1 else gains
         return float(gains.max()), first, first + 1 + int(gains.argmax()), last
 
     cuts[0], offers = 0, [best_cut(0, len(points))]

@@ -110,7 +110,7 @@ MISTAKES = {
     "no test called 'x'": lambda: pvaldash.run(STUDY, only="x"),
     "processes: 0": lambda: pvaldash.run(STUDY, processes=0),
     "offers no chain": lambda: pvaldash.run(STUDY, "samc"),
-    "exact: a sampler": lambda: pvaldash.run(STUDY, "exact"),
+    "a sampler has, none": lambda: pvaldash.run(STUDY, "exact"),
     "a sampler draws each apart": lambda: pvaldash.run(
         STUDY, "uniform", settings={"adjust": "maxt"}
     ),

@@ -15,6 +15,7 @@ from pvaldash.planning.timing import tilt_price
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.registry import make_statistic
 from pvaldash.statistics.tails import tilt_nanoseconds, tilted_weights
+from pvaldash.tilting.order_tests import _bisect
 from tests import oracles
 from tests import regression_oracles as refits
 
@@ -196,3 +197,13 @@ def test_a_tail_that_is_only_corners_is_found_whole():
     sizes, row = np.full(5, 8), np.repeat([1.0, 1, 0, 0, 1, 1], [8, 4, 4, 8, 8, 8])
     study = pvaldash.from_arrays([row], np.arange(5).repeat(sizes), groups="all")
     assert_estimates(study, exact_f_tail(row, sizes))
+
+
+@pytest.mark.parametrize("sizes", [(22, 22, 16), (10, 10, 10), (6, 6, 6, 6), (5, 9, 7, 4, 8)])
+def test_the_classes_of_several_groups_do_not_depend_on_rounding(sizes):
+    groups = np.repeat(np.arange(len(sizes)), sizes)
+    indicators = (groups[:, None] == np.arange(len(sizes) - 1)).astype(float)
+    terms = np.linalg.qr(indicators - indicators.mean(axis=0))[0][np.cumsum(sizes) - 1]
+    rng = np.random.default_rng(1)
+    found = [_bisect((terms + 1e-16 * rng.normal(size=terms.shape))[groups]) for _ in range(12)]
+    assert len({np.array(one).tobytes() for one in found}) == 1
