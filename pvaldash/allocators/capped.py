@@ -19,6 +19,7 @@ from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.calls.meter import CapReachedError
 from pvaldash.estimators.base import Role, TailEstimator
+from pvaldash.estimators.chains import bound_notes
 from pvaldash.estimators.counts import Round
 from pvaldash.estimators.enumeration import exact_work, within_cap
 from pvaldash.posterior import BetaMixture, Posterior
@@ -53,7 +54,8 @@ def spend_cap(tally: Tally, threshold: Threshold) -> Rounds:
         estimates = _with_medians_if_better(estimates, tally, threshold, stages.prior)
     others = tally.x[~stages.are_significant()]
     is_rough = len(others) and np.median(others) < _ROUGH_HITS / 2
-    return replace(estimates, notes=(*estimates.notes, *([ROUGH_NOTE] if is_rough else [])))
+    notes = *estimates.notes, *bound_notes(estimates.settled), *([ROUGH_NOTE] if is_rough else [])
+    return replace(estimates, notes=notes)
 
 
 def _with_medians_if_better(

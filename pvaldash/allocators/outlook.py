@@ -14,6 +14,7 @@ from pvaldash.text import about, counted
 _MORE = 4  # times the cap: a step that is plainly felt
 _CLEARING_HITS = 3.7  # that a test at the level would have had, before none at all is convincing
 _MOST_HITS = 200  # of a test at the level: a longer policy is slow to solve, and changes little
+_FEW_WRONG = 0.02  # expected wrong calls, too few to be worth a figure
 _SPENT = 0.9  # of a cap: a method that took less was not held back by it
 
 
@@ -46,6 +47,8 @@ def what_more_buys(result: Result) -> str:
         below = np.where(is_plain, Posterior.of(result.x, result.n, prior).below(level), 0)
         below = np.where(is_plain, below * (result.floor <= level), result.below(level))
         wrong = float(np.where(result.significant, 1 - below, below).sum())
+        if wrong < _FEW_WRONG:
+            return "More permutations would narrow the intervals, but hardly change a call."
         left = wrong * _risk_ratio(prior, level, tally.cap / tally.population)
         return (
             f"Expect about {about(wrong)} of the calls to differ from those of exact p-values. "

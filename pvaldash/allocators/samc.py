@@ -14,7 +14,7 @@ from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Ints
 from pvaldash.errors import InputError
 from pvaldash.estimators.base import of_kind
-from pvaldash.estimators.chains import Chains, fewest_steps
+from pvaldash.estimators.chains import Chains, bound_notes, fewest_steps
 from pvaldash.notes import warning
 from pvaldash.posterior import Posterior
 from pvaldash.samc.settings import CappedSettings, ChainSettings
@@ -94,6 +94,7 @@ class Samc(Allocator, ChainSettings):
         settled = (chains.finish(left),)
         columns = {"stage": stage_names(len(p), settled)}
         notes += [] if settled[0].converged.all() else [_UNCONVERGED]
+        notes += bound_notes(settled) if chain.is_capped else []
         return Estimates(p, posterior, settled, columns=columns, notes=tuple(notes))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +15,7 @@ from pvaldash.estimators.estimates import TailEstimates
 from pvaldash.estimators.progress import RunProgress
 from pvaldash.parallel import all_cores, spans, thread_map
 from pvaldash.samc.settings import CappedSettings, ChainSettings
+from pvaldash.text import counted
 
 if TYPE_CHECKING:
     from pvaldash.samc.chains import Chain
@@ -27,13 +28,24 @@ _STEPS_A_ROUND = 4_000_000  # a fraction of a second
 _FEWEST_A_ROUND = 8  # tests; fixed, since a checkpoint must not depend on the number of threads
 _REFUTING = 1e-4  # the chance that counts refute a sound chain, of which there are few
 # These were measured on capped chains of a two-sided difference of means.
-_STEPS_A_DECADE, _FEWEST_DECADES = 10_000, 4  # of the p-value, for a sound estimate
+_STEPS_A_SQUARED_DECADE, _FEWEST_DECADES = 2500, 4  # of the threshold, for a sound call
 _HITS_LIKE_A_CHAIN = 100  # exceedances that are as precise as a chain of the same cost
 
 
 def fewest_steps(level: float) -> int:
     """Return the length of a capped chain that can tell a p-value at this level."""
-    return round(_STEPS_A_DECADE * max(-math.log10(max(level, 1e-300)), _FEWEST_DECADES))
+    decades = max(-math.log10(max(level, 1e-300)), _FEWEST_DECADES)
+    return round(_STEPS_A_SQUARED_DECADE * decades**2)
+
+
+def bound_notes(settled: Sequence[TailEstimates]) -> list[str]:
+    """Return a note on the capped chains that gave only an upper bound, if any did."""
+    count = sum(np.count_nonzero(one.is_bound) for one in settled if one.stage == Chains.stage)
+    note = (
+        f"The tail of {counted(count, 'test')} was too deep for the chain that the cap allowed, so "
+        "the p-value is only an upper bound."
+    )
+    return [note] if count else []
 
 
 class ChainResults(NamedTuple):
@@ -85,6 +97,9 @@ class Chains(TailEstimator):
             batch = tests[span]
             p, low, high, converged, steps = self.respond(Request(name, (batch,), (settings,)))
             found = TailEstimates(batch, p, low, high, converged, self.stage)
+            if settings.is_capped:  # a bound is of no use unless it beats the plain permutations'
+                is_weak = found.is_bound & (p * (plain[span] + 1) > counts.x[batch] + 1)
+                found = replace(found, converged=converged & ~is_weak)
             self._keep(found.held_to_counts(counts.x[batch], plain[span], _REFUTING))
             self._steps[batch] += steps
             self._length[batch] = settings.steps

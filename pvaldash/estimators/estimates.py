@@ -9,6 +9,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.posterior import clopper_pearson
 
 EXACT = "exact"  # the stage of a p-value that has no Monte Carlo error
+_BOUND_RATIO = 0.25  # of a p-value: the interval of a sound estimate ends above it
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,11 @@ class TailEstimates:
     def error(self) -> Floats:
         """Return the standard error of log p that the interval implies."""
         return np.log(self.high / np.maximum(self.low, 1e-300)) / 3.92
+
+    @property
+    def is_bound(self) -> Bools:
+        """Return the sound estimates whose intervals are open below, being upper bounds."""
+        return self.converged & (self.low < _BOUND_RATIO * self.p)
 
     def below(self, level: float) -> Floats:
         """Return each test's chance of lying at or below the level, taking log p as normal."""

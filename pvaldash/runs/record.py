@@ -1,6 +1,7 @@
 """A finished run is saved as a zip of JSON and CSV files, which other tools can read."""
 
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
@@ -33,8 +34,13 @@ OWN_KINDS = {"function": "the function", "sampler": "the sampler", "program": "t
 Count = Annotated[int, Field(ge=0, lt=2**63)]  # a saved run is checked against `Run`'s types
 
 
+_version = cache(version)  # which reads a package's metadata, in some milliseconds
+
+
 def current_versions() -> dict[str, str]:
-    return {name: version(name) for name in ("pvaldash", "numpy", "scipy", "numba", "scikit-learn")}
+    return {
+        name: _version(name) for name in ("pvaldash", "numpy", "scipy", "numba", "scikit-learn")
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -53,6 +53,12 @@ class Survey:
         gaps = np.flatnonzero(np.diff(scores) > _TIE * (np.abs(scores[1:]) + typical))
         self.cuts, self.depths = (scores[gaps] + scores[gaps + 1]) / 2, depths[gaps + 1]
 
+    def lower_threshold(self, depth: float) -> None:
+        """Let the tail begin at the last cut within this depth. It then holds the true tail."""
+        last = max(int(np.searchsorted(self.depths, depth, "right")) - 1, 0)
+        self.threshold, self.depth = float(self.cuts[last]), float(self.depths[last])
+        self.cuts, self.depths, self.reached_tail = self.cuts[:last], self.depths[:last], True
+
     def partition(self, bins: int) -> Partition:
         """Cut at most `bins` bins, each of which lowers the tail probability by the same factor."""
         ahead = 0 if self.reached_tail else (bins - 2) // 3

@@ -54,12 +54,13 @@ class ChainPilot:
             survey = self.last.survey()
             partition = survey.partition(_enough_bins(survey))
 
-    def main_stage(self, steps: int, t0: float) -> Stage:
+    def main_stage(self, steps: int, t0: float, survey: Survey | None = None) -> Stage:
+        """Return the run itself, on bins from this survey or else from the last round's."""
         bins = self._settings.bins
         if self.last is None:
             partition = even_partition(self._before.null, self._threshold, bins)
         else:
-            survey = self.last.survey()
+            survey = survey or self.last.survey()
             wanted = max(_enough_bins(survey), steps // _STEPS_PER_BIN)
             partition = survey.partition(min(bins, wanted))
         return Stage(self.walkers, partition, self.baseline, steps=steps, t0=t0, pilot=False)

@@ -26,6 +26,7 @@ _BATCHES = 20  # over all chains, for the interval; more would be shorter, and s
 # In short runs with so many round trips, flat or not, the plain interval covered 91 to 96% of the
 # true p-values. The widening makes up for that.
 _FEWEST_SHORT_TRIPS, _SHORT_WIDENING = 5, 1.15
+_BOUND_GAP = math.log(10)  # between a bounding bin and the top one, whose mass is only rough
 WIDEST_SHORT = 3.0  # the factor between a short run's estimate and either end of its interval
 
 
@@ -123,6 +124,22 @@ class Stage:
         if not (is_sound and masses.visits[-1] and self.gain <= HIGHEST_GAIN):
             return replace(self._estimate(masses), converged=False)
         return self._with_margin(masses, margin, converged=True)
+
+    def upper_bound(self) -> TailEstimate | None:
+        """Return the mass of the deepest bin that is well known, and is far larger than the tail's.
+        The bins up to it are fitted alone, so what went wrong beyond does not matter."""
+        batches = self.proposals.reshape(-1, *self.proposals.shape[2:])
+        whole, theta = self._masses(), self.theta.mean(axis=0)
+        for top in np.flatnonzero(whole.log_masses > whole.log_top + _BOUND_GAP)[:0:-1]:
+            lower = batches[:, : top + 1, : top + 1]
+            if np.count_nonzero(lower[:, top, :top].any(axis=1)) < _BATCHES / 2:
+                continue
+            with serial_blas():
+                masses = fit_masses(np.ascontiguousarray(lower), theta[: top + 1])
+            if masses.margin <= math.log(2):
+                bound = self._with_margin(masses, _SHORT_WIDENING * masses.margin, converged=True)
+                return replace(bound, low=0.0)
+        return None
 
     def _estimate(self, masses: Masses) -> TailEstimate:
         visits, margin = masses.visits, masses.margin

@@ -141,3 +141,13 @@ def test_auto_under_a_cap_makes_about_as_few_wrong_calls_as_optimal(budget):
         wrong.append([(one.significant != threshold.calls(truth.p)).sum() for one in results])
         differences.append(wrong[-1][0] - 1.05 * wrong[-1][1])
     assert np.mean(differences) < 3.5 * np.std(differences) / np.sqrt(40)
+
+
+def test_a_tail_too_deep_for_its_chain_gets_an_upper_bound_that_settles_the_call():
+    first = np.arange(200) < 100
+    study = pvaldash.from_arrays([np.random.default_rng(1).normal(2.2 * first)], first)
+    exact = pvaldash.run(study, "tilted").table.p_value[0]
+    run = pvaldash.run(study, "samc", p0=1e-7, permutations=150_000)
+    row = run.table.iloc[0]
+    assert row.p_low < exact < 1e-25 < row.p_value < row.p_high < 1e-7 and row.status == "ok"
+    assert any("only an upper bound" in note for note in run.notes)
