@@ -38,6 +38,12 @@ const send = WebSocket.prototype.send;
 window.requests = 0;
 WebSocket.prototype.send = function (data) { window.requests++; send.call(this, data); };
 """
+# Streamlit slides a fold open even under reduced motion, with pauses in which what lies below seems
+# to be at rest. A click then goes down on a link and comes up beside it.
+NO_SLIDING = """
+const animate = Element.prototype.animate;
+Element.prototype.animate = function (frames) { return animate.call(this, frames, 0); };
+"""
 
 
 @contextmanager
@@ -123,7 +129,7 @@ class Visitor:
     def __init__(self, window, url):
         self.url = url
         self.page = window.new_page()
-        self.page.add_init_script(COUNT_REQUESTS)
+        self.page.add_init_script(COUNT_REQUESTS + NO_SLIDING)
         self.page.set_default_timeout(PATIENCE)
 
     def wait_until(self, condition, argument=None):
@@ -141,6 +147,13 @@ class Visitor:
     def settle(self):
         """Wait for the page's script to end. Something must have shown that it began."""
         self.page.locator("[data-testid=stApp][data-test-script-state=notRunning]").wait_for()
+
+    def click(self, name, role="button"):
+        """Click once the script has ended, since what it still draws can move the target."""
+        target = self.page.get_by_role(role, name=name).first
+        target.wait_for()
+        self.settle()
+        target.click()
 
     def nudge(self, label, key="ArrowRight"):
         slider = self.page.get_by_test_id("stSlider").filter(has_text=label).get_by_role("slider")
@@ -166,24 +179,28 @@ class Visitor:
         self.wait_until(f"before => ![null, before].includes({self._drawn(title)})", before)
 
     def click_point(self, title, place):
-        """Click where `place` says, once Plotly has seen the pointer: it reports what it hovers."""
+        """Click where `place` says, once Plotly has seen the pointer: it reports what it hovers.
+
+        The pointer moves once. Plotly puts off a move that follows another within 50 ms, and
+        forgets the point if the button is down by then."""
         plot = self.page.locator(f'[class*="st-key-chart-{title}"] .js-plotly-plot')
         plot.scroll_into_view_if_needed()
         x, y = place(plot)
-        self.page.mouse.move(x, y, steps=3)
+        self.page.mouse.move(x, y)
         plot.locator(".hovertext").wait_for()
-        self.page.mouse.click(x, y, delay=50)
+        self.page.mouse.down()
+        self.page.mouse.up()
 
     def download(self, label):
         with self.page.expect_download() as download:
-            self.page.get_by_role("button", name=label).first.click()
+            self.click(label)
         return download.value.path()
 
     def upload(self, *paths):
         self.page.locator("input[type=file]").first.set_input_files(list(paths))
 
     def adopt(self):
-        self.page.get_by_role("button", name="Run permutations and use this study").click()
+        self.click("Run permutations and use this study")
         self.page.get_by_role("button", name="Download results").wait_for()
 
     def is_calm(self):

@@ -56,7 +56,7 @@ def test_from_an_upload_to_five_methods_and_one_chain(visitor, tmp_path):
     (2 ** pd.read_csv(SAMPLES / "expression.csv", index_col=0)[:500]).to_csv(ratios)
     page = visitor.open("data?samc.screen=1000&chain.steps=300000").page
     visitor.upload(ratios)
-    page.get_by_role("button", name="Take log₂").first.click()  # the remedy
+    visitor.click("Take log₂")  # the remedy
     expect(page.get_by_text("The values are tested as log2")).to_be_visible()
     visitor.adopt()
 
@@ -179,7 +179,7 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, tmp_path):
 
 def test_a_run_can_be_cancelled(visitor):
     page = visitor.open("data?data=expression&run=uniform&uniform.permutations=10000000").page
-    page.get_by_role("button", name="Run Uniform").click()
+    visitor.click("Run Uniform")
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()
     visitor.settle()

@@ -41,7 +41,7 @@ def test_a_student_walks_all_the_lessons(visitor):
     visitor.settle()
     page.get_by_text("Answer", exact=True).click()
     expect(page.get_by_text("the limit falls from")).to_be_visible()
-    page.get_by_role("link", name="Open this in Compare").click()
+    visitor.click("Open this in Compare", "link")
     expect(page.get_by_text("Simulated: 30,000 tests. Hard: many p-values")).to_be_visible()
     assert "optimal.budget=200" in page.url
     visitor.go("Lessons")

@@ -21,11 +21,10 @@ def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browse
     page = visitor.open(f"data?run=besag&{SMALL_PLAN}").page
     visitor.upload(write_study(tmp_path / "study.csv"))
     visitor.adopt()
-    visitor.settle()
-    page.get_by_role("button", name="Pin to the report").click()  # the exact p-values
+    visitor.click("Pin to the report")  # the exact p-values
     expect(page.get_by_text("1 run pinned")).to_be_visible()
     visitor.go("Data")
-    page.get_by_role("button", name="Run Besag–Clifford").click()
+    visitor.click("Run Besag–Clifford")
     expect(page.get_by_text("Besag–Clifford, seed 1")).to_be_visible()
 
     visitor.go("Plan")
@@ -34,7 +33,7 @@ def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browse
     assert visitor.is_calm()
 
     visitor.go("Report")
-    page.get_by_role("button", name="Pin the last run on data").click()
+    visitor.click("Pin the last run on data")
     expect(page.get_by_text("2 runs pinned")).to_be_visible()
     visitor.settle()
     page.get_by_placeholder("Besag–Clifford").fill(NAME)

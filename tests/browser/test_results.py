@@ -57,9 +57,9 @@ def test_from_an_upload_to_one_test_to_a_report(visitor, tmp_path):
     assert results.symbol[[10, 20]].tolist() == [HTML, f"'{FORMULA}"]
     assert results.significant.equals(results.p_value <= 0.01)
 
-    page.get_by_role("link", name="Open in Posteriors").click()
+    visitor.click("Open in Posteriors", "link")
     expect(page.locator("blockquote")).to_contain_text("gene0011")
     visitor.go("Results")
-    page.get_by_role("button", name="Pin to the report").click()
+    visitor.click("Pin to the report")
     expect(page.get_by_role("cell", name=HTML)).to_be_visible()
     assert HTML not in visitor.chart(VOLCANO) and page.locator("img[src=x]").count() == 0
