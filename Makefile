@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install
 
 .PHONY: run test test-all lint benchmark
 
@@ -23,7 +24,7 @@ lint: $(VENV)/.development
 	$(BIN)/lint-imports
 
 benchmark: $(VENV)/.development
-	$(BIN)/python -m pip install --quiet -e ".[benchmark]"
+	$(INSTALL) --quiet -e ".[benchmark]"
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # An environment that another Python left, or whose Python has gone, is made anew. One that works
@@ -41,9 +42,9 @@ $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(if $(wildcard $@),--clear) $(VENV)
 
 $(VENV)/.runtime: pyproject.toml $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet -e .
+	$(INSTALL) --quiet -e .
 	touch $@
 
 $(VENV)/.development: pyproject.toml $(VENV)/pyvenv.cfg
-	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	$(INSTALL) --quiet -e ".[dev]"
 	touch $@ $(VENV)/.runtime
