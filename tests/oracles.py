@@ -30,7 +30,9 @@ def labellings(first, strata=None):
     members = [np.flatnonzero(strata == stratum) for stratum in dict.fromkeys(strata)]
     choices = [itertools.combinations(own, int(first[own].sum())) for own in members]
     for chosen in itertools.product(*choices):
-        yield np.isin(np.arange(len(first)), [sample for part in chosen for sample in part])
+        other = np.zeros(len(first), bool)
+        other[list(itertools.chain(*chosen))] = True
+        yield other
 
 
 def is_lopsided(present, groups, strata=None):
@@ -60,7 +62,12 @@ def exact_p(row, first, statistic, alternative="two-sided", strata=None):
             str(both)
             for both in zip(present, [0] * len(row) if strata is None else strata, strict=True)
         ]
-    values = [statistic(row, other) for other in labellings(first, strata)]
+    # Swapping equal values of one stratum changes no statistic, so it is worked out once for all.
+    cells = list(zip(row, [0] * len(row) if strata is None else strata, strict=True))
+    kinds, alike = np.array([cells.index(cell) for cell in cells]), {}
+    for other in labellings(first, strata):
+        alike.setdefault(tuple(sorted(kinds[other].tolist())), []).append(other)
+    values = [value for same in alike.values() for value in [statistic(row, same[0])] * len(same)]
     defined = [value for value in values if value is not None]
     return sum(turn(value) >= turn(seen) for value in defined) / len(defined)
 
