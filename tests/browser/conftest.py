@@ -79,7 +79,8 @@ def running_server(log):
 @pytest.fixture(scope="session")
 def chromium():
     """Playwright's launcher, and how to start Chromium with it."""
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser"))), None)
+    names = "chromium-headless-shell", "chromium", "chromium-browser"  # the lightest first
+    path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("there is no chromium on PATH")
     from playwright.sync_api import expect, sync_playwright
