@@ -1,5 +1,7 @@
+import gc
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -11,16 +13,39 @@ from pvaldash.errors import RemedyNeededError
 from pvaldash.options import as_flags
 from pvaldash.planning.plan_file import Plan, dump_plan, parse_plan
 from pvaldash.readers.options import ReadOptions
+from pvaldash.runs import record
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 SHARING = ["browser", "ui"]  # the tests of each share a server, or the dashboard's cache
+FILLING = ["data", "planning", "report"]  # short files, for the worker that ends its share first
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "sweep(*ids): all variants but these are calibrations")
+    config.addinivalue_line("markers", "long_variants(*ids): these variants are calibrations")
+    # Properties of many options, which get more examples when the calibrations run too.
+    quick = "not calibration" in config.option.markexpr
+    settings.register_profile("broad", settings.default, max_examples=50 if quick else 300)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pycollect_makeitem(obj):
+    """Leave some variants of a test to `make test-all`, by their ids."""
+    variants = yield
+    for mark in getattr(obj, "pytestmark", []) if isinstance(variants, list) else []:
+        if mark.name in ("sweep", "long_variants"):
+            by_id, named = {one.callspec.id: one for one in variants}, set(mark.args)
+            assert named and named < by_id.keys(), f"{mark.name} must name some of {list(by_id)}"
+            for long in by_id.keys() - named if mark.name == "sweep" else named:
+                by_id[long].add_marker(pytest.mark.calibration)
+    return variants
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Hand out the tests by file, and the dashboard's last, each kind to one worker. By then the
+    """Hand out the tests by file, and the dashboard's late, each kind to one worker. By then the
     kernels are on disk, so no server compiles them again while a browser waits for it."""
 
     def part(item):
@@ -29,7 +54,22 @@ def pytest_collection_modifyitems(items):
 
     for item in items:
         item.add_marker(pytest.mark.xdist_group(part(item)))
-    items.sort(key=lambda item: part(item) in SHARING)
+    items.sort(key=lambda item: (part(item).split("/")[0] in FILLING, part(item) in SHARING))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def less_bookkeeping():
+    """Each of thousands of runs would parse five packages' metadata, and each full collection of
+    garbage would visit all that is imported."""
+    record.version = cache(record.version)
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture
+def small_forest(monkeypatch):
+    """For tests that do not judge its predictions: a full forest takes some seconds."""
+    monkeypatch.setattr("pvaldash.sources.forest._TREES", 100)
 
 
 @pytest.fixture(autouse=True)

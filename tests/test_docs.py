@@ -70,6 +70,7 @@ def test_a_public_name_explains_its_parameters_and_its_example_runs(name, checko
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+@pytest.mark.long_variants("planning.md")
 def test_the_examples_run(page, checkout, command):
     names = {"__name__": "example"}
     for language, code, shown in examples(page):

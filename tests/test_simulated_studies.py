@@ -33,6 +33,7 @@ def expression():
 
 
 @pytest.mark.parametrize("name", METHODS)
+@pytest.mark.usefixtures("small_forest")
 def test_every_method_agrees_with_enumeration(expression, name):
     study, exact = expression
     table = pvaldash.run(study, name, settings=METHODS[name].live_defaults).table

@@ -23,6 +23,7 @@ def separated():
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.usefixtures("small_forest")
 def test_nothing_is_called_below_the_floor(method, design):
     options, alternative, floor = DESIGNS[design]
     study = pvaldash.from_arrays(separated(), list("aaaaaabbbbbb"), **options)

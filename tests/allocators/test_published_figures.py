@@ -127,6 +127,7 @@ def test_the_fitted_population_finds_the_signals():
 
 
 @pytest.mark.parametrize("method", ["jensen", "optimal", "interval", "anytime", "shortcut", "auto"])
+@pytest.mark.long_variants("optimal")
 def test_an_fdr_finds_nearly_what_true_p_values_would(method):
     settings = {"share": 0.1} | (
         {"budget": 1000} if method in ("jensen", "optimal", "interval") else {}

@@ -27,6 +27,9 @@ def tuner_for(scenario, tests, threshold):
     ("tests", "threshold"),
     [(20_000, Threshold(0.001)), (10**9, Threshold(1e-6)), (410_000, Threshold(0.05, fdr=True))],
 )
+@pytest.mark.sweep(
+    "20000-threshold0-borderline", "1000000000-threshold1-dense", "410000-threshold2-mixture"
+)
 def test_every_family_meets_the_starting_budget(scenario, tests, threshold):
     tuner = tuner_for(SCENARIOS[scenario](), tests, threshold)
     budget = tuner.starting_budget()

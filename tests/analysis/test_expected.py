@@ -76,6 +76,7 @@ def test_every_method_on_a_crowd_at_the_threshold(name):
     ],
     ids=["mixture", "dense", "misleading", "coarse"],
 )
+@pytest.mark.sweep("mixture-jensen", "dense-besag", "misleading-buap", "coarse-uniform")
 def test_on_scenarios(scenario, threshold, name):
     weighted = represent_scenario(scenario, 10_000, threshold, 1, STRATA)
     studies = [Truth.draw(scenario, 10_000, threshold, seed) for seed in replicates(name)]
@@ -83,6 +84,7 @@ def test_on_scenarios(scenario, threshold, name):
 
 
 @pytest.mark.parametrize("batch", [0, 20, 2000])
+@pytest.mark.sweep("20")
 def test_buap_pays_for_filling_its_batches(batch):
     method, threshold = METHODS["buap"](batch=batch, step=500), Threshold(0.001)
     weighted = represent_scenario(Mixture(), 50_000, threshold, 1, STRATA)

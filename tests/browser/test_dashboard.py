@@ -134,6 +134,7 @@ def test_quick_moves_set_nothing_but_what_was_moved(visitor):
 
 
 @pytest.mark.parametrize("address", ["", "compare"])
+@pytest.mark.sweep("compare")
 def test_both_addresses_of_compare_mark_it_in_the_navigation(visitor, address):
     page = visitor.open(f"{address}?methods=,").page
     current = page.get_by_test_id("stSidebarNav").locator("[aria-current=page]")

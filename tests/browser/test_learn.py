@@ -1,3 +1,4 @@
+import pytest
 from playwright.sync_api import expect
 
 from pvaldash.ui.learn import LESSONS
@@ -16,11 +17,14 @@ STEPS = [
 ]
 
 
-def test_a_student_walks_all_the_lessons(visitor):
-    page = visitor.open("learn").page
-    for number, (lesson, (chart, slider)) in enumerate(zip(LESSONS, STEPS, strict=True), 1):
-        if number > 1:
-            page.get_by_role("button", name="Next").click()
+@pytest.mark.parametrize("first", [1, len(LESSONS) - 1], ids=["all", "the last two"])
+@pytest.mark.sweep("the last two")
+def test_a_student_walks_the_lessons(visitor, first):
+    page = visitor.open("learn" if first == 1 else f"learn?lesson={first}").page
+    walk = list(zip(LESSONS, STEPS, strict=True))[first - 1 :]
+    for number, (lesson, (chart, slider)) in enumerate(walk, first):
+        if number > first:
+            visitor.click("Next")
             page.wait_for_url(lambda url, number=number: f"lesson={number}" in url)
         expect(page.locator("h1")).to_have_text(lesson.title)
         visitor.chart(chart)

@@ -21,7 +21,7 @@ SUMMARIES = {
 }
 
 
-@settings(max_examples=120)
+@settings(settings.get_profile("broad"))
 @given(st.integers(0, 2**32), st.data())
 def test_additions_to_a_clean_table_give_the_clean_result_or_a_question(
     tmp_path_factory, seed, data

@@ -49,7 +49,7 @@ def outcome(path, quick, **options):
         return grid, (texts, grid.kinds().tolist(), reading.notes)
 
 
-@settings(max_examples=100)
+@settings(settings.get_profile("broad"))
 @given(st.data())
 def test_both_readers_agree(tmp_path_factory, data):
     def one_of(*options):

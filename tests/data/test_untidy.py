@@ -35,7 +35,7 @@ def assert_same(study, tests, labels, values):
     assert_array_equal(study.data.values, values)
 
 
-@settings(max_examples=300)
+@settings(settings.get_profile("broad"))
 @given(studies(), st.data())
 def test_untidy_text_reads_as_clean_text(tmp_path_factory, study, data):
     def one_of(*options):
@@ -116,7 +116,7 @@ SEEDS = [
 SCRAPS = [b"", b"\n", b",", b";", b"\t", b" ", b'"', b"#", b"\xff", b"-", b"e", b"0", b"group"]
 
 
-@settings(max_examples=300)
+@settings(settings.get_profile("broad"))
 @given(st.sampled_from(SEEDS), st.data())
 def test_a_damaged_file_loads_or_is_refused_by_name(tmp_path_factory, content, data):
     for _ in range(data.draw(st.integers(1, 4))):

@@ -57,6 +57,7 @@ def stop_after(rounds):
 
 
 @pytest.mark.parametrize("method", CASES)
+@pytest.mark.usefixtures("small_forest")
 def test_every_method_resumes_to_the_unbroken_result(study, method, tmp_path, monkeypatch):
     how = {"method": method, "settings": CASES[method], "fdr": 0.2}
     how |= {"statistic": "trend"} if method in ("tilted", "auto") else {}

@@ -103,7 +103,9 @@ def test_without_dask_the_message_says_what_to_install(command, samples, monkeyp
         ("import pvaldash.sources.workers as w; w.BUILD = '9.9 (code 0)'", r"has pvaldash 9\.9"),
         ("import sys; sys.modules['pvaldash.sources.workers'] = None", "has no working pvaldash"),
     ],
+    ids=["another", "missing"],
 )
+@pytest.mark.long_variants("missing")
 def test_a_worker_with_another_pvaldash_or_none_is_refused_by_name(genotypes, change, said):
     with cluster.connect("local", cores=1) as client:
         (address,) = client.run(exec, change, {})

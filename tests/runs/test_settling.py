@@ -88,6 +88,7 @@ def test_counts_go_on_along_the_stream_and_no_other_test_changes(tmp_path):
         ("prediction", {}, Threshold(0.01)),
     ],
 )
+@pytest.mark.usefixtures("small_forest")
 def test_settled_estimates_agree_with_the_exact_ones(snps, method, settings, aim):
     exact = pvaldash.run(snps, "exact", statistic="trend").table.p_value
     run = judged_at(pvaldash.run(snps, method, statistic="trend", settings=settings), aim)

@@ -71,6 +71,7 @@ def test_one_sided_tails_small_and_large(alternative, partition, assert_agrees):
 
 
 @pytest.mark.parametrize("design", ["plain", "pairs"])
+@pytest.mark.sweep("pairs")
 def test_a_python_function_against_enumeration(design, assert_agrees):
     statistic = make_statistic(measurements(design), lambda a, b: a.max() + a.sum() - b.min())
     estimate = estimate_tail(chain_of(statistic, 0), ChainSettings(steps=30_000, t0=500), (1,))
@@ -104,6 +105,7 @@ def test_ties_survive_a_long_run(first, second, alternative, p, assert_agrees):
 
 @pytest.mark.parametrize("stratified", [False, True])
 @pytest.mark.parametrize("name", ["genotypic", "trend", "allelic", "max", "tukey"])
+@pytest.mark.sweep("genotypic-False", "trend-True", "allelic-False", "max-True", "tukey-True")
 def test_genotypes_against_plain_resampling(name, stratified, assert_agrees):
     rng = np.random.default_rng(2)
     calls = rng.binomial(2, 0.3, (3, 120)).astype(float)

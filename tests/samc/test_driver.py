@@ -66,6 +66,7 @@ def test_frames_follow_the_run():
 
 
 @pytest.mark.parametrize("chains", [1, 4])
+@pytest.mark.sweep("4")
 def test_intervals_cover_and_are_no_wider_than_they_need_be(chains):
     settings = ChainSettings(steps=60_000 // chains, t0=1000, chains=chains)
     runs = [estimate_tail(normal_example(1e-4), settings, (seed,)) for seed in range(200)]

@@ -58,6 +58,7 @@ def test_strata_equal_rational_enumeration(name, row, strata):
 
 
 @pytest.mark.parametrize("name", ["genotypic", "trend"])
+@pytest.mark.sweep("trend")
 def test_penncath(shared, name):
     data = pvaldash.load(shared / "penncath" / "penncath.bed")
     known = pd.read_csv(shared / "penncath" / "exact.csv")

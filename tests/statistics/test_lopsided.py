@@ -45,7 +45,17 @@ def row_of(kind):
     return np.digitize(z, [0.2, 1.4]) * 1.0 if kind == "genotypes" else np.exp(z)
 
 
-@pytest.mark.parametrize(("kind", "name", "design"), CASES, ids=str)
+@pytest.mark.parametrize(("kind", "name", "design"), CASES)
+@pytest.mark.sweep(
+    "measurements-t-design0",
+    "measurements-welch-design5",
+    "measurements-wilcoxon-design2",
+    "measurements-linear-design7",
+    "measurements-rank-design8",
+    "genotypes-genotypic-design10",
+    "genotypes-allelic-design12",
+    "genotypes-score-design14",
+)
 def test_every_way_gives_the_p_value_of_the_present_samples_alone(kind, name, design):
     row = row_of(kind)
     study = pvaldash.from_arrays([np.where(HERE, row, np.nan), row], SHEET, kind=kind, **design)

@@ -52,6 +52,7 @@ def test_two_constant_groups_are_infinitely_extreme(statistic):
 
 
 @pytest.mark.parametrize("method", ["exact", "uniform", "jensen", "plink", "buap", "optimal"])
+@pytest.mark.usefixtures("small_forest")
 def test_a_constant_row_is_untestable_and_changes_no_other(method):
     rows = np.random.default_rng(0).normal(size=(12, 6)).tolist()
     alone = pvaldash.run(study(rows, 3), method, p0=0.2).table

@@ -211,6 +211,8 @@ def test_a_rough_product_cannot_tell_these_draws_apart_but_the_counts_do():
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "exact"])
+@pytest.mark.usefixtures("small_forest")
+@pytest.mark.long_variants("reference", "optimal", "prediction")
 def test_every_method_runs_on_each_statistic(method):
     settings = {"samc": {"steps": 20_000, "screen": 2000, "hits": 5}, "plink": {"cap": 5000}}
     settings |= {"auto": {"budget": 200}, "uniform": {"adjust": "maxt", "permutations": 2000}}
@@ -288,6 +290,7 @@ def test_samc_agrees_with_enumeration_under_covariates(design):
     ],
     ids=["hdl", "score", "bladder"],
 )
+@pytest.mark.sweep("bladder")
 def test_the_public_references_are_matched(shared, files, options, reference):
     study = pvaldash.load(*(shared / name for name in files), **options)
     run = pvaldash.run(study, "uniform", settings={"permutations": 5000}, strict=True)

@@ -36,6 +36,7 @@ def test_noise_with_nine_tenths_missing_keeps_the_fdr(statistic, method):
 
 
 @pytest.mark.parametrize("adjust", ["maxt", "maxt-stepdown"])
+@pytest.mark.sweep("maxt")
 def test_max_t_compares_like_with_like(adjust):
     """Each study's least adjusted p-value must be uniform, or larger."""
     settings, least = {"permutations": 99, "adjust": adjust}, []
@@ -64,6 +65,7 @@ def test_a_signal_keeps_its_power_where_a_relabelling_is_often_undefined(method)
 @pytest.mark.parametrize("name", ["t", "welch", "wilcoxon", "trend"])
 @pytest.mark.parametrize("strata", [None, [0, 1] * 6])
 @given(row=st.permutations([0, 1, 1, 2, 2, 0, *[None] * 6]), in_first=st.integers(2, 5))
+@pytest.mark.sweep("None-t", "None-welch", "strata1-wilcoxon", "strata1-trend")
 def test_redrawn_permutations_and_enumeration_equal_the_conditional_p(name, strata, row, in_first):
     first, kind = np.arange(12) < in_first, "genotypes" if name == "trend" else "measurements"
     oracle = oracles.stratified(name, strata) if strata else oracles.STATISTICS[name]

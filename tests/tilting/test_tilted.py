@@ -45,8 +45,10 @@ def test_intervals_cover_on_a_slice_of_the_suite_and_are_not_too_wide():
     assert (table.errors > 1).mean() > 0.32 - oracles.ERRORS * (0.22 / len(table)) ** 0.5
 
 
-def test_deep_and_ugly_rows_by_tilted_and_by_default():
-    table = on_deep_rows([DEEP[0], DEEP[10], DEEP[17], DEEP[-3]], seed=2)
+@pytest.mark.parametrize("cases", [[0], [0, 10, 17, -3]], ids=["t", "four statistics"])
+@pytest.mark.sweep("t")
+def test_deep_and_ugly_rows_by_tilted_and_by_default(cases):
+    table = on_deep_rows([DEEP[case] for case in cases], seed=2)
     assert table.exact.min() < 1e-90
     assert_honest(table)
     default = table[(table.method == "auto") & (table.statistic != "genotypic")]

@@ -13,7 +13,7 @@ from pvaldash.allocators import optimal, policy
 from pvaldash.analysis import frontier, limit
 from pvaldash.analysis.papers.kustra import StudySize
 from pvaldash.readers.samples import SAMPLES, Sample
-from pvaldash.sources import chain_errors, forest
+from pvaldash.sources import chain_errors
 from pvaldash.ui import cache
 from pvaldash.ui.compare import comparison
 from pvaldash.ui.papers import jensen, kustra, yu
@@ -113,9 +113,8 @@ class EveryTenthRow(Sample):
 
 
 @pytest.fixture(autouse=True)
-def quick_references(monkeypatch):
-    """All the haplotype pairs take half a minute to prepare, and each full forest some seconds."""
-    monkeypatch.setattr(forest, "_TREES", 100)
+def quick_references(monkeypatch, small_forest):
+    """All the haplotype pairs take half a minute to prepare."""
     monkeypatch.setitem(SAMPLES, "haplotypes", EveryTenthRow(**vars(SAMPLES["haplotypes"])))
 
 

@@ -81,6 +81,7 @@ def test_ratios_are_logged_by_the_remedy_and_give_the_engines_counts(upload, dow
     assert f"at p₀ = 0.001: {known.significant.sum()} tests" in app.go("compare").sentences()[0]
 
 
+@pytest.mark.calibration
 def test_a_study_full_of_signals_is_compared_at_one_cost(upload):
     rng = np.random.default_rng(1)
     values = rng.standard_normal((1500, 16))

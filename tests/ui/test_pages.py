@@ -100,6 +100,7 @@ def keys_of(app, owner):
 
 
 @pytest.mark.parametrize("method", controls.LIVE_METHODS)
+@pytest.mark.sweep("besag", "buap", "anytime")
 def test_a_methods_controls_at_their_ends(open_page, rough_compare, monkeypatch, method):
     scored, legend = [], sections.legend
     monkeypatch.setattr(
@@ -119,6 +120,7 @@ def test_a_methods_controls_at_their_ends(open_page, rough_compare, monkeypatch,
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
+@pytest.mark.sweep("jensen")
 def test_a_scenarios_controls_at_their_ends(open_page, rough_compare, scenario):
     app = open_page("compare", QUICK | {"scenario": scenario}, {"fold study": True})
     keys = [f"{scenario}.{name}" for name in SCENARIOS[scenario].declared()]
@@ -130,6 +132,7 @@ def test_a_scenarios_controls_at_their_ends(open_page, rough_compare, scenario):
 
 
 @pytest.mark.parametrize("method", [name for name in controls.LIVE_METHODS if name != "prediction"])
+@pytest.mark.sweep("besag", "jensen")
 def test_allocation_and_posteriors_at_the_thresholds_ends(open_page, rough_compare, method):
     for page in ("allocation", "posteriors"):
         for rule in ("p0", "fdr"):
@@ -143,29 +146,36 @@ def test_allocation_and_posteriors_at_the_thresholds_ends(open_page, rough_compa
                 )
 
 
-def test_samcs_controls_at_their_ends(open_page, rough_cache, monkeypatch):
+def test_samcs_controls_at_their_ends(open_page, rough_cache):
     app = open_page("samc", QUICK | {"tail": "0.01"})
     keys = keys_of(app, "chain")
     keys.remove("chain.steps")
     for key, value in drive_to_ends(app, keys):
         visits = app.figures()[FIRST_CHARTS["samc"]]["data"][1]
         assert key != "chain.bins" or len(visits["y"]) <= 2 * value
-    with monkeypatch.context() as patch:  # 50 million steps, so each swaps one value and not fifty
-        patch.setattr(examples, "two_sample_example", partial(examples.two_sample_example, n=20))
-        for _, steps in drive_to_ends(app, ["chain.steps"]):
-            assert app.figures()["How fast do the weights still move?"]["data"][0]["x"][-1] == steps
     for example in ("t", "bootstrap"):
         deep = open_page("samc", QUICK | {"tail": "1e-20", "example": example, "chain.t0": "10"})
         assert "Not converged" in deep.sentences()[0] and "To mend it" in deep.sentences()[0]
 
 
+@pytest.mark.calibration
+def test_samcs_steps_at_their_ends(open_page, rough_cache, monkeypatch):
+    # 50 million steps, so each swaps one value and not fifty.
+    monkeypatch.setattr(examples, "two_sample_example", partial(examples.two_sample_example, n=20))
+    app = open_page("samc", QUICK | {"tail": "0.01"})
+    for _, steps in drive_to_ends(app, ["chain.steps"]):
+        assert app.figures()["How fast do the weights still move?"]["data"][0]["x"][-1] == steps
+
+
 @pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "data", "report"])
+@pytest.mark.sweep("compare", "allocation")
 def test_a_billion_tests_are_expected_on_compare_and_a_million_elsewhere(open_page, page):
     app = open_page(page, {"tests": "1000000000", "methods": "uniform", "method": "uniform"})
     assert has_result(app) and f"1 {'b' if page == 'compare' else 'm'}illion tests" in app.words()
 
 
 @pytest.mark.parametrize("data", [*SAMPLES, "list", "one p-value"])
+@pytest.mark.sweep("expression", "one p-value")
 def test_every_page_works_with_every_kind_of_source(open_page, rough_compare, data, monkeypatch):
     built = Chart.figure
     # The dashboard skips Plotly's validation for speed, so it is done here.
@@ -188,6 +198,7 @@ def test_every_page_works_with_every_kind_of_source(open_page, rough_compare, da
 
 @pytest.mark.parametrize("page", sorted(path.stem for path in (ROOT / "pages").glob("*.py")))
 @pytest.mark.usefixtures("rough_compare", "tiny_figures")
+@pytest.mark.sweep("compare", "posteriors", "data", "results")
 def test_a_mangled_address_falls_back_on_defaults(open_page, small_plan, page):
     keys = "p0 fdr rule scenario seed data method test row example run lesson paper tail unknown"
     keys += " jensen.burn_in jensen.estimate mixture.share chain.t0 chain.bins equal_budget view"
@@ -224,6 +235,7 @@ def test_a_change_reruns_only_the_methods_that_it_touches(open_page, monkeypatch
 
 
 @pytest.mark.parametrize("preset", PRESETS, ids=lambda preset: preset.title)
+@pytest.mark.sweep("Equal budgets", "A blind predictor", "SAMC stalls")
 def test_a_preset_is_taken_whole(open_page, rough_compare, preset):
     app = open_page(preset.page, preset.settings | {"tests": "3000"})
     assert has_result(app) and dict(app.query_params) == preset.settings | {"tests": "3000"}

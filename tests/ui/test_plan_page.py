@@ -76,6 +76,7 @@ def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
         {"plan.tests": "x", "plan.method": "besag", "plan.besag": "<b>=,hits=-1", "sweep": "no"},
     ],
 )
+@pytest.mark.sweep("settings3")
 def test_extreme_and_mangled_settings_still_give_a_plan(open_page, settings):
     app = open_page("plan", QUICK | {"sweep.jensen.y": "none"} | settings)
     assert len(app.metric) == 4
