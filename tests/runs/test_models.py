@@ -59,8 +59,9 @@ def test_a_cluster_gives_the_same_table(samples, batches, monkeypatch):
     settings = {"steps": 5000, "screen": 100, "hits": 3}
     with cluster.connect("local", cores=2) as client:
         for study, method, own in zip(studies, ("samc", "exact"), (settings, {}), strict=True):
+            here = pvaldash.run(study, method, settings=own)  # first, or each worker would compile
             there = pvaldash.run(study, method, settings=own, scheduler=client.scheduler.address)
-            assert_frame_equal(there.table, pvaldash.run(study, method, settings=own).table)
+            assert_frame_equal(there.table, here.table)
 
 
 def test_from_a_plan_to_a_saved_run_to_a_report(batches, command, tmp_path):
