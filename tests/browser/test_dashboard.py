@@ -56,7 +56,7 @@ def test_from_an_upload_to_five_methods_and_one_chain(visitor, tmp_path):
     (2 ** pd.read_csv(SAMPLES / "expression.csv", index_col=0)[:500]).to_csv(ratios)
     page = visitor.open("data?samc.screen=1000&chain.steps=300000").page
     visitor.upload(ratios)
-    page.get_by_role("button", name="Take log₂").first.click()  # the remedy
+    visitor.click("Take log₂")  # the remedy
     expect(page.get_by_text("The values are tested as log2")).to_be_visible()
     visitor.adopt()
 
@@ -134,6 +134,7 @@ def test_quick_moves_set_nothing_but_what_was_moved(visitor):
 
 
 @pytest.mark.parametrize("address", ["", "compare"])
+@pytest.mark.sweep("compare")
 def test_both_addresses_of_compare_mark_it_in_the_navigation(visitor, address):
     page = visitor.open(f"{address}?methods=,").page
     current = page.get_by_test_id("stSidebarNav").locator("[aria-current=page]")
@@ -179,7 +180,7 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, tmp_path):
 
 def test_a_run_can_be_cancelled(visitor):
     page = visitor.open("data?data=expression&run=uniform&uniform.permutations=10000000").page
-    page.get_by_role("button", name="Run Uniform").click()
+    visitor.click("Run Uniform")
     page.get_by_role("button", name="Cancel").click()
     expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()
     visitor.settle()
