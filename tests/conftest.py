@@ -1,7 +1,6 @@
 import gc
 import subprocess
 import sys
-from functools import cache
 from pathlib import Path
 
 import pytest
@@ -13,7 +12,6 @@ from pvaldash.errors import RemedyNeededError
 from pvaldash.options import as_flags
 from pvaldash.planning.plan_file import Plan, dump_plan, parse_plan
 from pvaldash.readers.options import ReadOptions
-from pvaldash.runs import record
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -59,9 +57,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session", autouse=True)
 def less_bookkeeping():
-    """Each of thousands of runs would parse five packages' metadata, and each full collection of
-    garbage would visit all that is imported."""
-    record.version = cache(record.version)
+    """Each full collection of garbage would visit all that is imported."""
     gc.freeze()
     gc.set_threshold(20_000)
 
