@@ -5,11 +5,12 @@ statistic, which gives the same accuracies; time is measured with scikit-learn i
 """
 
 import time
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import permutation_test_score
-from sklearn.neighbors import NearestCentroid
 
 import pvaldash
 from benchmarks.common import QUIET, heading, row
@@ -26,14 +27,20 @@ TIMED = 1000  # calls
 
 
 def accuracies(features: Floats, labellings: Ints) -> Floats:
-    """Return the nearest centroid's cross-validated accuracy under each labelling."""
-    labels, right = labellings.astype(float), np.zeros(len(labellings))
+    """Return the ridge classifier's cross-validated accuracy under each labelling."""
+    scores = (2.0 * labellings - 1) @ _smoother(features.tobytes(), features.shape)
+    return ((scores > 0) == labellings).mean(axis=1)
+
+
+@lru_cache(maxsize=BLOCKS)
+def _smoother(content: bytes, shape: tuple[int, int]) -> Floats:
+    """Return the matrix that takes labels of ±1 to their cross-validated scores."""
+    features, matrix = np.frombuffer(content).reshape(shape), np.zeros((shape[0], shape[0]))
     for train, test in FOLDS.split(features):
-        sums, ill = labels[:, train] @ features[train], labels[:, train].sum(axis=1, keepdims=True)
-        one, other = sums / ill, (features[train].sum(axis=0) - sums) / (len(train) - ill)
-        middle = ((one**2).sum(axis=1) - (other**2).sum(axis=1))[:, None] / 2
-        right += (((one - other) @ features[test].T > middle) == labellings[:, test]).sum(axis=1)
-    return right / len(features)
+        centred = features - features[train].mean(axis=0)
+        inverse = np.linalg.inv(centred[train].T @ centred[train] + np.eye(shape[1]))
+        matrix[np.ix_(train, test)] = centred[train] @ inverse @ centred[test].T + 1 / len(train)
+    return matrix
 
 
 def wrong_calls(study_seed: int) -> tuple[float, Floats]:
@@ -77,7 +84,7 @@ def seconds_a_call() -> tuple[float, float]:
     started = time.perf_counter()
     pvaldash.run(make_study(features, ill), fdr=0.05, permutations=TIMED, **QUIET)
     middle = time.perf_counter()
-    permutation_test_score(NearestCentroid(), features[0], ill, cv=FOLDS, n_permutations=TIMED)
+    permutation_test_score(RidgeClassifier(), features[0], ill, cv=FOLDS, n_permutations=TIMED)
     return (middle - started) / (TIMED + 10), (time.perf_counter() - middle) / (TIMED + 1)
 
 

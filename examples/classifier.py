@@ -8,8 +8,8 @@ import sys
 from typing import Any
 
 import numpy as np
+from sklearn.linear_model import RidgeClassifier
 from sklearn.model_selection import KFold, cross_val_score
-from sklearn.neighbors import NearestCentroid
 
 import pvaldash
 
@@ -29,7 +29,7 @@ def simulate(blocks: int, seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
 
 def make_study(features: np.ndarray, ill: np.ndarray) -> Any:
     def accuracy(block: int, labels: np.ndarray) -> float:
-        return cross_val_score(NearestCentroid(), features[block], labels, cv=FOLDS).mean()
+        return cross_val_score(RidgeClassifier(), features[block], labels, cv=FOLDS).mean()
 
     names = [f"block {number}" for number in range(len(features))]
     return pvaldash.from_function(accuracy, ill, tests=names)

@@ -1,7 +1,7 @@
 """SAMC runs here within a fixed number of steps, which covers the pilots and every tail.
 
 A tail that is too deep for those steps is replaced by a wider one that they can reach, before the
-run or after it. The estimate is then an upper bound, which still settles the call of the strongest signals.
+run or after it. The estimate is then an upper bound, which can still settle a call.
 """
 
 import math

@@ -35,6 +35,7 @@ def test_auto_keeps_within_the_cap_in_every_form_and_finds_the_signals(counting,
     assert "4,000 permutations in all" in " ".join(run.notes) and "133" in " ".join(run.notes)
 
 
+@pytest.mark.sweep("statistic")
 @pytest.mark.parametrize("form", ["function", "statistic"])
 def test_chains_and_their_probes_count_against_the_cap(counting, form):
     own = counting(form, undefined=True)
@@ -43,7 +44,7 @@ def test_chains_and_their_probes_count_against_the_cap(counting, form):
     assert set(run.table.stage) == {"samc"} and 15_000 < own.calls - 2 == run.permutations <= 16_000
 
 
-def test_training_counts_against_the_cap(counting):
+def test_training_counts_against_the_cap(counting, small_forest):
     own = counting("of_rows")
     run = own.run("buap", permutations=25_000)
     assert run.training_permutations == 10_000
@@ -61,6 +62,7 @@ def expression():
     return pvaldash.load(app_folder() / "sample_data/expression.csv").select(np.arange(200))
 
 
+@pytest.mark.sweep("auto", "jensen", "plink", "samc", "tilted", "uniform")
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"exact"}))
 def test_no_method_exceeds_the_cap_on_data(expression, method):
     run = pvaldash.run(expression, method, permutations=40_000, fdr=0.05)

@@ -92,6 +92,7 @@ def test_a_p_value_is_conditional_on_the_statistic_being_defined():
     assert any("gave NaN" in note for note in run.notes)
 
 
+@pytest.mark.sweep("three groups")
 @pytest.mark.parametrize("form", ["groups", "pairs", "three groups"])
 def test_a_chain_reaches_the_far_tail(form):
     """Each statistic is a count, whose tail has a closed form."""

@@ -18,6 +18,9 @@ from pvaldash.runs import call_progress
 CAPPED = {"permutations": 3000, "fdr": 0.05}
 
 
+@pytest.mark.sweep(
+    "function-KeyboardInterrupt", "sampler-ZeroDivisionError", "statistic-ZeroDivisionError"
+)
 @pytest.mark.parametrize("failure", [ZeroDivisionError, KeyboardInterrupt])
 @pytest.mark.parametrize("form", ["function", "vectorized", "sampler", "statistic"])
 def test_a_broken_run_has_results_and_resumes_without_a_checkpoint_being_named(
@@ -153,13 +156,9 @@ SCRIPT = """
 """
 
 
+@pytest.mark.sweep("SIGINT")
 @pytest.mark.parametrize(
-    "number",
-    [
-        signal.SIGINT,
-        pytest.param(signal.SIGTERM, marks=pytest.mark.calibration),
-        pytest.param(signal.SIGKILL, marks=pytest.mark.calibration),
-    ],
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
 )
 def test_a_signal_loses_no_call_and_a_kill_only_the_last_few(number, tmp_path):
     (tmp_path / "script.py").write_text(textwrap.dedent(SCRIPT))
