@@ -6,7 +6,9 @@ SPEED = (
     "kernels", "default_method", "regression", "growth", "reading", "dashboard", "results_page",
     "classroom",
 )  # fmt: skip
-ACCURACY = ("calibration", "equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size")
+ACCURACY = (
+    "calibration", "equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size", "ask_tell",
+)  # fmt: skip
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Use an idle machine.")
 parser.add_argument(

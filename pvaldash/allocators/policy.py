@@ -38,7 +38,7 @@ def _grid() -> Ints:
     return np.array(grid)
 
 
-def _atoms(cdf: Cdf, p0: float) -> tuple[Floats, Floats]:
+def prior_atoms(cdf: Cdf, p0: float) -> tuple[Floats, Floats]:
     """Return the prior as points and log masses, closest near p0, where posteriors are narrow."""
     gaps = np.minimum(0.004 * 1.1 ** np.arange(1500), 0.2)
     offsets = np.cumsum(gaps)
@@ -71,7 +71,7 @@ class Policy:
 
     def _evidence(self, cdf: Cdf, p0: float) -> tuple[Floats, Floats]:
         """Return for each state the log chance of one path to it, and the risk of stopping."""
-        points, log_mass = _atoms(cdf, p0)
+        points, log_mass = prior_atoms(cdf, p0)
         stage = np.repeat(np.arange(len(self.grid)), np.diff(self._offset))
         x = self._low[stage] + np.arange(len(stage)) - self._offset[stage]
         counts = np.column_stack([x, self.grid[stage] - x, np.ones(len(x))])

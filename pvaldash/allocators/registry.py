@@ -22,6 +22,7 @@ METHODS: Registry[type["Allocator"]] = Registry(
         "samc": "allocators.samc:Samc",
         "tilted": "allocators.tilted:Tilted",
         "optimal": "allocators.optimal:Optimal",
+        "batched": "allocators.batched:Batched",
         "anytime": "allocators.anytime:Anytime",
         "amt": "allocators.amt:Amt",
         "quickmmctest": "allocators.quickmmctest:QuickMmcTest",
