@@ -44,6 +44,7 @@ class Batched(Allocator):
     )
     dial = "budget"
     needs_data = True  # it solves for a policy each round, which is too slow for a slider
+    is_planned = False  # where rounds cost nothing, optimal does the same a little better
 
     budget: int = budget_setting(100)
     rounds: int = setting(

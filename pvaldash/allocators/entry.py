@@ -48,6 +48,7 @@ class Method(Settings):
 
     dial: ClassVar[str | None] = None  # the setting that is turned to meet a budget or a goal
     other_dials: ClassVar[tuple[str, ...]] = ()  # a user who sets one has chosen its cost, too
+    is_planned: ClassVar[bool] = True  # plans consider it, if it has a dial
     plan_rank: ClassVar[int] = 100  # between equally good plans, the lower is recommended
     sweep_axes: ClassVar[tuple[str, ...]] = ()  # that the Plan page offers first; else the dial
     least_share_spent: ClassVar[float] = 1  # of a budget that binds, in a real run

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from pvaldash.cli import console, outputs
+from pvaldash.cli.ask_tell import ask, tell
 from pvaldash.cli.encoding import never_fail_on_a_character
 from pvaldash.cli.plan import plan
 from pvaldash.cli.report import report
@@ -17,7 +18,7 @@ from pvaldash.files import WriteError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.callback(invoke_without_command=True)(serve_by_default)
-for command in (serve, run, simulate, plan, report):
+for command in (serve, run, simulate, plan, report, ask, tell):
     app.command()(command)
 
 

@@ -17,7 +17,9 @@ from pvaldash.planning.speed import Work
 from pvaldash.text import amount
 from pvaldash.threshold import Threshold
 
-_BY_RANK = sorted(METHODS.values(), key=lambda method: method.plan_rank)
+_BY_RANK = [
+    one for one in sorted(METHODS.values(), key=lambda method: method.plan_rank) if one.is_planned
+]
 PLANNED = tuple(one.name for one in _BY_RANK if one.dial and not (one.predicts or one.walks_chains))
 LEFT_OUT = (
     "Plans leave out BUaP, whose cost depends on how well a forest trained on the full study "

@@ -61,25 +61,29 @@ def first_lines(start: bytes) -> list[str]:
 
 
 def read_lines(path: Path, reading: Reading) -> list[str]:
-    text = _decode(path.name, _unpack(path), reading)
+    return decode_lines(path.name, _unpack(path), reading)
+
+
+def decode_lines(name: str, content: bytes, reading: Reading) -> list[str]:
+    text = _decode(name, content, reading)
     start = text[:2000].rstrip("\0")
     if len(_CONTROL.findall(start)) > 1 + len(start) / 50:
         raise InputError(
-            f"{path.name}: it is not text, nor a binary format that pvaldash reads. Save the "
+            f"{name}: it is not text, nor a binary format that pvaldash reads. Save the "
             "table as CSV, TSV, .xlsx or Parquet."
         )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{path.name}, line {line:,}: it holds a NUL byte, which is not text. Copy the file "
+            f"{name}, line {line:,}: it holds a NUL byte, which is not text. Copy the file "
             "again, or save the table as CSV, TSV, .xlsx or Parquet."
         )
     text = text.replace("\ufeff", "").removesuffix("\x1a")
     if not text or text.isspace():
-        raise InputError(f"{path.name}: the file is empty. Save or copy it again.")
+        raise InputError(f"{name}: the file is empty. Save or copy it again.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    limits.check_cells(path.name, text.count("\n"), 1)
+    limits.check_cells(name, text.count("\n"), 1)
     return text.split("\n")
 
 
