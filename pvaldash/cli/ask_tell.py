@@ -71,8 +71,10 @@ def tell(
     from pvaldash.programs.reading import read_answers
     from pvaldash.programs.telling import take_answers
 
+    # Read first: the `ask` at the head of a pipe may not have made the folder yet.
+    rows = [row for file in files for row in read_answers(file)]
     work = Folder(folder)
-    receipt = take_answers(work, (row for file in files for row in read_answers(file)))
+    receipt = take_answers(work, rows)
     taken = f"Kept {counted(receipt.kept, 'new answer')}"
     if receipt.repeated:
         taken += f", and ignored {counted(receipt.repeated, 'repeated one')}"

@@ -1,6 +1,6 @@
 """Answers are checked against what was asked, and the new ones are stored."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -20,11 +20,10 @@ class Receipt:
     refusals: list[str] = field(default_factory=list)
 
 
-def take_answers(folder: Folder, rows: Iterable[Answer | InputError]) -> Receipt:
+def take_answers(folder: Folder, rows: Sequence[Answer | InputError]) -> Receipt:
     """Store every good answer, whatever is wrong with the others."""
-    rows = list(rows)  # a slow pipe must not hold the lock
     for stored in folder.rounds()[-1:]:
-        stored.answers()  # nor need the answers that are there already
+        stored.answers()  # most of the reading is then done before the lock is taken
     receipt, names = Receipt(), folder.manifest.tests
     known_names = set(names)
     with folder.locked("rounds"):
