@@ -62,9 +62,9 @@ def test_the_policy_is_what_a_plain_recursion_finds():
 
 
 def test_once_the_calls_are_settled_the_rest_makes_the_significant_p_values_precise():
-    result, rounds = run([1e-4, 1e-3, 0.4, 0.7, 0.9], FDR, budget=10**7)
+    result, rounds = run([1e-4, 1e-3, 0.4, 0.7, 0.9], FDR, budget=10**7, rounds=6)
     assert result.significant.tolist() == [True, True, False, False, False]
-    assert result.x[:2].min() >= 100 and result.n[2:].max() < 10**5 and rounds < 12
+    assert result.x[:2].min() >= 100 and result.n[2:].max() < 10**5 and rounds <= 6
     assert (result.p_value == (result.x + 1) / (result.n + 1)).all()
 
 

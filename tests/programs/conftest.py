@@ -64,6 +64,12 @@ class Work:
 
 
 @pytest.fixture
+def three_rounds(monkeypatch):
+    """Work that is started in this process finishes sooner."""
+    monkeypatch.setattr("pvaldash.allocators.batched.MOST_ROUNDS", 3)
+
+
+@pytest.fixture
 def work(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Work(command)

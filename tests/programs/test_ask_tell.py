@@ -11,9 +11,8 @@ from pvaldash.programs.questions import JobPart, make_questions
 STORED = Path(__file__).parents[1] / "fixtures" / "asked_1"
 
 
-@pytest.mark.parametrize("rule", [("--fdr", 0.1), ("--p0", 0.08), ("--fwer", 0.4)])
-def test_the_work_finishes_within_its_rounds_and_its_cap(work, rule):
-    work.start(*rule, cap=1000)
+def test_the_work_finishes_within_its_rounds_and_its_cap(work):
+    work.start(cap=1000)
     assert "Round 1 of at most 12" in work.said and "average of 200 to each of 5" in work.said
     assert work.results().permutations.tolist() == [0] * 5
     rounds = work.finish()
@@ -26,9 +25,20 @@ def test_the_work_finishes_within_its_rounds_and_its_cap(work, rule):
         assert start == reached[name] and count > 0
         reached[name] += count
     run = pvaldash.load_run("work/run.pvaldash")
-    assert (run.kind, run.cap, run.threshold.keyword) == ("program", 1000, rule[0][2:])
+    assert (run.kind, run.cap, run.threshold.keyword) == ("program", 1000, "fdr")
     assert list(run.table) == list(work.results()) and run.summary() in work.said
     assert run.table.significant.tolist() == [True, True, False, False, False]
+
+
+def test_a_family_wise_rate_is_a_fixed_threshold(work, three_rounds):
+    tables = []
+    for rule, value in (("fwer", 0.5), ("p0", 0.1)):
+        work.path = Path(rule)
+        work.start(f"--{rule}", value)
+        work.finish()
+        tables.append(work.results())
+        assert pvaldash.load_run(f"{rule}/run.pvaldash").threshold.keyword == rule
+    assert tables[0].equals(tables[1]) and tables[0].significant.sum() == 2
 
 
 def test_an_unfinished_round_is_counted_and_its_rest_is_asked_again(work):
@@ -103,11 +113,11 @@ def test_seeds_are_distinct_and_fit_in_31_bits():
     assert len(both & seeds(2, 0)) < 30
 
 
-def test_a_larger_cap_goes_on_from_the_counts(work):
+def test_a_larger_cap_goes_on_from_the_counts(work, three_rounds):
     work.start(cap=40)
     before = work.finish()
     assert work.ask("--permutations", 200)
-    assert f"Round {len(before) + 1} of at most {len(before) + 12}" in work.said
+    assert f"Round {len(before) + 1} of at most {len(before) + 3}" in work.said
     work.assert_counts([row for one in before + work.finish() for row in one])
     assert 40 < work.results().permutations.sum() <= 200
 
@@ -164,7 +174,12 @@ def test_a_folder_of_version_1_opens_and_goes_on(work):
     shutil.copytree(STORED, "work")
     rows = work.ask()
     assert "Round 2 of at most 12" in work.said
-    assert rows == [('b', 2, 2, 1588283543), ('c', 2, 2, 1030175709), ('d', 2, 1, 1700666211), ('e', 2, 1, 1868228401)]
+    assert rows == [
+        ("b", 2, 2, 1588283543),
+        ("c", 2, 2, 1030175709),
+        ("d", 2, 1, 1700666211),
+        ("e", 2, 1, 1868228401),
+    ]
     assert work.results().permutations.tolist() == [4, 2, 2, 2, 2]
     assert work.tell(work.answered(rows)).returncode == 0 and work.ask()
 

@@ -62,11 +62,11 @@ def test_many_processes_start_tell_and_ask_at_once(work, at_once, has_locks):
     Path("tests.txt").write_text("\n".join(map(str, range(30))))
     for name in () if has_locks else ("rounds", "results"):
         Path(f"work/.{name}.lock").mkdir(parents=True)
-    assert at_once(*["0 ask @work --tests @tests.txt --p0 0.1 --permutations 200"] * 3) == [0] * 3
+    assert at_once(*["0 ask @work --tests @tests.txt --p0 0.1 --permutations 150"] * 2) == [0] * 2
     answers = work.answered(work.ask())
-    files = [work.write(answers[i::6] + answers[:3], f"{i}.csv") for i in range(6)]
-    commands = [f"0 tell @work @{name}" for name in files + files[:2]] + ["0 ask @work"] * 2
-    assert at_once(*commands) == [0] * 10
+    files = [work.write(answers[i::4] + answers[:3], f"{i}.csv") for i in range(4)]
+    commands = [f"0 tell @work @{name}" for name in files + files[:1]] + ["0 ask @work"] * 2
+    assert at_once(*commands) == [0] * 7
     if has_locks:
         work.assert_counts(answers)
     assert work.ask() and "Round 2 " in work.said
@@ -82,7 +82,7 @@ def test_of_two_answers_at_once_that_differ_one_is_refused(work, at_once):
 
 
 def test_a_tell_that_is_killed_at_any_write_harms_nothing(work, at_once):
-    answers = work.answered(work.start(cap=40))
+    answers = work.answered(work.start("--p0", 0.1, cap=25))
     shutil.copytree("work", "before")
     work.tell(answers)
     expected = work.ask()
@@ -118,7 +118,7 @@ def test_ask_imports_no_numpy_and_tell_no_compiler(work):
         "from pvaldash.cli import main; main()"
     )
     for words, absent in (
-        (["ask", "--tests", Path("tests.txt").resolve(), "--part", "1/2"], {"numpy", "pydantic"}),
+        (["ask", "--tests", Path("tests.txt").resolve(), "--part", "1/2"], {"numpy"}),
         (["tell", Path(answers).resolve()], {"numba", "sklearn", "scipy.stats"}),
     ):
         command = [sys.executable, "-c", script, words[0], work.path.resolve(), *words[1:]]

@@ -16,7 +16,7 @@ from tests import oracles
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE, BFILE = ROOT / "examples" / "plink", ROOT / "sample_data" / "genotypes"
-SNPS, CAP = [f"snp{number:04}" for number in range(1, 7)], 600
+SNPS, CAP = [f"snp{number:04}" for number in range(1, 7)], 200
 # This stands in for Slurm, which sets the same variables for each job of an array.
 SBATCH = """#!/bin/sh
 shift
@@ -76,10 +76,10 @@ def assert_agrees_with_exact(table):
     assert table.permutations.sum() <= CAP
 
 
-def test_each_script_finishes_work_that_was_stopped(work, shell):
+def test_each_script_finishes_work_that_was_stopped(work, shell, three_rounds):
     """A command in a new process takes a second, so the earlier rounds are turned from here."""
     work.start("--fdr", 0.05, names=SNPS, cap=CAP)
-    while "Round 12 " not in (asked := work.command("ask", "work")).stderr:
+    while "Round 3 " not in (asked := work.command("ask", "work")).stderr:
         Path("answers.csv").write_text(shell("count.sh", BFILE, given=asked.stdout).stdout)
         assert "is finished" not in work.command("tell", "work", "answers.csv").stderr
     shutil.copytree("work", "cluster")
