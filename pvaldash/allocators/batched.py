@@ -1,5 +1,7 @@
 """This method spends a budget in a few large rounds, for work that waits in a queue."""
 
+import math
+
 import numpy as np
 
 from pvaldash.allocators.base import Allocator, Rounds
@@ -77,7 +79,7 @@ def next_round(
     examples, kinds = distinct(n, x)
     order = np.lexsort((x[examples], n[examples]))
     examples, kinds = examples[order], np.argsort(order)[kinds]
-    x, n, tests = x[examples], n[examples], np.bincount(kinds, weights)
+    x, n, tests = x[examples], n[examples], np.bincount(kinds, weights).astype(float)
     prior = _fitted_prior(x, n, tests, threshold)
     level = _expected_level(prior.updated(x, n), tests, threshold)
     wanted, spare = _for_calls(prior, level, x, n, tests, rounds, left)
@@ -170,6 +172,6 @@ def _rounded(wanted: Floats, weights: Floats, left: float) -> Ints:
     """Return whole numbers with about the same total, and never more than is left."""
     counts = np.floor(wanted).astype(np.int64)
     order = np.argsort(counts - wanted, kind="stable")[: np.count_nonzero(wanted > counts)]
-    room = min(left, np.ceil(weights @ wanted)) - weights @ counts
+    room = min(left, math.ceil(weights @ wanted)) - float(weights @ counts)
     counts[order[np.cumsum(weights[order]) <= room]] += 1
     return counts

@@ -34,14 +34,14 @@ def ask(
     """
     from pvaldash.programs.opening import AskFlags, open_folder
     from pvaldash.programs.progress import advance, progress_line, update_results
-    from pvaldash.programs.questions import JobPart, questions_csv
+    from pvaldash.programs.questions import JobPart, Question, questions_csv
 
     job = None if part is None else JobPart.parse(part)
     given = {"fdr": fdr, "p0": p0, "fwer": fwer}
     thresholds = {rule: value for rule, value in given.items() if value is not None}
     work, notes = open_folder(folder, AskFlags(tests, thresholds, permutations, seed))
     console.say(notes)
-    rows = []
+    rows: list[Question] = []
     while not rows and not work.is_finished():  # another process may complete a round meanwhile
         advance(work)
         current = work.rounds()[-1]

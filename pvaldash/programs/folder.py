@@ -94,7 +94,7 @@ class StoredRound:
         for name in self.answer_files():
             if name in self._files_read:
                 continue
-            told = {seed: hits for seed, hits in _read(self._path / name, _ANSWERS)}
+            told = {row[0]: row[1] for row in _read(self._path / name, _ANSWERS)}
             asked = self.questions
             if any(seed not in asked or hits > asked[seed].draws for seed, hits in told.items()):
                 raise _unreadable(self._path / name)

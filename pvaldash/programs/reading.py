@@ -11,7 +11,7 @@ from typing import NamedTuple
 from pvaldash.errors import InputError
 from pvaldash.readers.options import Reading
 from pvaldash.readers.tables.decoding import decode_lines, read_lines
-from pvaldash.text import joined, quoted
+from pvaldash.text import counted, joined, quoted
 
 COLUMNS = ("test", "start", "count", "seed", "exceedances")
 _SEPARATORS = ",\t; "
@@ -150,7 +150,7 @@ def _answer(line: str, layout: AnswerLayout, place: str, is_unended: bool) -> An
         cells = cells[1:]
     if len(cells) != len(header):
         return InputError(
-            f"{place}: it has {len(cells)} columns where {len(header)} are expected. If its job "
+            f"{place}: it has {counted(len(cells), 'column')}, not {len(header)}. If its job "
             "was cut short, run it again. A name with a comma needs quotes."
         )
     row, numbers = dict(zip(header, cells, strict=True)), []
