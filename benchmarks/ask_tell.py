@@ -24,21 +24,21 @@ class Case(NamedTuple):
     tests: int
     threshold: Threshold
     budget: int
-    seeds: int = 40
+    seeds: int = 20
 
 
 CASES = [
     Case("5%", SOME, 2000, FDR, 100, 100),
     Case("5%", SOME, 2000, FDR, 20),
     Case("5%", SOME, 2000, FDR, 2000),
-    Case("33%", Dense(), 2000, FDR, 100, 20),
-    Case("33%", Dense(), 5, FDR, 100, 200),
-    Case("5%", SOME, 200, FDR, 100, 100),
-    Case("0.5%, δ = 4", Mixture(), 50_000, FDR, 100, 20),
-    Case("none", Scenario(), 2000, P0, 20, 100),
+    Case("33%", Dense(), 2000, FDR, 100, 10),
+    Case("33%", Dense(), 5, FDR, 100, 400),
+    Case("5%", SOME, 200, FDR, 100, 50),
+    Case("0.5%, δ = 4", Mixture(), 50_000, FDR, 100, 30),
+    Case("none", Scenario(), 2000, P0, 20, 50),
     Case("5%", SOME, 2000, P0, 100),
-    Case("1% near p₀", Borderline(), 2000, P0, 300),
-    Case("5%", SOME, 200, FWER, 1000, 100),
+    Case("1% near p₀", Borderline(), 2000, P0, 300, 60),
+    Case("5%", SOME, 200, FWER, 1000, 50),
 ]
 
 

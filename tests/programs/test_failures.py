@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[2]
 # The commands' imports take a second, so one process makes them and forks for each command.
 # A command's first word is the call to the file system at which it is killed, or 0.
 FORKING = """
-import os, signal, sys
+import gc, os, signal, sys
 import filelock, pvaldash.programs.results
 from pvaldash.cli import main
 
@@ -29,8 +29,12 @@ def run(fatal, *words):
         return counted
     os.replace, os.link = mortal(os.replace), mortal(os.link)
     sys.argv[1:] = words
-    main()
+    try:
+        main()
+    except SystemExit as end:
+        os._exit(end.code)
 
+gc.disable()  # a collection would copy all the pages that a child shares
 for line in sys.stdin:
     children = []
     for command in line.split(";"):
