@@ -15,7 +15,7 @@ from pvaldash.allocators.policy import prior_atoms
 from pvaldash.arrays import Floats, Ints
 from pvaldash.sources.simulated import Cdf
 
-# Finer grids make no fewer wrong calls that can be measured, and take longer to solve.
+# These grids come within a few percent of `optimal`'s wrong calls. Finer ones take longer to solve.
 _GROWTH = 2**0.5  # of n, from one stage to the next
 _PRICES = 24
 _MOST_EXPECTED = 3000  # exceedances of a test with p = p0; beyond this the band is slow to solve

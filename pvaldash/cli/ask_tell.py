@@ -46,7 +46,8 @@ def ask(
         advance(work)
         current = work.rounds()[-1]
         rows = current.unanswered()
-    said = update_results(work, wait=not rows or bool(notes))
+    # The jobs of an array start at once, and leave the results to those that tell.
+    said = [] if job and rows and not notes else update_results(work)
     console.say([*(note for note in said if not rows and note not in notes), progress_line(work)])
     if job and rows:
         # Shares are of the whole round, so they are the same whenever a job starts.

@@ -183,23 +183,16 @@ class Folder:
         _write_once(self._finish_mark, b"")
 
     @contextmanager
-    def locked(self, name: str, wait: bool = True) -> Iterator[bool]:
-        """Yield whether to go ahead, which is false only if the lock is taken and not waited for.
+    def locked(self, name: str) -> Iterator[None]:
+        """Hold a lock, which saves repeated work and shows a contradiction at once. Where the file
+        system has no locks, or a dead node holds this one, go on without."""
+        from filelock import FileLock
 
-        A lock saves repeated work, and shows a contradiction at once. Where the file system has
-        no locks, or a dead node holds one, the work goes on without.
-        """
-        from filelock import FileLock, Timeout
-
-        lock, goes_ahead = FileLock(self.path / f".{name}.lock"), True
+        lock = FileLock(self.path / f".{name}.lock")
+        with suppress(OSError, NotImplementedError):  # a timeout is an OSError too
+            lock.acquire(_LOCK_SECONDS)
         try:
-            lock.acquire(_LOCK_SECONDS if wait else 0)
-        except Timeout:
-            goes_ahead = wait
-        except (OSError, NotImplementedError):
-            pass
-        try:
-            yield goes_ahead
+            yield
         finally:
             lock.release()
 

@@ -34,17 +34,16 @@ def advance(folder: Folder) -> None:
             folder.finish()
 
 
-def update_results(folder: Folder, wait: bool = True) -> list[str]:
-    """Bring the results up to date, and return their notes and summary. Without `wait`, leave
-    that to any process that is already at it."""
+def update_results(folder: Folder) -> list[str]:
+    """Bring the results up to date, and return their notes and summary."""
     if said := _said_if_current(folder):
         return said
     from pvaldash.programs.results import write_results
 
     # Of many processes that wait here, the first writes the answers of all.
-    with folder.locked("results", wait) as goes_ahead:
+    with folder.locked("results"):
         folder.reread_manifest()
-        if not goes_ahead or (said := _said_if_current(folder)):
+        if said := _said_if_current(folder):
             return said
         state = _state(folder)
         run = write_results(folder, state["finished"])
