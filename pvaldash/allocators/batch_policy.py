@@ -10,6 +10,7 @@ Only a band around x = n·p0 is worth continuing in, and n + Δ lies on a coarse
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pvaldash.allocators.policy import prior_atoms
 from pvaldash.arrays import Floats, Ints
@@ -21,6 +22,8 @@ _PRICES = 24
 _MOST_EXPECTED = 3000  # exceedances of a test with p = p0; beyond this the band is slow to solve
 _BAND_ERRORS = 4  # standard errors from x = n·p0, beyond which a call is as good as certain
 _NEGLIGIBLE = 1e-3  # wrong calls, which are not worth all the permutations that are left
+
+Singles = NDArray[np.float32]  # precise enough to choose a step, and quicker to multiply
 
 
 class CountStates(NamedTuple):
@@ -86,7 +89,7 @@ def _states(x: Ints, n: Ints, points: Floats, log_mass: Floats, p0: float) -> Co
     return CountStates(x, n, top + np.log(total), risk)
 
 
-def _moves(origins: CountStates, ahead: CountStates, stage: slice) -> Floats:
+def _moves(origins: CountStates, ahead: CountStates, stage: slice) -> Singles:
     """Return the chance of each state of a stage, from each origin that has a smaller n."""
     size = ahead.n[stage.start]
     earlier = slice(np.searchsorted(origins.n, size))
@@ -110,7 +113,7 @@ def _log_ways(draws: Ints, most: int) -> Floats:
     return ways
 
 
-def _stopping(states: CountStates, prices: Floats) -> Floats:
+def _stopping(states: CountStates, prices: Singles) -> Singles:
     """Return the outlook of a test that stops: its loss at each price, then its permutations."""
     outlook = np.zeros((len(states.n), 2 * len(prices)), np.float32)
     outlook[:, : len(prices)] = np.where(states.risk > 1e-12, states.risk, 0)[:, None]
@@ -118,9 +121,9 @@ def _stopping(states: CountStates, prices: Floats) -> Floats:
 
 
 def _one_round_earlier(
-    origins: CountStates, moves: list[Floats], grid: Ints, stages: list[slice], later: Floats,
-    prices: Floats,
-) -> tuple[Floats, Ints]:  # fmt: skip
+    origins: CountStates, moves: list[Singles], grid: Ints, stages: list[slice], later: Singles,
+    prices: Singles,
+) -> tuple[Singles, Ints]:  # fmt: skip
     """Return the origins' outlook and their best step, given the outlook a round later."""
     outlook = _stopping(origins, prices)
     loss, cost = outlook[:, : len(prices)], outlook[:, len(prices) :]
