@@ -23,6 +23,8 @@ def what_more_buys(result: Result) -> str:
     tally = result.capped
     if not tally or tally.used < _SPENT * tally.cap or result.method.adjusts_family:
         return ""
+    if not result.estimates.is_finished:
+        return ""
     level, is_plain = result.level, np.ones(len(result.x), bool)
     for settled in result.estimates.settled:
         is_plain[settled.tests] = False
@@ -38,7 +40,7 @@ def what_more_buys(result: Result) -> str:
         more = rounded(tally.cap + each * len(short), 1, math.ceil)
         return (
             f"No exceedance was seen in {counted(len(short), 'test')} that had too few "
-            f"permutations to be called. With auto, a cap of about {more:,} would settle most."
+            f"permutations to be called. Well spent, a cap of about {more:,} would settle most."
         )
     if undecided.any():
         prior = fit_population(
@@ -52,7 +54,7 @@ def what_more_buys(result: Result) -> str:
         left = wrong * _risk_ratio(prior, level, tally.cap / tally.population)
         return (
             f"Expect about {about(wrong)} of the calls to differ from those of exact p-values. "
-            f"With auto, {_MORE} times the cap ({_MORE * tally.cap:,.0f}) would leave about "
+            f"Well spent, {_MORE} times the cap ({_MORE * tally.cap:,.0f}) would leave about "
             f"{about(left)}."
         )
     bounds = int(np.count_nonzero(unbeaten & result.significant))

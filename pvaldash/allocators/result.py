@@ -37,6 +37,7 @@ class Estimates:
     columns: dict[str, Any] = field(default_factory=dict)  # added to the table of results
     notes: tuple[str, ...] = ()
     remedy: str = ""  # what would settle the undecided tests, should there be any
+    is_finished: bool = True
 
 
 class Result:

@@ -95,14 +95,22 @@ class Tally(RunCounts):
         return spent / max(spent + left, 1)
 
 
+def levelled(wanted: Floats, weights: Floats, left: float) -> Floats:
+    """Return the wishes, with the largest lowered to a common height so that they fit."""
+    if weights @ wanted <= left:
+        return wanted
+    order = np.argsort(wanted)
+    wishes, many = wanted[order], weights[order]
+    heights = (left - (np.cumsum(wishes * many) - wishes * many)) / np.cumsum(many[::-1])[::-1]
+    return np.minimum(wanted, max(heights.max(), 0))
+
+
 def _evenly_within(counts: Ints, left: float) -> Ints:
-    """Return the counts, with the largest cut to one level so that their sum is at most `left`."""
+    """Return whole counts that are levelled to take all that is left, if they would take more."""
     if counts.sum(dtype=float) <= left:
         return counts
     if left < 1:
         raise CapReachedError
-    ordered = np.sort(counts).astype(float)
-    levels = (left - (np.cumsum(ordered) - ordered)) / np.arange(len(counts), 0, -1)
-    allowed = np.minimum(counts, int(levels.max()))
+    allowed = levelled(counts.astype(float), np.ones(len(counts)), left).astype(np.int64)
     allowed[np.flatnonzero(allowed < counts)[: max(int(left - allowed.sum()), 0)]] += 1
     return allowed

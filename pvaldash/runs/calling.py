@@ -16,7 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from pvaldash.allocators.cap import check_cap_suffices
-from pvaldash.allocators.result import Estimates, Result
+from pvaldash.allocators.plain_estimates import unfinished
+from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Ints
 from pvaldash.calls.caller import Caller
@@ -35,9 +36,6 @@ from pvaldash.text import amount, counted
 
 SO_FAR = f"so-far{SUFFIX}"
 _MOST_PROCESSES = 1024  # as for threads
-_UNFINISHED = warning(
-    "the run did not finish. These are its plain permutations so far, with p = (x + 1)/(n + 1)."
-)
 
 
 class CallingJob(ABC):
@@ -200,8 +198,7 @@ class _Execution:
             tests, found = job.source.waves.unfinished
             tally.plain[:, tests] += found
         tally.spent, method = float(tally.n.sum()), job.spec.fitted(job.source.size)[0]
-        estimates = Estimates(tally.plus_one(), notes=(_UNFINISHED,))
-        return self._record(Result(method, job.spec.threshold, tally, estimates))
+        return self._record(Result(method, job.spec.threshold, tally, unfinished(tally)))
 
     def _record(self, result: Result) -> Run:
         job, waves, notes = self._job, self._job.source.waves, []
