@@ -4,10 +4,11 @@ import sys
 
 SPEED = (
     "kernels", "default_method", "regression", "growth", "reading", "dashboard", "results_page",
-    "classroom",
+    "classroom", "own_code",
 )  # fmt: skip
 ACCURACY = (
     "calibration", "equal_budget", "samc_accuracy", "plan_accuracy", "buap_paper_size", "ask_tell",
+    "capped", "classifier",
 )  # fmt: skip
 
 parser = argparse.ArgumentParser("python -m benchmarks", description="Use an idle machine.")

@@ -14,6 +14,7 @@ from pvaldash.readers.tables.decoding import decode_lines, read_lines
 from pvaldash.text import counted, joined, quoted
 
 COLUMNS = ("test", "start", "count", "seed", "exceedances")
+_BLOCK_BYTES = 512  # buffers and disks are written in multiples of this
 _SEPARATORS = ",\t; "
 _NUMBER = re.compile(r"[+-]?(\d{1,30}\.?\d{0,30}|\.\d{1,30})([eE][+-]?\d{1,2})?")
 _QUOTED = re.compile(r'"(?:[^"]|"")*"')
@@ -36,7 +37,7 @@ class AnswerLayout(NamedTuple):
 
 def read_test_names(path: Path) -> list[str]:
     """Return the names, one a line, without blank lines or the spaces around them."""
-    lines = enumerate(map(str.strip, _lines(path)), 1)
+    lines = enumerate(map(str.strip, _lines(path)[0]), 1)
     named = {number: line for number, line in lines if line}
     if not named:
         raise InputError(f"{_name(path)}: it names no tests. Give one name a line.")
@@ -60,7 +61,7 @@ def read_test_names(path: Path) -> list[str]:
 def read_answers(path: Path) -> Iterator[Answer | InputError]:
     """Yield each row's answer, or what is wrong with it. A header holds until the next one."""
     try:
-        lines = _lines(path)
+        lines, is_whole = _lines(path)
         layout, has_header = _first_layout(lines, _name(path))
     except InputError as error:
         yield error
@@ -72,7 +73,8 @@ def read_answers(path: Path) -> Iterator[Answer | InputError]:
         if found := _layout_of(line):
             layout, is_past_header = found, True
         elif is_past_header or not has_header:
-            yield _answer(line, layout, f"{_name(path)}, line {number:,}", number == len(lines))
+            is_unended = number == len(lines) and not is_whole
+            yield _answer(line, layout, f"{_name(path)}, line {number:,}", is_unended)
         elif bare := _bare_layout(line):  # above the header, all else is a title or a log
             yield _answer(line, bare, f"{_name(path)}, line {number:,}", False)
 
@@ -81,16 +83,18 @@ def _name(path: Path) -> str:
     return "standard input" if str(path) == "-" else str(path)
 
 
-def _lines(path: Path) -> list[str]:
-    """Return the lines, of which the last is empty if the text ends in a line end."""
+def _lines(path: Path) -> tuple[list[str], bool]:
+    """Return the lines, of which the last is empty if the text ends in a line end; and whether the
+    size shows that no kill or full disk ended it. Many a whole file has no last line end."""
     try:
         if str(path) != "-" and path.suffix == ".gz":
-            return read_lines(path, Reading())
+            return read_lines(path, Reading()), True  # a cut one fails its checksum
         # A pipe can be read only once.
         content = sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: it cannot be read ({error.strerror}). Check its name.") from None
-    return decode_lines(_name(path), content, Reading()) if content.strip() else []
+    lines = decode_lines(_name(path), content, Reading()) if content.strip() else []
+    return lines, len(content) % _BLOCK_BYTES > 0
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -50,7 +50,8 @@ def test_answers_come_from_standard_input_or_gzipped(tmp_path, monkeypatch):
 def test_a_row_cut_anywhere_never_passes_for_a_smaller_count(tmp_path, row, following):
     (whole,) = read(tmp_path, HEADER + row)
     for end in range(len(row)):
-        for one in read(tmp_path, HEADER + row[:end] + following):
+        written = (HEADER + row[:end]).rjust(4096, "\n")  # a kill leaves whole buffers
+        for one in read(tmp_path, written + following):
             if not isinstance(one, InputError) and one.seed == 77 and not one.may_be_cut:
                 assert one.exceedances == whole.exceedances, row[:end]
 
@@ -59,8 +60,8 @@ def test_an_unended_line_is_refused_only_if_it_could_go_on(work):
     rows = work.start(names="ab", cap=10**6)
     rows = work.tell(work.answered(rows)) and work.ask()
     row = max(rows, key=lambda row: row[2])
-    for hits, status in ((1, 2), (row[2], 0)):
-        Path("cut.csv").write_text(HEADER + ",".join(map(str, (*row, hits))))
+    for size, status in ((4096, 2), (4097, 0)):
+        Path("cut.csv").write_text((HEADER + ",".join(map(str, (*row, 1)))).rjust(size, "\n"))
         done = work.command("tell", "work", "cut.csv")
         assert done.returncode == status and ("without a line end" in done.stderr) == bool(status)
 
