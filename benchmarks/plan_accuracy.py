@@ -107,7 +107,7 @@ def public(seed: int, cores: int) -> None:
         pilot = Job(study, RunSpec(statistic=statistic), threads=cores)
         longer = pilot.variant(Auto(budget=2 * 10**9 // len(study.tests)), Threshold(), seed + 1)
         right = longer.execute().table["significant"]
-        planner = Planner(pilot, len(study.tests), Threshold(), GOAL, cores, seed, (), 0)
+        planner = Planner(pilot, len(study.tests), Threshold(), GOAL, cores, seed, None, 0)
         for budget in budgets:
             job = pilot.variant(Auto(budget=budget), Threshold(), seed)
             forecast = planner.forecaster.forecast(job.spec.allocator)

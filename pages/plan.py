@@ -1,12 +1,14 @@
 """This page leads from a pilot or a scenario to the settings of the real run."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from pvaldash.planning.advice import basis
 from pvaldash.planning.trial import PLANNED
 from pvaldash.text import for_markdown
-from pvaldash.ui import display, shell
-from pvaldash.ui.plan import inputs, sections
+from pvaldash.ui import controls, display, shell
+from pvaldash.ui.plan import cases, inputs, sections
 from pvaldash.ui.plan.sweep import sweep_section
 from pvaldash.ui.workload import current_workload
 
@@ -15,17 +17,23 @@ left, right = display.panels()
 with heading:
     workload = current_workload()
 with left:
-    request = inputs.request_controls(workload)
+    case = cases.case_control(workload)
+    request = inputs.request_controls(case)
+    own_code, cores = inputs.machine_controls(case)
     choices = st.container()
     with st.expander("Assumptions"):
-        shape = inputs.assumption_controls(workload)
+        if not workload.loaded:
+            workload = replace(workload, scenario=inputs.scenario_controls(case))
+        has_samples = workload.loaded and workload.loaded.job
+        costs_from = own_code or (None if has_samples else inputs.stand_in_controls(case))
+        controls.seed_control(help="Of the plan, and of its run.")
         shell.link("data", "Use a pilot file")
     with st.expander("Load a plan"):
         inputs.load_control()
 
 with right:
     status, summary, charts = st.empty(), st.container(), display.slot_pair()
-    planner = sections.work_out(workload, request, shape, status, charts[0])
+    planner = sections.work_out(workload, (*request, cores), costs_from, status, charts)
 heading.caption(for_markdown(basis(planner.forecaster)))
 with choices:
     name = inputs.method_control(planner.forecaster.speed.costs.can_enumerate)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pvaldash.charts import theme
 from pvaldash.charts.theme import Chart, Spec, axis, log_axis, whiskers
-from pvaldash.planning.advice import figures
+from pvaldash.planning.advice import figures, marked_title
 from pvaldash.planning.forecast import Forecast
 from pvaldash.planning.sweeps import Axis
 from pvaldash.planning.tuning import Goal
-from pvaldash.text import amount, probability
+from pvaldash.text import amount, duration, probability
 
 _ZERO_DRAWN_AT = {"wrong_calls": 0.1, "relative_error": 0.001}  # where a logarithmic scale draws 0
 _NEGLIGIBLE_WRONG_CALLS = 0.05  # fewer than this, the table rounds to 0
@@ -52,13 +52,13 @@ def _ranges(
     room = 1.2 if drawn.all() else max((max(ends) / min(ends)) ** 0.25, 1.2)
     x = log_axis(label, min(ends) / room, max(ends) * 1.3, **ticks)
     y = axis("", len(spans) - 0.5, -0.5, type="category", categoryorder="array")
-    y["categoryarray"] = [one.title for one in forecasts]
+    y["categoryarray"] = [marked_title(one) for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
     for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
         method, (value, span) = forecast.method, figures(forecast)[figure]
         chart.points(
-            row[0], [forecast.title], forecast.title, method.colour, 13, symbol=method.marker,
-            opacity=int(shown),
+            row[0], [marked_title(forecast)], forecast.title, method.colour, 13,
+            symbol=method.marker, opacity=int(shown),
             error_x=whiskers(*row, width=0, color=method.colour, thickness=2.5),
             hovertemplate=f"{value}{span and f' ({span})'}<extra></extra>",
             customdata=[method.name], **_NOT_DIMMED,
@@ -108,6 +108,7 @@ def _clickable(rows: pd.DataFrame, axes: Sequence[Axis], measure: str) -> Spec:
         "".join(f"{one.label}: {_in_full(row[one.name])}<br>" for one in axes)
         + f"{_MEASURES[measure]}: {show(row[measure])} ± {show(2 * row['standard_error'])}<br>"
         + f"Cost: {amount(row['spent'])}"
+        + (f"<br>Time: {duration(row['seconds'])}" if "seconds" in row else "")
         for row in rows.fillna(0).to_dict("records")
     ]
     hover = {"hovertext": texts, "hovertemplate": "%{hovertext}<extra></extra>"}

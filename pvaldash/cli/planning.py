@@ -4,11 +4,13 @@ import sys
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
+from textwrap import indent
 from typing import Any, get_args
 
 import pandas as pd
 
 from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.cap import check_cap_suffices
 from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.simulation import split_off
 from pvaldash.cli import console, outputs
@@ -19,14 +21,17 @@ from pvaldash.files import protect_inputs
 from pvaldash.options import flag, shell_line, split_names
 from pvaldash.parallel import all_cores
 from pvaldash.planning import advice
+from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast, Forecaster
 from pvaldash.planning.options import PlanOptions
+from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
+from pvaldash.planning.own_code import USUAL_BUDGET, OwnCode
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Limited, Plan, dump_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.plink_command import plink_command
-from pvaldash.planning.speed import reading_time
+from pvaldash.planning.speed import StandIn, reading_time
 from pvaldash.planning.sweeps import Axis, Sweep, axes_of, sweep_method
-from pvaldash.planning.trial import LEFT_OUT, PLANNED
+from pvaldash.planning.trial import PLANNED
 from pvaldash.planning.tuning import Goal
 from pvaldash.readers.load import read_study
 from pvaldash.readers.options import ReadOptions
@@ -51,6 +56,11 @@ class PlanCommand:
         known = () if self.inputs.files else SCENARIOS.choose(self.options.scenario).model_fields
         return split_off(self.spec.settings, known)
 
+    @property
+    def _own_code(self) -> OwnCode | None:
+        seconds = self.options.seconds_per_permutation
+        return None if seconds is None else OwnCode(seconds, self.spec.alternative)
+
     def check(self, flags: dict[str, Any], sweeps: bool) -> None:
         method, settings = self.options.method, self._settings[0]
         for group in ((*RULES, "bonferroni"), get_args(Limited)):
@@ -61,8 +71,17 @@ class PlanCommand:
         if not method and (settings or sweeps):
             needy = "--sweep" if sweeps else f"--set {next(iter(settings))}"
             raise InputError(f"{needy} needs a method to apply to. Name one with --method.")
-        if method and not sweeps and METHODS.choose(method).name not in PLANNED:
-            raise InputError(f"--method: choose {', '.join(PLANNED)}. {LEFT_OUT}")
+        if method and METHODS.choose(method).name not in PLANNED:
+            raise InputError(
+                f"--method: {method} has no budget for a plan to tune. Choose {', '.join(PLANNED)}."
+            )
+        if self._own_code:
+            for name in ("samples", *(() if self.inputs.files else ("kind", "statistic"))):
+                if flags[name] is not None:
+                    raise InputError(
+                        f"{flag(name)} says what to time, and with --seconds-per-permutation "
+                        "nothing is timed. Give one of them."
+                    )
         if (cores := self.options.cores) is not None and not 1 <= cores <= MOST_CORES:
             raise InputError(f"--cores: {cores:,} is out of range. Give 1 to {MOST_CORES:,}.")
         if flags["bonferroni"] is not None and not 0 < flags["bonferroni"] < 1:
@@ -79,7 +98,9 @@ class PlanCommand:
             refuse_warnings(loaded.name, loaded.notes)
         console.say(loaded.notes if loaded else ())
         tests = self._tests(loaded)
-        goal = self._goal() or Goal("permutations", 1000 * tests)
+        goal = self._goal() or Goal("permutations", USUAL_BUDGET * tests)
+        if self._own_code and goal.kind == "permutations":  # which becomes the run's cap
+            check_cap_suffices(goal.limit, tests)
         # 0.05/10⁶ would otherwise be written with 17 digits.
         p0 = float(f"{options.bonferroni / tests:.12g}") if options.bonferroni else self.spec.p0
         threshold = Threshold.choose(p0, self.spec.fdr, self.spec.fwer)
@@ -88,13 +109,19 @@ class PlanCommand:
             if options.samples is not None:
                 raise InputError("--samples: the pilot's own samples are timed. Leave it out.")
             pilot = Job(loaded, self.spec.overruled(method=RunSpec.method), inputs)
+            if self._own_code:
+                return Planner(pilot, *request, self._own_code)
             reading = reading_time(lambda: read_study(inputs), len(loaded.tests), seconds)
             return Planner(pilot, *request, reading_seconds=reading)
-        kind = "genotypes" if inputs.kind in (None, "p-values") else inputs.kind
-        kind = "measurements" if kind == "counts" else kind
-        stand_in = kind, 1000 if options.samples is None else options.samples, self.spec.statistic
         basis = loaded or SCENARIOS[options.scenario].build(self._settings[1], options.scenario)
-        return Planner(basis, *request, stand_in)
+        return Planner(basis, *request, self._own_code or self._stand_in())
+
+    def _stand_in(self) -> StandIn:
+        kind, samples, statistic = self.inputs.kind, self.options.samples, self.spec.statistic
+        if kind in (None, "p-values"):
+            kind = "genotypes" if statistic else None
+        kind = "measurements" if kind == "counts" else kind
+        return StandIn(kind, StandIn.samples if samples is None else samples, statistic)
 
     def _tests(self, pilot: Dataset | PValueList | None) -> int:
         if (tests := self.options.tests) is not None:
@@ -136,24 +163,29 @@ class PlanCommand:
             placed = plan.model_copy(update={"data": plan.data.seen_from(self.out.parent)})
             outputs.write(dump_plan(placed), self.out, "plan.toml")
         console.print_text("\n".join(self._lines(planner, forecasts, plan)), sys.stdout)
-        console.say([*left_out, *([] if method else [LEFT_OUT])])
+        console.say([*left_out, assumptions(planner.forecaster.speed)])
 
     def _lines(self, planner: Planner, forecasts: tuple[Forecast, ...], plan: Plan) -> list[str]:
         best = forecasts[0]
         lines = [advice.basis(planner.forecaster), f"Goal: at most {planner.goal}.", ""]
         verb = "Planned" if self.options.method else "Recommended"
-        lines.append(f"{verb}: {best.title}{advice.with_settings(best.method)}")
+        lines.append(f"{verb}: {best.title}{advice.with_settings(best)}")
         for name, (value, span) in advice.figures(best).items():
             lines.append(f"  {name:<14}{value}" + (f" ({span})" if span else ""))
         cautions = advice.cautions(best, planner.forecaster, planner.goal)
         lines += advice.remarks(forecasts, best) + [f"Warning: {one}" for one in cautions]
         if len(forecasts) > 1:
             lines += ["", *_aligned(advice.comparison(forecasts, planner.goal))]
+            lines += advice.footnotes(forecasts[1:])
+        commands = _own_code_lines(plan) if self._own_code else self._run_lines(forecasts, plan)
+        return [*lines, *commands]
+
+    def _run_lines(self, forecasts: tuple[Forecast, ...], plan: Plan) -> list[str]:
         command = plan.command()
         if self.out:
             command = shell_line(["pvaldash", "run", str(self.out)])
             command += "" if plan.data.files else " DATA"
-        lines += ["", f"Run it: {command}"]
+        lines = ["", f"Run it: {command}"]
         for method in (forecast.method for forecast in forecasts):
             if method.aperm():
                 lines.append(f"The PLINK rule in PLINK 1.9: {plink_command(method, plan)}")
@@ -167,6 +199,14 @@ class PlanCommand:
         with console.progress_bar() as show:
             table = sweep.table(show)
         outputs.write_table(table, self.out)
+
+
+def _own_code_lines(plan: Plan) -> list[str]:
+    ways = {
+        "Run it in Python:": python_call(plan),
+        f"Or with an outside program, {ASK_COST}:": ask_command(plan),
+    }
+    return [f"\n{way}\n{indent(code, '  ')}" for way, code in ways.items() if code]
 
 
 def _axis(text: str, method: Allocator, forecaster: Forecaster) -> Axis:

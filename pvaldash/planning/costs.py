@@ -2,7 +2,7 @@
 timing goes into them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,16 @@ class CostProfile:
     def can_enumerate(self) -> bool:
         """Return whether there is a way to an exact p-value for every test."""
         return bool(self.relabellings) or max(self.table_work, default=math.inf) < math.inf
+
+    @property
+    def has_shortcuts(self) -> bool:
+        """Return whether any test can be enumerated or tilted."""
+        cheapest = min((*self.table_work, *self.tilt_work), default=math.inf)
+        return bool(self.relabellings) or cheapest < math.inf
+
+    def without_shortcuts(self) -> "CostProfile":
+        """Return the profile of plain permutations and chains, which every statistic offers."""
+        return replace(self, relabellings=None, table_work=(), tilt_work=(math.inf,) * _BINS)
 
     @classmethod
     def of(cls, source: Source) -> "CostProfile":

@@ -9,11 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.optimal import Optimal
 from pvaldash.parallel import serial_blas
+from pvaldash.planning.caveats import obstacle
 from pvaldash.planning.costs import CostProfile
 from pvaldash.planning.metered import MeteredSource
+from pvaldash.planning.own_code import USUAL_BUDGET, cap_above, spending_the_rest
 from pvaldash.planning.population import Population
-from pvaldash.planning.speed import Speed
+from pvaldash.planning.prices import Speed
 from pvaldash.planning.trial import Trial, run_trial
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.representatives import expected_level
@@ -23,8 +26,7 @@ from pvaldash.threshold import Threshold
 REPLICATES = 6  # trials of a forecast: more would steady its range, and make each plan slower
 
 _RANGE_DEVIATIONS = 2  # standard deviations to either end of a range, which then holds about 95%
-_TIME_FACTOR = 1.6  # by which a run may stray from the sum of its timed parts
-_MEMORY_FACTOR = 1.4  # the same for memory; a judgement, as only some of its parts are measured
+_MEMORY_FACTOR = 1.4  # to either end of its range: a judgement, as only some parts are measured
 _STAGES_ERROR = 0.08  # relative: of simulating tilted draws and chains, and a pilot's own noise
 
 
@@ -45,13 +47,20 @@ class Forecast:
     method: Allocator
     permutations: Range
     seconds: Range
-    memory: Range  # bytes
+    memory: Range | None  # bytes
     wrong: Range
     significant: float
+    cap: int | None = None  # on the calls of the user's own code
+    obstacle: str = ""  # why it is not to be recommended
 
     @property
     def is_default(self) -> bool:
         return self.method == default_method()
+
+    @property
+    def follows_cap(self) -> bool:
+        """Return whether the run is given the cap in place of the method's budget."""
+        return bool(self.cap) and self.method.heeds_costs
 
     @property
     def title(self) -> str:
@@ -71,7 +80,6 @@ class Forecaster:
     pause: Callable[[], None] = lambda: None  # called often; it cancels by raising
     # Those already run. Forecasters with one population, size and seed may share them.
     trials: dict[tuple[Threshold, Allocator, CostProfile, int], Trial] = field(default_factory=dict)
-    counts_errors: bool = True  # without that, no chain is really run
     _method_cache: dict[Any, Any] = field(default_factory=dict, init=False)  # for `simplified`
 
     @cached_property
@@ -79,11 +87,27 @@ class Forecaster:
         cdf = self.population.cdf(self.tests, self.threshold)
         return expected_level(cdf, self.tests, self.threshold)
 
+    @cached_property
+    def significant(self) -> float:
+        """Return how many tests are expected to lie below the level."""
+        cdf = self.population.cdf(self.tests, self.threshold)
+        return float(self.testable * cdf(np.array([self.level]))[0])
+
     @property
     def testable(self) -> float:
         return self.tests * self.population.testable
 
+    def simulated(self, method: Allocator) -> Allocator:
+        """Return the method that is simulated for this one. The user's own code runs under a cap,
+        where `auto` follows `optimal`'s policy."""
+        if self.speed.call_seconds and method.heeds_costs:
+            return Optimal(budget=int(method.least_cost()) or USUAL_BUDGET)
+        return method
+
     def trial(self, method: Allocator, replicate: int) -> Trial:
+        if (policy := self.simulated(method)) is not method:
+            cap = policy.least_cost() * self.testable
+            return spending_the_rest(self.trial(policy, replicate), cap)
         # The other methods' trials hold for any statistic, even one that is not yet timed.
         costs = self.speed.costs if method.needs_data or method.walks_chains else CostProfile()
         if (key := (self.threshold, method, costs, replicate)) not in self.trials:
@@ -100,9 +124,9 @@ class Forecaster:
 
     def _run(self, method: Allocator, costs: CostProfile, replicate: int) -> Trial:
         truth = self._truth(replicate)
-        source = MeteredSource(truth, costs, self.population.tilt_efficiency, self.counts_errors)
-        # Under an FDR each replicate has a different cut to find.
-        typical = truth if self.threshold.fdr else self._truth(None)
+        source = MeteredSource(truth, costs, self.population.tilt_efficiency)
+        has_own_cut = self.threshold.fdr and not self.population.is_known
+        typical = truth if has_own_cut else self._truth(None)
         simple, seconds = method.simplified(typical, self.threshold, self._method_cache)
         if len(self._method_cache) > 2 * REPLICATES:  # an entry may take megabytes
             del self._method_cache[next(iter(self._method_cache))]
@@ -112,34 +136,42 @@ class Forecaster:
     def forecast(self, method: Allocator, replicates: int = REPLICATES) -> Forecast:
         """Forecast a run. Its ranges join the replicates' spread to the study's own chance."""
         trials = [self.trial(method, replicate) for replicate in range(replicates)]
-        spent = [trial.work.permutations for trial in trials]
-        budget = math.inf if method.heeds_costs else method.least_cost() * self.testable or math.inf
-        if min(spent) > 0.95 * budget:
-            least = min(*spent, budget * method.least_share_spent)
-            permutations = Range(min(float(np.mean(spent)), budget), least, budget)
-        else:
-            luck = float(np.mean([trial.variance for trial in trials]))
-            if method.heeds_costs and luck > 1:  # not every test is enumerated
-                luck += (_STAGES_ERROR * np.mean(spent)) ** 2
-            permutations = Range(*(min(end, budget) for end in _log_normal_range(spent, luck)))
-        parts = [self.speed.seconds(trial.work, self.tests, self.cores) for trial in trials]
-        serial, shared = np.mean(parts, axis=0)
-        seconds = _time_range(serial, shared, permutations, self.cores)
-        usual = self.speed.memory(self.tests)
-        memory = Range(usual, usual / _MEMORY_FACTOR, usual * _MEMORY_FACTOR)
+        policy, speed = self.simulated(method), self.speed
+        budget = math.inf if policy.heeds_costs else policy.least_cost() * self.testable or math.inf
+        permutations = _permutation_range(policy, trials, budget)
+        parts = [speed.seconds(trial.work, self.tests, self.cores) for trial in trials]
+        seconds = self._time_range(*np.mean(parts, axis=0), permutations)
+        usual = speed.memory(self.tests)
+        memory = Range(usual, usual / _MEMORY_FACTOR, usual * _MEMORY_FACTOR) if usual else None
         wrong = Range(0, 0, 0) if method.is_exact else _poisson_range([t.wrong for t in trials])
-        significant = float(np.mean([trial.significant for trial in trials]))
-        return Forecast(method, permutations, seconds, memory, wrong, significant)
+        significant, cap = float(np.mean([trial.significant for trial in trials])), None
+        if speed.call_seconds:
+            most = permutations.high if policy is method else budget
+            cap = cap_above(most, self.tests, most == budget)
+        if policy is not method:
+            method = method.changed({str(method.dial): policy.least_cost()})
+        doubt = obstacle(method, speed, self.tests, self.population.scenario.rho)
+        return Forecast(method, permutations, seconds, memory, wrong, significant, cap, doubt)
+
+    def _time_range(self, serial: float, shared: float, permutations: Range) -> Range:
+        _, fewer, more = np.divide(permutations, permutations[0]) if permutations[0] else (1, 1, 1)
+        leeway, crowding = self.speed.leeway, self.speed.crowding if self.cores > 1 else 1
+        return Range(
+            float(serial + shared),
+            float((serial + shared * fewer) / leeway),
+            float((serial + shared * more * crowding) * leeway),
+        )
 
 
-def _time_range(serial: float, shared: float, permutations: Range, cores: int) -> Range:
-    _, fewer, more = np.divide(permutations, permutations[0]) if permutations[0] else (1, 1, 1)
-    crowding = 1 if cores == 1 else 1.5  # cores share memory, and wait for each other
-    return Range(
-        float(serial + shared),
-        float((serial + shared * fewer) / _TIME_FACTOR),
-        float((serial + shared * more * crowding) * _TIME_FACTOR),
-    )
+def _permutation_range(method: Allocator, trials: Sequence[Trial], budget: float) -> Range:
+    spent = [trial.work.permutations for trial in trials]
+    if min(spent) > 0.95 * budget:
+        least = min(*spent, budget * method.least_share_spent)
+        return Range(min(float(np.mean(spent)), budget), least, budget)
+    luck = float(np.mean([trial.variance for trial in trials]))
+    if method.heeds_costs and luck > 1:  # not every test is enumerated
+        luck += (_STAGES_ERROR * np.mean(spent)) ** 2
+    return Range(*(min(end, budget) for end in _log_normal_range(spent, luck)))
 
 
 def _variance(values: Sequence[float]) -> float:

@@ -14,38 +14,40 @@ from pvaldash.estimators.chains import ChainResults
 from pvaldash.estimators.counts import DrawCosts, RunCounts
 from pvaldash.estimators.enumeration import Labellings, Tables
 from pvaldash.estimators.tilts import TiltedDraws
+from pvaldash.planning.chain_model import modelled_tails
 from pvaldash.planning.costs import CostProfile, dealt
 from pvaldash.planning.speed import FAR_POSITION
-from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
+from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import Draw
 from pvaldash.sources.simulated import SimulatedSource, Truth
 from pvaldash.tilting.weights import Weights
 
-_CHAIN_MARGIN = 1.1  # the factor to either end of a usual chain's interval
+_SIZES_AN_OCTAVE = 4  # of requests that are told apart, which keeps a trial's record short
 
 
 class MeteredSource(SimulatedSource):
-    """`used` holds fields of `Work`, and `seconds` the time that simulating them took.
-    Without `real_chains`, a chain finds the true p-value at once."""
+    """`used` holds fields of `Work`, and `seconds` the time that simulating them took."""
 
     weights: Floats
 
-    def __init__(
-        self, truth: Truth, costs: CostProfile, tilt_efficiency: float, real_chains: bool
-    ) -> None:
+    def __init__(self, truth: Truth, costs: CostProfile, tilt_efficiency: float) -> None:
         super().__init__(truth)
-        self._profile, self._efficiency, self._real_chains = costs, tilt_efficiency, real_chains
+        self._profile, self._efficiency = costs, tilt_efficiency
         self.costs = DrawCosts(
             costs.round_work, costs.drawing_work, costs.slowdown,
             lambda tests: np.full(len(tests), costs.slowdown),
         )  # fmt: skip
         self.used: dict[str, float] = defaultdict(float)
+        self.request_sizes: dict[float, float] = defaultdict(float)
         self.seconds = 0.0
 
     def draw(self, tests: Ints, start: Ints, count: Ints, stop: Ints | None = None) -> Draw:
         with self._simulating():
             reply, weights = super().draw(tests, start, count, stop), self.weights[tests]
-            self._count_request("", tests)
+            chance = self._count_request("", tests)
+            if draws := float(weights @ reply.spent):
+                step = round(_SIZES_AN_OCTAVE * math.log2(draws / chance))
+                self.request_sizes[2 ** (step / _SIZES_AN_OCTAVE)] += chance
             if stop is not None or np.ptp(start) or np.ptp(count):
                 lateness = np.minimum((start + reply.spent) / FAR_POSITION, 1)
                 self.used["late_visits"] += float(weights @ lateness)
@@ -90,12 +92,7 @@ class MeteredSource(SimulatedSource):
 
     def _chains(self, tests: Ints, settings: ChainSettings) -> ChainResults:
         with self._simulating():
-            if self._real_chains:
-                tails = super()._chains(tests, settings)
-            else:
-                p, pilot = self.truth.p[tests], min(settings.steps, LONGEST_PILOTED) // 4
-                steps = np.full(len(p), settings.steps * settings.chains + pilot)
-                tails = ChainResults(p, p / _CHAIN_MARGIN, p * _CHAIN_MARGIN, p > 0, steps)
+            tails = modelled_tails(self.truth.p[tests], settings, self._rng)
             self.used["chains"] += self._profile.tails * float(self.weights[tests].sum())
             self.used["steps"] += self._profile.tails * float(self.weights[tests] @ tails.steps)
         return tails._replace(steps=self._profile.tails * tails.steps)

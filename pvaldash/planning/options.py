@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from pvaldash.options import Options, option
 
+CALL_SECONDS = (1e-9, 1e6)  # from a kernel's to over a week; beyond these is a slip
+
 
 @dataclass(frozen=True)
 class PlanOptions(Options):
@@ -17,6 +19,10 @@ class PlanOptions(Options):
     hours: float | None = option(None, "H", "The goal: finish in this time.", parse=float)
     wrong_calls: float | None = option(None, "N", "The goal: expect no more.", parse=float)
     cores: int | None = option(None, "N", "Cores of the real run.  [default: as here]", parse=int)
+    seconds_per_permutation: float | None = option(
+        None, "S", "Plan for your own code, which takes this long for one draw of one test.",
+        parse=float,
+    )  # fmt: skip
     scenario: str = option("mixture", "NAME", "The p-values to assume without a pilot.")
     samples: int | None = option(
         None, "N", "Samples to time without data, of --kind.  [default: 1000]", parse=int

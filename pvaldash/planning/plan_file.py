@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, StrictFloat, StrictInt, Valid
 
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
+from pvaldash.planning.options import CALL_SECONDS
 from pvaldash.readers.options import ReadOptions
 from pvaldash.readers.tables.decoding import marked_encoding
 from pvaldash.runs.archive import DamagedError, check_version
@@ -29,6 +30,7 @@ _PREAMBLE = """\
 
 """
 _Values = dict[str, StrictInt | StrictFloat | str]
+_CallSeconds = Annotated[float, Field(ge=CALL_SECONDS[0], le=CALL_SECONDS[1], strict=True)]
 
 
 class _Table(BaseModel):
@@ -43,9 +45,10 @@ class PlannedStudy(_Table):
     goal: Limited
     limit: Annotated[float, Field(ge=1e-9, le=1e24)]
     p_values: str = ""
-    timed_on: str = ""
+    timed_on: str | None = None
     kind: str | None = None
-    samples: Annotated[int, Field(ge=1)] = 1000
+    samples: Annotated[int, Field(ge=1)] | None = None
+    seconds_per_permutation: _CallSeconds | None = None  # of the user's own code
     scenario: str | None = None
     scenario_settings: _Values | None = None
 

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.data.dataset import PValueList
+from pvaldash.errors import InputError
 from pvaldash.planning.advice import Advice, advise
-from pvaldash.planning.forecast import Forecast, Forecaster
+from pvaldash.planning.forecast import Forecast, Forecaster, default_method
+from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.plan_file import Plan, PlannedStudy
 from pvaldash.planning.population import Assumed, Population
-from pvaldash.planning.speed import Speed, measure_speed, stand_in_speed
-from pvaldash.planning.trial import PLANNED, TooManyRoundsError
+from pvaldash.planning.prices import Speed
+from pvaldash.planning.speed import StandIn, measure_speed
+from pvaldash.planning.trial import PLANNED
 from pvaldash.planning.tuning import Goal, tune
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
@@ -33,7 +36,7 @@ class Planner:
     goal: Goal
     cores: int
     seed: int
-    stand_in: tuple[Any, ...] = ()  # for `stand_in_speed`, where the basis has no samples
+    costs_from: OwnCode | StandIn | None = None  # or else from timing the pilot
     reading_seconds: float | None = None  # of one test of the pilot
     methods: Sequence[str] = PLANNED
     progress: Callable[[str, float], Any] = lambda stage, done: None
@@ -49,20 +52,21 @@ class Planner:
     def forecaster(self) -> Forecaster:
         if self._forecaster is None:
             check_seed(self.seed)
-            speed = self.remember(("speed", self.stand_in or self.basis_key), self._speed)
+            speed = self.remember(("speed", self.costs_from or self.basis_key), self._speed)
             self._forecaster = self._forecaster_at(speed)
         return self._forecaster
 
     def early_forecasts(self) -> Iterator[Forecast]:
-        """Yield each method's forecast, whose time is not known, before the machine is timed. With
-        a cache the advice reuses their trials. Methods that need the statistic's costs wait."""
-        if self.goal.kind == "hours":
+        """Yield each method's forecast before the machine is timed, so with no time unless the cost
+        was given. With a cache the advice reuses their trials. Methods with stages wait."""
+        is_given = isinstance(self.costs_from, OwnCode)
+        if self.goal.kind == "hours" and not is_given:
             return
-        forecaster = self._forecaster_at(Speed())
+        forecaster = self.forecaster if is_given else self._forecaster_at(Speed())
         for done, name in enumerate(reversed(self.methods)):  # the best are the slowest to plan
             self.progress("Planning", done / len(self.methods))
-            if not METHODS[name].heeds_costs:
-                with suppress(TooManyRoundsError):
+            if not (METHODS[name].heeds_costs or METHODS[name].walks_chains):
+                with suppress(InputError):
                     yield tune(name, forecaster, self.goal)
 
     def _forecaster_at(self, speed: Speed) -> Forecaster:
@@ -75,12 +79,13 @@ class Planner:
     @property
     def key(self) -> Hashable:
         """Return a key that planners share if their forecasts of errors and permutations agree."""
-        return self.basis_key, self.stand_in, self.seed, self.tests, self.threshold
+        return self.basis_key, self.costs_from, self.seed, self.tests, self.threshold
 
     def _speed(self) -> Speed:
-        self.progress("Measuring this machine's speed", 0)
-        if isinstance(self.basis, PValueList | Scenario):
-            return stand_in_speed(*self.stand_in)
+        if not isinstance(self.costs_from, OwnCode):
+            self.progress("Measuring this machine's speed", 0)
+        if self.costs_from or isinstance(self.basis, PValueList | Scenario):
+            return (self.costs_from or StandIn()).speed()
         return measure_speed(self.basis.dataset, self.basis.recipe, self.reading_seconds)
 
     def _population(self) -> Population:
@@ -108,22 +113,28 @@ class Planner:
 
     def plan(self, forecast: Forecast, spec: RunSpec, data: ReadOptions) -> Plan:
         """Make the plan of a forecast. `spec` gives the statistic and its options."""
-        forecaster, basis = self.forecaster, self.basis
+        forecaster, speed, basis = self.forecaster, self.forecaster.speed, self.basis
         scenario = basis if isinstance(basis, Scenario) else None
         study = PlannedStudy(
             tests=self.tests, cores=self.cores, goal=self.goal.kind, limit=self.goal.limit,
-            p_values=forecaster.population.name, timed_on=forecaster.speed.subject,
-            kind=forecaster.speed.kind, samples=forecaster.speed.samples,
+            p_values=forecaster.population.name, timed_on=speed.subject or None,
+            kind=speed.kind or None, samples=speed.samples or None,
+            seconds_per_permutation=speed.call_seconds,
             scenario=scenario.name if scenario else None,
-            scenario_settings=scenario.model_dump(exclude={"rho"}) if scenario else None,
+            scenario_settings=scenario.model_dump() if scenario else None,
         )  # fmt: skip
-        ranges = {"permutations": forecast.permutations, "seconds": forecast.seconds}
-        ranges |= {"bytes": forecast.memory, "wrong_calls": forecast.wrong}
+        ranges = {
+            "permutations": forecast.permutations, "seconds": forecast.seconds,
+            "bytes": forecast.memory, "wrong_calls": forecast.wrong,
+        }  # fmt: skip
         predicted = {
             name: {end: float(f"{value:.4g}") for end, value in span._asdict().items()}
             for name, span in ranges.items()
+            if span
         }
-        spec = spec.using(forecast.method, self.threshold).overruled(seed=self.seed)
+        method = default_method() if forecast.follows_cap else forecast.method
+        cap = forecast.cap or spec.permutations
+        spec = spec.using(method, self.threshold).overruled(seed=self.seed, permutations=cap)
         record = {"study": study, "predicted": predicted}
         return Plan.model_validate(vars(spec) | {"data": data} | record)
 

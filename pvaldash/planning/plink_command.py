@@ -13,7 +13,7 @@ _TESTS = {"genotypic": "gen", "trend": "trend-only"}
 
 def plink_command(method: Method, plan: Plan) -> str:
     """Return the PLINK command for a method that has `aperm` arguments, on the plan's data."""
-    data, is_genotypes = plan.data, bool(plan.study and plan.study.kind == "genotypes")
+    data, is_genotypes = plan.data, bool(plan.study and plan.study.kind in ("genotypes", None))
     is_plain = not (data.trait or data.covariates or data.strata or data.pairs)
     test = _TESTS.get(plan.statistic or "genotypic") if is_genotypes and is_plain else None
     minimum, cap = method.aperm()[:2]

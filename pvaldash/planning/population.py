@@ -9,13 +9,18 @@ from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Cdf, Truth
 from pvaldash.threshold import Threshold
 
+# A small study's own luck is large beside a simulation's, so fewer tests can stand for it.
+_TESTS_A_STRATUM, _FEWEST_STRATA = 4, 500
+
 
 class Population(ABC):
     name: str
     testable: float = 1.0  # the share of the tests that get permutations
     smallest_p: float = 0.0
     tilt_efficiency: float = 1.0  # the simulated tilted draws that a real one is worth
-    strata: int = 1500  # a third of the tests that stand for it
+    strata: int = 1500  # a third of the most tests that stand for it
+    is_known: bool = False  # then its replicates differ only in their draws
+    scenario: Scenario = Scenario()  # which says how BUaP's predictions are simulated
 
     @abstractmethod
     def cdf(self, tests: int, threshold: Threshold, replicate: int | None = None) -> Cdf:
@@ -30,14 +35,17 @@ class Population(ABC):
         cdf = self.cdf(tests, threshold, replicate)
         rng = np.random.default_rng([seed, replicate or 0])
         level = expected_level(cdf, tests, threshold)
-        p, _, weights = stratified(cdf, tests, level, self.strata, rng)
+        strata = min(max(tests // _TESTS_A_STRATUM, _FEWEST_STRATA), self.strata)
+        p, _, weights = stratified(cdf, tests, level, strata, rng)
         return Truth(
-            p, Scenario(), int(rng.integers(2**63)), cdf, replayed=True,
+            p, self.scenario, int(rng.integers(2**63)), cdf, replayed=True,
             weights=weights * self.testable, smallest_p=self.smallest_p,
         )  # fmt: skip
 
 
 class Assumed(Population):
+    is_known = True
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.name = scenario, f"the simulated scenario '{scenario.name}'"
 

@@ -16,7 +16,8 @@ from pvaldash.planning.forecast import Forecast, Forecaster
 from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.pilot_run import run_pilot
 from pvaldash.planning.population import Assumed
-from pvaldash.planning.speed import Speed, measure_speed
+from pvaldash.planning.prices import Speed
+from pvaldash.planning.speed import measure_speed
 from pvaldash.planning.timing import Price, tilt_price
 from pvaldash.runs.job import Job
 from pvaldash.sources.base import ranking
@@ -40,9 +41,7 @@ def forecast_run(job: Job, cores: int, shortest: float) -> Forecast | None:
     `shortest`."""
     source, method = job.source, job.spec.allocator
     dataset, worst = source.statistic.dataset, _worst_speed(source)
-    forecaster = Forecaster(
-        Assumed(Scenario()), source.size, job.spec.threshold, worst, cores, counts_errors=False
-    )
+    forecaster = Forecaster(Assumed(Scenario()), source.size, job.spec.threshold, worst, cores)
 
     def timed(seconds: float) -> Forecaster:
         speed = measure_speed(dataset, job.recipe, ready=_TIMING_SHARE * seconds)

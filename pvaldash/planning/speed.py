@@ -15,9 +15,9 @@ from pvaldash.arrays import Ints
 from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
 from pvaldash.planning.costs import CostProfile, evenly, usual_tables
+from pvaldash.planning.prices import Speed
 from pvaldash.planning.stand_in import write_genotypes, write_measurements
 from pvaldash.planning.timing import Price, chain_price, each, quickest, tilt_price
-from pvaldash.readers.limits import PLANES_IN_MEMORY_MEGABYTES
 from pvaldash.readers.load import load
 from pvaldash.runs.columns import ResultRows, result_table
 from pvaldash.runs.tables import to_csv
@@ -32,92 +32,35 @@ SAMPLES = (4, 100_000)  # from two in each group, to what can be simulated and t
 _LONG_ENOUGH = 0.02  # seconds, for one timing
 _CELLS = 10_000_000  # the most that are timed
 _EXTREME = 32  # tests, on which tilted draws and chains are timed
-_NEGLIGIBLE = 1000  # tilted draws or steps, which are not worth timing
-_PROGRAM_BYTES = 330e6  # Python, its libraries and the compiled kernels
 _RESULT_BYTES = 650  # a test's counts, its row of the table, and that row as text
 
 
 @dataclass(frozen=True)
-class Work:
-    """This is a run, in the units that have a price."""
+class StandIn:
+    """This is a study that is known only by its shape. Where not even the `kind` is known,
+    genotypes are timed, and nothing is taken from them but that."""
 
-    rounds: float = 0
-    requests: float = 0
-    visits: float = 0  # a test's part in a request
-    late_visits: float = 0  # those far along the stream, and out of step with the others
-    permutations: float = 0  # of one test each; as in a run, with its tilted draws and steps
-    shared_labellings: float = 0  # drawn once, whatever the number of cores
-    repeated_labellings: float = 0  # drawn by every core for its own tests
-    thinking: float = 0  # seconds of bookkeeping, which do not grow with the study
-    table_work: float = 0
-    tilt_requests: float = 0
-    tilt_visits: float = 0
-    tilted_draws: float = 0
-    tilt_work: float = 0
-    chains: float = 0
-    steps: float = 0
+    kind: str | None = None
+    samples: int = 1000
+    statistic: str | None = None
 
-
-@dataclass(frozen=True)
-class Speed:
-    """Each price is the seconds for one of its kind, and is 0 if it was not measured."""
-
-    subject: str = ""  # what was timed
-    test: float = 0  # read, prepared and written
-    glance: float = 0  # at one test, in a round that looks over all of them
-    request: float = 0
-    visit: float = 0
-    late_visit: float = 0
-    permutation: float = 0
-    labelling: float = 0
-    data_bytes: float = 0  # of a test
-    other_bytes: float = 0
-    kind: str = ""
-    samples: int = 0
-    costs: CostProfile = CostProfile()  # noqa: RUF009
-    table: float = 0  # a unit of `table_work`
-    # These are measured when they are first wanted, since their kernels may have to be compiled.
-    tilting: Callable[[], Price] = Price
-    walking: Callable[[], Price] = Price
-
-    def seconds(self, work: Work, tests: int, cores: int) -> tuple[float, float]:
-        """Return the part that more cores do not shorten, and the rest on so many."""
-        serial = tests * (self.test + work.rounds * self.glance) + work.thinking
-        serial += work.requests * self.request + work.repeated_labellings * self.labelling
-        shared = work.visits * self.visit + work.late_visits * self.late_visit
-        plain = work.permutations - work.tilted_draws - work.steps
-        shared += plain * self.permutation + work.shared_labellings * self.labelling
-        shared += work.table_work * self.table
-        if work.tilted_draws > _NEGLIGIBLE:
-            price = self.tilting()
-            serial += work.tilt_requests * price.request
-            shared += work.tilt_visits * price.visit + work.tilt_work * price.unit
-        if work.steps > _NEGLIGIBLE:
-            price = self.walking()
-            idle = max(cores / max(work.chains / self.costs.tails, 1), 1)  # a core to a test
-            shared += (work.chains * price.visit + work.steps * price.unit) * idle
-        return serial, shared / cores
-
-    def memory(self, tests: int) -> float:
-        data = tests * self.data_bytes
-        if self.kind == "genotypes":  # more than this stays in a file
-            data = min(data, PLANES_IN_MEMORY_MEGABYTES * 1e6)
-        return _PROGRAM_BYTES + data + tests * self.other_bytes
-
-
-def stand_in_speed(kind: str, samples: int, statistic: str | None = None) -> Speed:
-    """Measure the speed of a study that is known only by its shape."""
-    if kind not in ("genotypes", "measurements"):
-        raise InputError(f"--kind: '{kind}' cannot be simulated. Use genotypes or measurements.")
-    if not SAMPLES[0] <= samples <= SAMPLES[1]:
-        raise InputError(f"--samples: {samples} is out of range. Give 4 to {SAMPLES[1]:,}.")
-    dataset, reading = _stand_in(kind, samples)
-    dataset = replace(dataset, name="the simulated study")
-    is_conditional = statistic in STATISTICS and STATISTICS[statistic].conditional
-    condition = dataset.tests[:1].tolist() if is_conditional else ()
-    recipe = statistic_recipe(dataset, statistic, condition=condition)
-    speed = measure_speed(dataset, recipe, reading)
-    return replace(speed, subject=f"simulated {kind} of {samples:,} samples")
+    def speed(self) -> Speed:
+        kind, samples, statistic = self.kind or "genotypes", self.samples, self.statistic
+        if kind not in ("genotypes", "measurements"):
+            raise InputError(
+                f"--kind: '{kind}' cannot be simulated. Use genotypes or measurements."
+            )
+        if not SAMPLES[0] <= samples <= SAMPLES[1]:
+            raise InputError(f"--samples: {samples} is out of range. Give 4 to {SAMPLES[1]:,}.")
+        dataset, reading = _stand_in(kind, samples)
+        dataset = replace(dataset, name="the simulated study")
+        is_conditional = statistic in STATISTICS and STATISTICS[statistic].conditional
+        condition = dataset.tests[:1].tolist() if is_conditional else ()
+        recipe = statistic_recipe(dataset, statistic, condition=condition)
+        speed = measure_speed(dataset, recipe, reading)
+        costs = speed.costs if self.kind else speed.costs.without_shortcuts()
+        subject = f"simulated {kind} of {samples:,} samples"
+        return replace(speed, subject=subject, is_stand_in=True, kind=self.kind or "", costs=costs)
 
 
 def measure_speed(

@@ -14,13 +14,13 @@ from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.analysis.overview import evenly_spaced
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import Forecaster
-from pvaldash.planning.trial import LEFT_OUT, PLANNED
+from pvaldash.planning.prices import Work
+from pvaldash.planning.trial import PLANNED
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.settings import ladder
 from pvaldash.text import joined
 from pvaldash.threshold import Threshold
 
-SWEPT = (*PLANNED, *(name for name, kind in METHODS.items() if kind.walks_chains))
 SWEPT_STEPS = 300_000  # of a chain: far below the default, since a sweep runs about a hundred
 
 _MOST_RUNS = 10_000  # in one sweep, so that a slip in a flag does not start hours of work
@@ -73,8 +73,8 @@ class Sweep:
     replicates: int = 3
 
     def __post_init__(self) -> None:
-        if self.method.name not in SWEPT:
-            raise InputError(f"--method: sweep one of {joined(SWEPT, 'or')}. {LEFT_OUT}")
+        if self.method.name not in PLANNED:
+            raise InputError(f"--method: sweep one of {joined(PLANNED, 'or')}.")
         if not 1 <= len({axis.name for axis in self.axes}) == len(self.axes) <= 2:
             raise InputError("--sweep: give one parameter, or two different ones.")
         if not 1 <= self.replicates * len(self.cells) <= _MOST_RUNS:
@@ -93,20 +93,23 @@ class Sweep:
         return [dict(zip(names, cell, strict=True)) for cell in itertools.product(*values)]
 
     def table(self, progress: Callable[[str, float], Any] = lambda *_: None) -> pd.DataFrame:
-        """Return a row for each cell. Settings that clash give NaN, or raise if they do in all."""
+        """Return a row for each cell. Settings that clash give NaN, or raise if they do in all.
+        The seconds are given only for the user's own code, where they rest on no timing."""
         forecasters, problems, rows = {self.forecaster.threshold: self.forecaster}, [], []
         for cell in self.cells:
             try:
                 method, threshold = self.applied(cell)
                 moved = replace(self.forecaster, threshold=threshold)
                 forecaster = forecasters.setdefault(threshold, moved)
-                runs = np.array([_run(forecaster, method, r) for r in range(self.replicates)])
+                runs = np.array([_row(forecaster, method, r) for r in range(self.replicates)])
             except InputError as error:
                 problems.append(error)
-                runs = np.full((1, 2), np.nan)
-            mean, spent = runs.mean(axis=0)
+                runs = np.full((1, 3), np.nan)
+            mean, spent, seconds = runs.mean(axis=0)
             spread = runs[:, 0].std(ddof=1) / np.sqrt(len(runs)) if len(runs) > 1 else np.nan
             rows.append({**cell, self.measure: mean, "standard_error": spread, "spent": spent})
+            if self.forecaster.speed.call_seconds:
+                rows[-1]["seconds"] = seconds
             progress("Sweeping", len(rows) / len(self.cells))
         if len(problems) == len(self.cells):
             raise problems[0]
@@ -118,15 +121,23 @@ class Sweep:
         return self.method.in_sweep(settings), replace(threshold, value=value)
 
 
-def _run(forecaster: Forecaster, method: Allocator, replicate: int) -> tuple[float, float]:
-    """Return one run's error, and the permutations or steps that it spent."""
+def _row(forecaster: Forecaster, method: Allocator, replicate: int) -> tuple[float, float, float]:
+    """Return one run's error, the permutations or steps that it spent, and its calls' seconds."""
+    speed, (error, work) = forecaster.speed, _run(forecaster, method, replicate)
+    tests = 1 if method.walks_chains else forecaster.tests
+    seconds = sum(speed.seconds(work, tests, forecaster.cores)) if speed.call_seconds else np.nan
+    return error, work.permutations, seconds
+
+
+def _run(forecaster: Forecaster, method: Allocator, replicate: int) -> tuple[float, Work]:
     if not method.walks_chains:
         trial = forecaster.trial(method, replicate)
-        return trial.wrong, trial.work.permutations
+        return trial.wrong, trial.work
     from pvaldash.samc.driver import estimate_tail
     from pvaldash.samc.examples import normal_example
 
     forecaster.pause()
     chain = ChainSettings.model_validate(method, from_attributes=True)
     estimate = estimate_tail(normal_example(forecaster.level), chain, (forecaster.seed, replicate))
-    return abs(estimate.p / forecaster.level - 1), estimate.steps
+    work = Work(permutations=estimate.steps, steps=estimate.steps, chains=1)
+    return abs(estimate.p / forecaster.level - 1), work

@@ -13,18 +13,12 @@ from pvaldash.analysis.scoring import call_counts
 from pvaldash.errors import InputError
 from pvaldash.estimators.estimates import EXACT
 from pvaldash.planning.metered import MeteredSource
-from pvaldash.planning.speed import Work
+from pvaldash.planning.prices import Work
 from pvaldash.text import amount
 from pvaldash.threshold import Threshold
 
 _BY_RANK = sorted(METHODS.values(), key=lambda method: method.plan_rank)
-PLANNED = tuple(one.name for one in _BY_RANK if one.dial and not (one.predicts or one.walks_chains))
-LEFT_OUT = (
-    "Plans leave out BUaP, whose cost depends on how well a forest trained on the full study "
-    "predicts; and SAMC and tilting, which estimate single tails. Auto uses those two, or "
-    "enumerates, for small p-values: a step or a tilted draw counts as a permutation, and a "
-    "genotype table as none."
-)
+PLANNED = tuple(method.name for method in _BY_RANK if method.dial)
 
 _MOST_ROUNDS = 5000  # beyond so many, a trial would keep a page waiting
 _ROUNDS_A_PAUSE = 100  # between chances to cancel
@@ -66,6 +60,10 @@ def run_trial(
         if settled.stage == EXACT:  # counts of labellings would round a simulated p-value
             result.p_value[settled.tests] = truth.p[settled.tests]
     mean = result.permutations / weights.sum()
-    work = Work(**source.used, permutations=result.permutations, thinking=max(thinking, 0))
+    work = Work(
+        **source.used, request_sizes=tuple(source.request_sizes.items()), thinking=max(thinking, 0),
+        permutations=result.permutations + result.training,
+        trained=method.training_size(truth.tests),
+    )  # fmt: skip
     significant, *errors = call_counts(result, truth)
     return Trial(work, float(weights @ (result.n - mean) ** 2), significant, sum(errors))

@@ -1,7 +1,7 @@
 """Each method is turned up or down until it just meets a plan's goal."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,11 +13,14 @@ from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.analysis.dial_search import Attempt, search
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import REPLICATES, Forecast, Forecaster
+from pvaldash.planning.own_code import least_cap
 from pvaldash.planning.plan_file import Limited
 from pvaldash.settings import rounded
 from pvaldash.text import amount, counted, duration
 
 _MOST_HITS = 3000  # of a test at the threshold, whose estimate is then good to about 2%
+_STEPS_AN_EFFORT = 1000  # of a chain, whose length hardly rests on the threshold
+_LEAST_CHAIN_EFFORT = 20  # a shorter chain's gain has not fallen enough for it to converge
 _NEGLIGIBLE_WRONG_CALLS = 0.05  # a plan's table rounds so few to 0
 _AIM = 0.94  # of the goal, which leaves room for the noise of a search
 _ERRORS_SLOPE = -2 / 3  # of log wrong calls against log effort: they fall as its −½ to −1 power
@@ -57,32 +60,42 @@ class Goal:
 
 
 def at_effort(name: str, effort: float, forecaster: Forecaster) -> Allocator:
-    """Return the method at an effort: the permutations of an average test, or for a stopping rule
-    the exceedances that a test at the threshold gets."""
-    whole = rounded(effort, 2)
+    """Return the method at an effort: the permutations of an average test, for a stopping rule
+    the exceedances that a test at the threshold gets, and for a chain its thousands of steps."""
+    kind, whole = METHODS[name], rounded(effort, 2)
     # Where Benjamini–Hochberg will cut is only a guess, so the cap leaves room below it.
     level = forecaster.level / (3 if forecaster.threshold.fdr else 1)
     cap = min(math.ceil(whole / float(f"{level:.6g}")), MOST_PERMUTATIONS)
-    if forecaster.threshold.fdr:
+    if kind.walks_chains:
+        cap = whole * _STEPS_AN_EFFORT
+    elif forecaster.threshold.fdr:
         cap = rounded(cap, 2)
-    return make_method(name, METHODS[name].tuned_settings(Effort(whole, cap, forecaster.level)))
+    wanted = Effort(whole, cap, forecaster.level, forecaster.significant)
+    return make_method(name, kind.tuned_settings(wanted))
 
 
 def tune(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
     """Forecast the method at the effort that just meets the goal, or else at its nearest miss."""
-    kind, most = METHODS[name], float(_MOST_HITS)
-    if kind.is_exact:  # it has nothing to tune, and its cost hardly varies between replicates
-        return forecaster.forecast(kind(), 2)
-    if kind.dial_is_cost():
-        most = min(most / forecaster.level, max(kind.declared()[str(kind.dial)].bounds))
-    effort = _first_effort(kind, forecaster, goal)
+    if METHODS[name].is_exact:  # it has nothing to tune, and its cost hardly varies
+        return forecaster.forecast(make_method(name), 2)
+    forecast = _tuned(name, forecaster, goal)
+    if forecast.cap and goal.kind == "permutations" and goal.met_by(forecast):
+        cap = max(min(forecast.cap, int(goal.limit)), least_cap(forecaster.tests))
+        spent = forecast.permutations._replace(high=min(forecast.permutations.high, cap))
+        return replace(forecast, cap=cap, permutations=spent)
+    return forecast
+
+
+def _tuned(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
+    kind = type(forecaster.simulated(make_method(name)))
+    (least, most), effort = _effort_range(kind, forecaster), _first_effort(kind, forecaster, goal)
     if kind.heeds_costs and goal.kind == "permutations":  # or tables, which count as none, are free
         most = max(min(most, effort), 1)
     # The safe side of a budget is below it, and that of a limit on wrong calls above.
     towards = math.floor if goal.is_budget else math.ceil
 
     def attempt(wanted: float, replicates: int) -> Attempt[Forecast]:
-        whole = rounded(np.clip(wanted, 1, most), 2, towards)
+        whole = rounded(np.clip(wanted, least, most), 2, towards)
         forecast = forecaster.forecast(at_effort(name, whole, forecaster), replicates)
         return Attempt(whole, goal.used(forecast) / _AIM, forecast)
 
@@ -94,10 +107,18 @@ def tune(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
         effort, _, forecast = _best(tried, goal)
     if kind.heeds_costs:
         return _trimmed(forecast, effort, forecaster) if goal.kind == "hours" else forecast
-    ample = rounded(2 * forecast.permutations.high / forecaster.testable, 2)
+    ample = rounded(max(2 * forecast.permutations.high / forecaster.testable, least), 2)
     if kind.dial_is_cost() and ample < effort:  # it stops by itself, long before the budget ends
         return forecaster.forecast(at_effort(name, ample, forecaster))
     return forecast
+
+
+def _effort_range(kind: type[Allocator], forecaster: Forecaster) -> tuple[float, float]:
+    if not kind.dial_is_cost():
+        return _LEAST_CHAIN_EFFORT if kind.walks_chains else 1, _MOST_HITS
+    tests, bounds = forecaster.tests, kind.declared()[str(kind.dial)].bounds
+    least = math.ceil(least_cap(tests) / tests) if forecaster.speed.call_seconds else 1
+    return least, min(_MOST_HITS / forecaster.level, max(bounds))
 
 
 def _trimmed(forecast: Forecast, effort: float, forecaster: Forecaster) -> Forecast:
@@ -113,6 +134,8 @@ def _trimmed(forecast: Forecast, effort: float, forecaster: Forecaster) -> Forec
 
 def _first_effort(kind: type[Allocator], forecaster: Forecaster, goal: Goal) -> float:
     speed, tests = forecaster.speed, forecaster.testable
+    if kind.walks_chains:
+        return 5 * _LEAST_CHAIN_EFFORT
     if not goal.is_budget:
         return 30 / forecaster.level if kind.equal_shares else 200 if kind.dial_is_cost() else 20
     each = goal.limit / tests

@@ -1,7 +1,6 @@
 """The Plan page's controls are drawn here, and a plan file is read back into them."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 import streamlit as st
@@ -9,18 +8,21 @@ import streamlit as st
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
-from pvaldash.parallel import all_cores
 from pvaldash.planning.advice import changed_settings
 from pvaldash.planning.forecast import Forecast, default_method
+from pvaldash.planning.options import CALL_SECONDS
+from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Plan, parse_plan
-from pvaldash.planning.speed import SAMPLES
+from pvaldash.planning.speed import SAMPLES, StandIn
 from pvaldash.planning.trial import PLANNED
 from pvaldash.planning.tuning import Goal
 from pvaldash.settings import ladder
+from pvaldash.sources.scenarios import Mixture, Scenario
 from pvaldash.text import duration
 from pvaldash.threshold import DEFAULT_P0, USUAL_RATE, Threshold
 from pvaldash.ui import controls, display, state, widgets
-from pvaldash.ui.workload import Workload, scenario_control
+from pvaldash.ui.plan.cases import UNKNOWN_KIND, PlanCase
+from pvaldash.ui.workload import scenario_control
 
 LOADED = "loaded plan"  # in the session: the plan that was last read back
 
@@ -34,27 +36,38 @@ _STOPS = {
     "permutations": (0.5, *ladder(1, 10**7)),
     "hours": (0.001, 0.003, 1 / 60, 1 / 12, 0.25, 0.5, 1, 2, 4, 8, 12, 24, 48, 168, 720),
     "wrong_calls": ladder(0.1, 10**6),
+    "seconds": (0, *ladder(0.001, 30), 60, 120, 300, 600),
 }
+_KINDS = {UNKNOWN_KIND: "Not known", "genotypes": "Genotypes", "measurements": "Measurements"}
 
 
-def request_controls(workload: Workload) -> tuple[int, Threshold, Goal, int]:
-    """Draw the main controls, and return the tests, the threshold, the goal and the cores."""
-    loaded = workload.loaded
-    known = len(loaded.job.dataset.tests) if loaded and loaded.job else workload.tests
+def request_controls(case: PlanCase) -> tuple[int, Threshold, Goal]:
+    """Draw the main controls, and return the tests, the threshold and the goal."""
     tests = widgets.whole_number(
-        "Tests in the full study (K)", "plan.tests", known if loaded else 500_000, 1, MOST_TESTS,
+        "Tests in the full study (K)", "plan.tests", case.tests, 1, MOST_TESTS,
         "A few thousand simulated tests stand for all of them, so any size is as quick.",
     )  # fmt: skip
-    threshold = _threshold_controls()
-    goal = _goal_controls(tests)
+    return tests, _threshold_controls(case), _goal_controls(tests, case)
+
+
+def machine_controls(case: PlanCase) -> tuple[OwnCode | None, int]:
+    """Return the cost of the user's own code, or None to time a statistic, and the cores."""
+    seconds = widgets.slider(
+        "Seconds per permutation", "plan.seconds", case.seconds, _STOPS["seconds"],
+        "What one draw of one test takes in your own function, sampler or program. At the far "
+        "left, a statistic of pvaldash's own is timed instead.",
+        lambda stop: f"{stop:g} s" if stop else "built-in", allowed=CALL_SECONDS,
+    )  # fmt: skip
     help = "Of the machine or cluster for the run. Each is taken to be as fast as one here."
-    cores = widgets.whole_number("Cores", "plan.cores", all_cores(), 1, MOST_CORES, help)
-    return tests, threshold, goal, cores
+    cores = widgets.whole_number("Cores", "plan.cores", case.cores, 1, MOST_CORES, help)
+    earlier = st.session_state.get(LOADED)
+    alternative = earlier.alternative if earlier else OwnCode.alternative
+    return OwnCode(max(seconds, CALL_SECONDS[0]), alternative) if seconds else None, cores
 
 
-def _threshold_controls() -> Threshold:
+def _threshold_controls(case: PlanCase) -> Threshold:
     rules = {_IN_ADDRESS.get(rule, rule): title for rule, title in controls.RULE_TITLES.items()}
-    elsewhere = widgets.option("rule", "p0", controls.RULE_TITLES)
+    elsewhere = widgets.option("rule", case.rule, controls.RULE_TITLES)
     chosen = widgets.choice(
         "Call tests by", "plan.rule", _IN_ADDRESS.get(elsewhere, elsewhere), rules
     )
@@ -64,17 +77,20 @@ def _threshold_controls() -> Threshold:
     return Threshold.of(rule, slider(_KEYS[rule], default, _STOPS[rule]))
 
 
-def _goal_controls(tests: int) -> Goal:
+def _goal_controls(tests: int, case: PlanCase) -> Goal:
     kinds = {"permutations": "Permutations", "hours": "Time", "wrong_calls": "Wrong calls"}
     help = "Within a budget a plan errs least; within a limit on wrong calls it spends least."
-    kind = widgets.choice("Set a limit on", "plan.goal", "permutations", kinds, help)
+    kind = widgets.choice("Set a limit on", "plan.goal", case.goal, kinds, help)
     key, stops = f"plan.{kind}", _STOPS[kind]
     if kind == "hours":
         help = "From reading the files to writing the results."
         return Goal("hours", widgets.slider("Time allowed", key, 0.25, stops, help, _hours))
     if kind == "wrong_calls":
         help = "Calls that differ from those that the true permutation p-values would give."
-        return Goal("wrong_calls", widgets.slider("Wrong calls to expect", key, 30, stops, help))
+        return Goal(
+            "wrong_calls",
+            widgets.slider("Wrong calls to expect", key, case.wrong_calls, stops, help),
+        )
     help = "On average: the budget is this times the number of tests."
     each = widgets.slider("Permutations per test", key, 300, stops, help)
     return Goal("permutations", tests * each)
@@ -84,20 +100,24 @@ def _hours(hours: float) -> str:
     return duration(3600 * hours)
 
 
-def assumption_controls(workload: Workload) -> tuple[Any, ...]:
-    """Return the kind of data and the samples to time, or () if the study has its own samples."""
-    stand_in: tuple[Any, ...] = ()
-    if not workload.loaded:
-        for setting in scenario_control().declared().values():
-            if setting.name != "rho":
-                controls.setting_control(workload.scenario.name, setting)
-    if not (workload.loaded and workload.loaded.job):
-        kinds = {"genotypes": "Genotypes", "measurements": "Measurements"}
-        help = "Speed is measured on simulated data of this kind and size."
-        kind = widgets.choice("Kind of data", "plan.kind", "genotypes", kinds, help)
-        stand_in = kind, widgets.whole_number("Samples", "plan.samples", 1000, *SAMPLES, help)
-    controls.seed_control(help="Of the plan, and of its run.")
-    return stand_in
+def scenario_controls(case: PlanCase) -> Scenario:
+    kind = scenario_control()
+    defaults = case.mixture if kind is Mixture else {}
+    values = {
+        name: controls.setting_control(kind.name, setting, defaults.get(name))
+        for name, setting in reversed(kind.declared().items())
+    }
+    return kind.build(values, kind.name)
+
+
+def stand_in_controls(case: PlanCase) -> StandIn:
+    help = (
+        "Speed is measured on simulated data of this kind and size. If the kind is not known, "
+        "genotypes are timed, and the plan counts on no enumeration or tilting."
+    )
+    kind = widgets.choice("Kind of data", "plan.kind", case.kind, _KINDS, help)
+    samples = widgets.whole_number("Samples", "plan.samples", StandIn.samples, *SAMPLES, help)
+    return StandIn(None if kind == UNKNOWN_KIND else kind, samples)
 
 
 def method_control(can_enumerate: bool) -> str | None:
@@ -174,16 +194,22 @@ def _adopt(plan: Plan) -> None:
             f"This plan's method is {plan.method}, which this page cannot predict. It still runs "
             "with pvaldash run."
         )
+    method, seconds = plan.allocator, plan.study and plan.study.seconds_per_permutation
+    if seconds and plan.study:  # its cap was worked out, and will be again
+        if method.heeds_costs and plan.permutations:
+            method = method.changed({"budget": min(plan.permutations // plan.study.tests, 10**9)})
+        plan = plan.model_copy(update={"permutations": None})
     st.session_state[LOADED] = plan
-    adopt_method(plan.allocator)
+    adopt_method(method)
+    state.put("plan.seconds", seconds or 0)
     adopt_threshold(plan.threshold)
     state.put("seed", min(plan.seed, controls.MOST_SEED), 1)
     if study := plan.study:
         limit = study.limit / study.tests if study.goal == "permutations" else study.limit
         state.update({"plan.tests": study.tests, "plan.cores": study.cores})
         state.update({"plan.goal": study.goal, f"plan.{study.goal}": _within(limit, study.goal)})
-        if study.kind in ("genotypes", "measurements"):
-            state.update({"plan.kind": study.kind, "plan.samples": study.samples})
+        if (kind := study.kind or UNKNOWN_KIND) in _KINDS:
+            state.update({"plan.kind": kind, "plan.samples": study.samples})
         if study.scenario:
             state.update({"data": None, "scenario": study.scenario})
             for name, value in (study.scenario_settings or {}).items():

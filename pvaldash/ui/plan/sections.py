@@ -11,11 +11,14 @@ from pvaldash.charts.plan import cost_chart, errors_chart
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
 from pvaldash.planning import advice
+from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast
+from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
+from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.plan_file import Plan, dump_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.plink_command import plink_command
-from pvaldash.planning.trial import LEFT_OUT
+from pvaldash.planning.speed import StandIn
 from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
@@ -30,14 +33,14 @@ _FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each, as 
 
 
 def work_out(
-    workload: Workload, request: tuple[int, Threshold, Goal, int], stand_in: tuple[Any, ...],
-    status: DeltaGenerator, errors: display.Slot,
+    workload: Workload, request: tuple[int, Threshold, Goal, int],
+    costs_from: OwnCode | StandIn | None, status: DeltaGenerator, slots: Sequence[display.Slot],
 ) -> Planner:  # fmt: skip
-    """Return the finished planner. While it works, draw the wrong calls as they come."""
+    """Return the finished planner. While it works, draw the forecasts as they come."""
     loaded = workload.loaded
     basis = (loaded.job or loaded.listed) if loaded else workload.scenario
     planner = Planner(
-        basis, *request, workload.seed, stand_in,
+        basis, *request, workload.seed, costs_from,
         progress=lambda stage, done: status.progress(done, f"{stage}…"), pause=give_way,
         remember=cache.remember,
         basis_key=(loaded.cache_key, loaded.listed.name) if loaded else workload.scenario,
@@ -47,7 +50,9 @@ def work_out(
     for forecast in planner.early_forecasts():
         early.insert(0, forecast)
         if time.monotonic() > due:
-            errors.chart(errors_chart(early, planner.goal))
+            slots[0].chart(errors_chart(early, planner.goal))
+            if forecast.cap:  # the cost was given, so its time is known already
+                slots[1].chart(cost_chart(early, planner.goal))
             let_browser_draw(0.1)
             due = time.monotonic() + _NEXT_DRAWING
     planner.tuned()
@@ -57,19 +62,20 @@ def work_out(
 
 def show_plan(planner: Planner, forecast: Forecast) -> None:
     goal, best = planner.goal, planner.advice.forecasts[0]
-    named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast.method))}"
+    named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast))}"
     if forecast.method == best.method:
         said = " ".join(advice.remarks(planner.advice.forecasts, best))
         display.sentence(f"To stay within {goal}, run {named}. {said}")
     else:
-        recommended = best.title + for_markdown(advice.with_settings(best.method))
+        recommended = best.title + for_markdown(advice.with_settings(best))
         display.sentence(
             f"Your choice is {named}. Recommended: {recommended}, for {advice.outcome(best)}."
         )
     with st.container(key="notices"):
         display.warnings(advice.cautions(forecast, planner.forecaster, goal))
     figures = advice.figures(forecast).items()
-    for column, (name, (value, span)) in zip(st.columns([3, 4, 4, 3]), figures, strict=True):
+    columns = st.columns([3, 4, 4, 3][: len(figures)])
+    for column, (name, (value, span)) in zip(columns, figures, strict=True):
         with column, st.container(gap=None):
             st.metric(name, value)
             st.caption(span or "no spread")
@@ -89,12 +95,15 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
     missed = table.pop("Meets goal") == "no"
     table.loc[missed, "Method"] += " †"
     display.table(table)
+    if footnotes := [*advice.footnotes(shown), *(["† Misses the goal."] if missed.any() else [])]:
+        st.caption("  \n".join(map(for_markdown, footnotes)))
+    but = " but the default" if any(one.is_default for one in shown) else ""
     st.caption(
-        f"{'† Misses the goal. ' if missed.any() else ''}Each method but the default is tuned to "
+        f"Each method{but} is tuned to "
         "the goal; click one in a chart to choose it. A wrong call differs from the call that the "
         f"true permutation p-value would give, and about {amount(round(forecast.significant))} "
         "tests are truly significant. Ranges reach two standard deviations, for independent tests. "
-        + for_markdown(" ".join([*planner.advice.left_out, LEFT_OUT]))
+        + for_markdown(" ".join([*planner.advice.left_out, assumptions(planner.forecaster.speed)]))
     )
 
 
@@ -114,6 +123,28 @@ def download_button(plan: Plan) -> None:
 
 def show_commands(planner: Planner, plan: Plan) -> None:
     st.subheader("Run it", anchor=False)
+    if plan.study and plan.study.seconds_per_permutation:
+        _show_own_calls(plan)
+    else:
+        _show_run_commands(planner, plan)
+    _show_loaded_basis(planner)
+
+
+def _show_own_calls(plan: Plan) -> None:
+    if not (call := python_call(plan)):
+        st.markdown(f"Your own code cannot run {plan.allocator.title}. Choose another method.")
+        return
+    st.markdown(
+        "In Python. The run never makes more than `permutations` calls, besides one for each "
+        "observed value. If it is interrupted, the same call resumes it."
+    )
+    st.code(call, "python", wrap_lines=True)
+    if command := ask_command(plan):
+        st.markdown(f"Or with an outside program, {ASK_COST}. FILE has a test's name a line.")
+        st.code(command, "bash", wrap_lines=True)
+
+
+def _show_run_commands(planner: Planner, plan: Plan) -> None:
     data = "" if plan.data.files else " DATA"
     where = "DATA is the full study's file." if data else "Put plan.toml beside the data."
     st.markdown(f"{where} If the run is interrupted, the same command resumes it.")
@@ -125,6 +156,9 @@ def show_commands(planner: Planner, plan: Plan) -> None:
         which = "The same rule" if plink is methods[0] else f"The table's {plink.title}"
         st.markdown(f"{which} in PLINK 1.9, which counts a tie as a half:")
         st.code(plink_command(plink, plan), "bash", wrap_lines=True)
+
+
+def _show_loaded_basis(planner: Planner) -> None:
     earlier = st.session_state.get(LOADED)
     if earlier and earlier.study and earlier.study.p_values != planner.forecaster.population.name:
         notice = (

@@ -9,7 +9,8 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.charts.plan import curves_chart, heat_map
 from pvaldash.errors import InputError
 from pvaldash.planning.planner import Planner
-from pvaldash.planning.sweeps import SWEPT, SWEPT_STEPS, Axis, Sweep, axes_of, sweep_method
+from pvaldash.planning.sweeps import SWEPT_STEPS, Axis, Sweep, axes_of, sweep_method
+from pvaldash.planning.trial import PLANNED
 from pvaldash.text import amount, for_markdown, probability
 from pvaldash.ui import cache, controls, display, shell, state, widgets
 from pvaldash.ui.plan.inputs import adopt_method, adopt_threshold
@@ -50,7 +51,7 @@ def sweep_section(planner: Planner) -> None:
 def _controls(planner: Planner) -> Sweep:
     first, second, third, fourth = st.columns([3, 4, 4, 2])
     with first:
-        titles = {name: METHODS[name].title for name in SWEPT}
+        titles = {name: METHODS[name].title for name in PLANNED}
         name = widgets.choice("Method to sweep", "sweep", "jensen", titles)
     if METHODS[name].walks_chains:  # even bins show what the adaptive ones' pilot run is for
         partition = controls.setting_control("chain", METHODS[name].declared()["partition"])
@@ -78,7 +79,7 @@ def _controls(planner: Planner) -> Sweep:
 
 def _table(sweep: Sweep, planner: Planner) -> pd.DataFrame:
     place = st.empty()
-    key = ("sweep", planner.key, sweep.method, sweep.axes, sweep.replicates)
+    key = ("sweep", planner.key, planner.cores, sweep.method, sweep.axes, sweep.replicates)
     try:
         return cache.remember(
             key, lambda: sweep.table(lambda _, done: place.progress(done, "Sweeping…"))
