@@ -10,7 +10,7 @@ from pvaldash.sources.simulated import Cdf, Truth
 from pvaldash.threshold import Threshold
 
 # A small study's own luck is large beside a simulation's, so fewer tests can stand for it.
-_TESTS_A_STRATUM, _FEWEST_STRATA = 4, 500
+_TESTS_A_STRATUM, _FEWEST_STRATA = 2, 500
 
 
 class Population(ABC):
