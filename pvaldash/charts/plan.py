@@ -18,7 +18,7 @@ _ZERO_DRAWN_AT = {"wrong_calls": 0.1, "relative_error": 0.001}  # where a logari
 _NEGLIGIBLE_WRONG_CALLS = 0.05  # fewer than this, the table rounds to 0
 _TIME_TICKS = {
     1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14_400: "4 h",
-    86_400: "1 day", 604_800: "1 week", 2.63e6: "1 month", 3.156e7: "1 year",
+    86_400: "1 day", 345_600: "4 days", 2.63e6: "1 month", 3.156e7: "1 year",
     3.156e8: "10 years", 3.156e9: "100 years",
 }  # fmt: skip
 _MEASURES = {"wrong_calls": "Wrong calls", "relative_error": "Relative error"}
@@ -51,7 +51,8 @@ def _ranges(
     label = "Seconds" if field == "seconds" and not ticks else figure
     room = 1.2 if drawn.all() else max((max(ends) / min(ends)) ** 0.25, 1.2)
     x = log_axis(label, min(ends) / room, max(ends) * 1.3, **ticks)
-    y = axis("", len(spans) - 0.5, -0.5, type="category", categoryorder="array")
+    top = -1.3 if limit else -0.5  # the goal's label needs a row of its own
+    y = axis("", len(spans) - 0.5, top, type="category", categoryorder="array")
     y["categoryarray"] = [marked_title(one) for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
     for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
@@ -73,7 +74,7 @@ def _ranges(
 
 def _clock_ticks(seconds: list[float]) -> Spec:
     inside = [at for at in _TIME_TICKS if min(seconds) / 1.2 <= at <= max(seconds) * 1.3]
-    shown = inside[:: len(inside) // 4 + 1]
+    shown = inside[:: max(len(inside) - 1, 0) // 4 + 1]
     return {"tickvals": shown, "ticktext": [_TIME_TICKS[at] for at in shown]}
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import Forecast, Forecaster, Range, default_method
 from pvaldash.planning.trial import PLANNED, TooManyRoundsError
@@ -42,7 +43,8 @@ def advise(
         except InputError as error:  # such as too many rounds, or too few tests to train on
             if len(methods) == 1:
                 raise
-            left_out.append(str(error))
+            reason = str(error).removeprefix(f"{name}: ")
+            left_out.append(f"{METHODS[name].title} is left out: {reason}")
 
     def shortfall(forecast: Forecast) -> tuple[float, ...]:
         missed = 1 if goal.met_by(forecast) else goal.used(forecast)
@@ -108,8 +110,8 @@ def cautions(forecast: Forecast, forecaster: Forecaster, goal: Goal) -> list[str
     if forecast.follows_cap and level < _CHAINS_BELOW:
         warnings.append(
             "These figures are for plain permutations, which are all that a sampler or an outside "
-            "program offers. On a function, Auto turns to chains at so low a threshold: SAMC's "
-            "figures are then the better guide to how large a cap it needs."
+            "program offers. On a function, Auto turns to chains at so low a threshold, with a core "
+            "to each: SAMC's figures are then the better guide to its cap and its time."
         )
     return [forecast.obstacle, *warnings] if forecast.obstacle else warnings
 

@@ -38,8 +38,9 @@ def assumptions(speed: Speed) -> str:
     """Return what a plan's counts and times take for granted."""
     if speed.call_seconds:
         return (
-            "Each permutation is one call of your code, and so is each test's observed value. "
-            "Nothing was timed, and a queue's waits come on top."
+            "Under a cap, Auto follows Optimal's policy, and spends what is left on the "
+            "significant p-values. Your code is called once for each permutation and each observed "
+            "value. Nothing was timed, and a queue's waits come on top."
         )
     counting = (
         "A chain's step or a tilted draw counts as a permutation, and a genotype table as none."

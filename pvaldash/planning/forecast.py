@@ -14,7 +14,7 @@ from pvaldash.parallel import serial_blas
 from pvaldash.planning.caveats import obstacle
 from pvaldash.planning.costs import CostProfile
 from pvaldash.planning.metered import MeteredSource
-from pvaldash.planning.own_code import USUAL_BUDGET, cap_above, spending_the_rest
+from pvaldash.planning.own_code import USUAL_BUDGET, cap_above, least_budget, spending_the_rest
 from pvaldash.planning.population import Population
 from pvaldash.planning.prices import Speed
 from pvaldash.planning.trial import Trial, run_trial
@@ -101,7 +101,8 @@ class Forecaster:
         """Return the method that is simulated for this one. The user's own code runs under a cap,
         where `auto` follows `optimal`'s policy."""
         if self.speed.call_seconds and method.heeds_costs:
-            return Optimal(budget=int(method.least_cost()) or USUAL_BUDGET)
+            budget = int(method.least_cost()) or USUAL_BUDGET
+            return Optimal(budget=max(budget, least_budget(self.tests)))
         return method
 
     def trial(self, method: Allocator, replicate: int) -> Trial:
@@ -140,7 +141,8 @@ class Forecaster:
         budget = math.inf if policy.heeds_costs else policy.least_cost() * self.testable or math.inf
         permutations = _permutation_range(policy, trials, budget)
         parts = [speed.seconds(trial.work, self.tests, self.cores) for trial in trials]
-        seconds = self._time_range(*np.mean(parts, axis=0), permutations)
+        serial, shared = np.mean(parts, axis=0)
+        seconds = self._time_range(serial, shared, permutations)
         usual = speed.memory(self.tests)
         memory = Range(usual, usual / _MEMORY_FACTOR, usual * _MEMORY_FACTOR) if usual else None
         wrong = Range(0, 0, 0) if method.is_exact else _poisson_range([t.wrong for t in trials])

@@ -48,6 +48,11 @@ def least_cap(tests: int) -> int:
     return max(_FEWEST_PER_TEST * tests, _FEWEST_IN_ALL)
 
 
+def least_budget(tests: int) -> int:
+    """Return the permutations of an average test under the least cap."""
+    return math.ceil(least_cap(tests) / tests)
+
+
 def cap_above(permutations: float, tests: int, is_budget: bool) -> int:
     """Return the cap for a run that takes at most so many. Only a budget is kept to the digit."""
     cap = round(permutations) if is_budget else rounded(permutations, 2, math.ceil)

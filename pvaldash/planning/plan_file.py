@@ -27,8 +27,8 @@ _LISTS = ("files", "missing", "ignore", "keep", "covariates", "groups", "sex_chr
 _PREAMBLE = """\
 # A pvaldash plan. Run it with: pvaldash run PLAN.toml [DATA...]
 # Paths start at this file's folder. [study] and [predicted] are a record, and change no result.
-
 """
+_OWN_CODE = "# It is for your own code: give its threshold and cap to pvaldash.run or to ask.\n"
 _Values = dict[str, StrictInt | StrictFloat | str]
 _CallSeconds = Annotated[float, Field(ge=CALL_SECONDS[0], le=CALL_SECONDS[1], strict=True)]
 
@@ -69,6 +69,10 @@ class Plan(_Table, RunSpec):
     study: PlannedStudy | None = None
     predicted: dict[Literal["permutations", "seconds", "bytes", "wrong_calls"], Predicted] = {}
 
+    @property
+    def is_for_own_code(self) -> bool:
+        return bool(self.study and self.study.seconds_per_permutation)
+
     def command(self) -> str:
         """Return a command that needs no plan file. DATA stands for files that the plan lacks."""
         data = replace(self.data, files=self.data.files or ("DATA",))
@@ -79,7 +83,9 @@ def dump_plan(plan: Plan) -> bytes:
     fields = plan.model_dump(exclude_none=True)
     fields["data"] = plan.data.changed()
     kept = {name: value for name, value in fields.items() if value not in ((), {})}
-    return (_PREAMBLE + tomli_w.dumps({"version": VERSION, **kept})).encode(errors="replace")
+    remark = _OWN_CODE if plan.is_for_own_code else ""
+    tables = tomli_w.dumps({"version": VERSION, **kept})
+    return f"{_PREAMBLE}{remark}\n{tables}".encode(errors="replace")
 
 
 def load_plan(path: Path) -> Plan:

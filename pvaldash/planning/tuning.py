@@ -13,7 +13,7 @@ from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.analysis.dial_search import Attempt, search
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import REPLICATES, Forecast, Forecaster
-from pvaldash.planning.own_code import least_cap
+from pvaldash.planning.own_code import least_budget, least_cap
 from pvaldash.planning.plan_file import Limited
 from pvaldash.settings import rounded
 from pvaldash.text import amount, counted, duration
@@ -116,8 +116,8 @@ def _tuned(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
 def _effort_range(kind: type[Allocator], forecaster: Forecaster) -> tuple[float, float]:
     if not kind.dial_is_cost():
         return _LEAST_CHAIN_EFFORT if kind.walks_chains else 1, _MOST_HITS
-    tests, bounds = forecaster.tests, kind.declared()[str(kind.dial)].bounds
-    least = math.ceil(least_cap(tests) / tests) if forecaster.speed.call_seconds else 1
+    bounds = kind.declared()[str(kind.dial)].bounds
+    least = least_budget(forecaster.tests) if forecaster.speed.call_seconds else 1
     return least, min(_MOST_HITS / forecaster.level, max(bounds))
 
 

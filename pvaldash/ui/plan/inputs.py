@@ -87,10 +87,8 @@ def _goal_controls(tests: int, case: PlanCase) -> Goal:
         return Goal("hours", widgets.slider("Time allowed", key, 0.25, stops, help, _hours))
     if kind == "wrong_calls":
         help = "Calls that differ from those that the true permutation p-values would give."
-        return Goal(
-            "wrong_calls",
-            widgets.slider("Wrong calls to expect", key, case.wrong_calls, stops, help),
-        )
+        most = widgets.slider("Wrong calls to expect", key, case.wrong_calls, stops, help)
+        return Goal("wrong_calls", most)
     help = "On average: the budget is this times the number of tests."
     each = widgets.slider("Permutations per test", key, 300, stops, help)
     return Goal("permutations", tests * each)

@@ -7,6 +7,7 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash.allocators.uniform import Uniform
 from pvaldash.charts.plan import cost_chart, errors_chart
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
@@ -23,7 +24,7 @@ from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
-from pvaldash.text import amount, for_markdown
+from pvaldash.text import amount, duration, for_markdown
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, display
 from pvaldash.ui.plan.inputs import LOADED, choose_forecast
@@ -65,7 +66,11 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
     named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast))}"
     if forecast.method == best.method:
         said = " ".join(advice.remarks(planner.advice.forecasts, best))
-        display.sentence(f"To stay within {goal}, run {named}. {said}")
+        aim = f"To {'stay within' if goal.is_budget else 'expect at most'} {goal}, run"
+        if not (goal.met_by(best) or best.method.is_exact):
+            aim = f"No method that is sure to run keeps within {goal}. The best to try is"
+        wait = f" It takes about {duration(best.seconds.expected)}." if best.cap else ""
+        display.sentence(f"{aim} {named}.{wait} {said}")
     else:
         recommended = best.title + for_markdown(advice.with_settings(best))
         display.sentence(
@@ -73,9 +78,12 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
         )
     with st.container(key="notices"):
         display.warnings(advice.cautions(forecast, planner.forecaster, goal))
-    figures = advice.figures(forecast).items()
-    columns = st.columns([3, 4, 4, 3][: len(figures)])
-    for column, (name, (value, span)) in zip(columns, figures, strict=True):
+    figures = advice.figures(forecast)
+    if not forecast.memory:  # which leaves room for what the choice of a method is worth
+        equal = advice.figures(planner.tuned(Uniform.name))
+        figures["By equal shares"] = equal["Time"][0], f"Wrong calls: {equal['Wrong calls'][0]}"
+    columns = st.columns([3, 4, 4, 3] if forecast.memory else [3, 4, 3, 4])
+    for column, (name, (value, span)) in zip(columns, figures.items(), strict=True):
         with column, st.container(gap=None):
             st.metric(name, value)
             st.caption(span or "no spread")
@@ -99,10 +107,10 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
         st.caption("  \n".join(map(for_markdown, footnotes)))
     but = " but the default" if any(one.is_default for one in shown) else ""
     st.caption(
-        f"Each method{but} is tuned to "
-        "the goal; click one in a chart to choose it. A wrong call differs from the call that the "
-        f"true permutation p-value would give, and about {amount(round(forecast.significant))} "
-        "tests are truly significant. Ranges reach two standard deviations, for independent tests. "
+        f"Each method{but} is tuned to the goal; click one in a chart to choose it. A wrong call "
+        "differs from the call that the true permutation p-value would give, and about "
+        f"{amount(round(forecast.significant))} tests are truly significant. Ranges reach two "
+        "standard deviations, for independent tests. "
         + for_markdown(" ".join([*planner.advice.left_out, assumptions(planner.forecaster.speed)]))
     )
 
@@ -123,7 +131,7 @@ def download_button(plan: Plan) -> None:
 
 def show_commands(planner: Planner, plan: Plan) -> None:
     st.subheader("Run it", anchor=False)
-    if plan.study and plan.study.seconds_per_permutation:
+    if plan.is_for_own_code:
         _show_own_calls(plan)
     else:
         _show_run_commands(planner, plan)
