@@ -110,8 +110,8 @@ def cautions(forecast: Forecast, forecaster: Forecaster, goal: Goal) -> list[str
     if forecast.follows_cap and level < _CHAINS_BELOW:
         warnings.append(
             "These figures are for plain permutations, which are all that a sampler or an outside "
-            "program offers. On a function, Auto turns to chains at so low a threshold, with a core "
-            "to each: SAMC's figures are then the better guide to its cap and its time."
+            "program offers. On a function, Auto turns to chains at so low a threshold, with a "
+            "core to each: SAMC's figures are then the better guide to its cap and its time."
         )
     return [forecast.obstacle, *warnings] if forecast.obstacle else warnings
 

@@ -1,6 +1,6 @@
 import pytest
 
-from pvaldash.planning.speed import Speed
+from pvaldash.planning.prices import Speed
 from tests.runs.conftest import samples  # noqa: F401
 
 

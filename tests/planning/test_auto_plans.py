@@ -37,9 +37,7 @@ def study():
 
 def forecaster_of(speed, costs, **more):
     speed = replace(speed, costs=costs)
-    return Forecaster(
-        Assumed(Mixture()), 10**5, Threshold(1e-6), speed, 1, counts_errors=False, **more
-    )
+    return Forecaster(Assumed(Mixture()), 10**5, Threshold(1e-6), speed, 1, **more)
 
 
 def test_a_pilot_full_of_signals_predicts_the_real_run(study, speed):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pvaldash
+from pvaldash.allocators.prediction import TRAINING_PERMUTATIONS
 from pvaldash.allocators.registry import make_method
 from pvaldash.analysis.scoring import score
 from pvaldash.parallel import serial_blas
@@ -37,7 +38,8 @@ def agree(ours, theirs, floor=0):
 def test_weighted_tests_agree_with_simulating_every_test(speed, name, threshold):
     scenario, tests = Mixture(share=0.05, strength=3), 20_000
     forecaster = Forecaster(Assumed(scenario), tests, threshold, speed, 1)
-    effort = 500 if name == "uniform" else 60 if name in ("optimal", "jensen", "interval") else 8
+    efforts = {"uniform": 500, "optimal": 60, "jensen": 60, "interval": 60, "samc": 30}
+    effort = efforts.get(name, 8)
     method = at_effort(name, effort, forecaster)
     weighted = [forecaster.trial(method, replicate) for replicate in range(6)]
     plain = []
@@ -47,7 +49,8 @@ def test_weighted_tests_agree_with_simulating_every_test(speed, name, threshold)
             plain.append(score(method.run(truth.source(), threshold), truth))
     wrong = [one.wrong for one in plain]
     assert agree([one.wrong for one in weighted], wrong, floor=np.mean(wrong))
-    assert agree([one.work.permutations for one in weighted], [one.permutations for one in plain])
+    spent = [one.work.permutations - one.work.trained * TRAINING_PERMUTATIONS for one in weighted]
+    assert agree(spent, [one.permutations for one in plain])
 
 
 def test_a_billion_tests_cost_what_the_formula_says(speed):

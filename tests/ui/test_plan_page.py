@@ -2,11 +2,19 @@ import pytest
 
 from pvaldash.planning import long_runs
 from pvaldash.planning.plan_file import dump_plan, parse_plan
+from pvaldash.planning.population import Population
 from pvaldash.ui.plan import sweep
 
 # Few tests at a high threshold, and a small sweep, keep each run of the page short.
+SWEEP = {"sweep": "besag", "sweep.besag.y": "none", "sweep.replicates": "2"}
 QUICK = {"plan.tests": "5000", "plan.p0": "0.02", "plan.permutations": "100", "plan.samples": "20"}
-QUICK |= {"sweep": "besag", "sweep.besag.y": "none", "sweep.replicates": "2"}
+QUICK |= SWEEP
+
+
+@pytest.fixture(autouse=True)
+def rough_plans(rough_compare, monkeypatch):
+    """These tests read words, and tests/planning checks the figures."""
+    monkeypatch.setattr(Population, "strata", 60)
 
 
 def sentence(app):
@@ -18,7 +26,46 @@ def upload(app, content):
     return app.again()
 
 
-def test_the_page_opens_on_a_plan_and_its_commands(open_page):
+def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(open_page):
+    app = open_page("plan")
+    plan = app.session_state["plan"]
+    assert (plan.study.tests, plan.fdr, plan.study.seconds_per_permutation) == (2000, 0.05, 0.1)
+    assert f"run **Auto**, under a cap of {plan.permutations:,} permutations" in sentence(app)
+    assert app.metric[2].value.endswith(" min") and app.metric[3].value.endswith(" days")
+    assert [one.value.count(str(plan.permutations)) for one in app.code] == [1, 1]
+    assert "BUaP needs predictors" in app.words() and "SAMC needs moves" in app.words()
+    assert dict(app.query_params) == {"tests": "3000", "plan.case": "slow"}
+
+    app.number_input(key="plan.cores").set_value(4)
+    assert app.again().session_state["plan"].permutations == plan.permutations
+    app.segmented_control(key="plan.case").set_value("genome")
+    study = app.again().session_state["plan"].study
+    assert (study.tests, study.kind, study.seconds_per_permutation) == (500_000, "genotypes", None)
+    assert dict(app.query_params) == {"tests": "3000", "plan.case": "genome"}
+
+
+def test_a_plan_for_own_code_loads_back_and_leaves_no_cap_behind(open_page):
+    made = open_page("plan", QUICK | {"plan.seconds": "0.25"}).session_state["plan"]
+    app = upload(open_page("plan", QUICK), dump_plan(made))
+    assert app.session_state["plan"] == made and made.permutations == 500_000
+    app.slider_for("plan.seconds").set_value(0)
+    assert app.again().session_state["plan"].permutations is None
+
+
+@pytest.mark.parametrize(
+    ("settings", "warning"),
+    [
+        ({"plan.method": "buap", "plan.seconds": "1"}, "cannot be run on your own code"),
+        ({"plan.method": "samc", "plan.seconds": "1"}, "needs moves"),
+        ({"plan.method": "exact"}, "Only the data can tell"),
+    ],
+)
+def test_a_method_that_may_not_run_can_be_chosen_with_a_warning(open_page, settings, warning):
+    app = open_page("plan", QUICK | settings)
+    assert "Your choice is" in sentence(app) and warning in app.warning[0].value
+
+
+def test_a_released_address_gives_a_built_in_statistics_plan_and_commands(open_page):
     app = open_page("plan", QUICK)
     assert "To stay within 500,000 permutations, run **" in sentence(app)
     assert [one.label for one in app.metric] == ["Wrong calls", "Permutations", "Time", "Memory"]
@@ -42,7 +89,7 @@ def test_a_plan_loads_back(open_page):
 
 
 def test_a_plan_of_the_default_loads_back_as_the_default(open_page):
-    app = upload(open_page("plan", QUICK), b'version = 1\nmethod = "auto"')
+    app = upload(open_page("plan", QUICK), b'version = 1\nmethod = "auto"\np0 = 0.02')
     assert "Your choice is **Auto (default)**" in sentence(app)
     assert app.session_state["plan"].settings == {"budget": 0}
 
@@ -73,6 +120,7 @@ def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
         {"plan.tests": "1", "plan.permutations": "0.5", "plan.p0": "0.3"},
         {"sweep": "samc", "sweep.samc.y": "none", "chain.partition": "even"},
         {"plan.tests": "1e12", "plan.rule": "bonferroni", "plan.cores": "100000"},
+        {"plan.tests": "1", "plan.seconds": "1e6", "plan.goal": "hours", "plan.case": "?"},
         {"plan.tests": "x", "plan.method": "besag", "plan.besag": "<b>=,hits=-1", "sweep": "no"},
     ],
 )
