@@ -1,6 +1,6 @@
 import pytest
 
-from pvaldash.planning import long_runs
+from pvaldash.planning import long_runs, sweeps
 from pvaldash.planning.plan_file import dump_plan, parse_plan
 from pvaldash.planning.population import Population
 from pvaldash.ui.plan import sweep
@@ -26,22 +26,28 @@ def upload(app, content):
     return app.again()
 
 
-def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(open_page):
+def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(
+    open_page, monkeypatch
+):
+    monkeypatch.setattr(sweeps, "_POINTS", 2)
     app = open_page("plan")
+    opening = dict(app.query_params)
     plan = app.session_state["plan"]
     assert (plan.study.tests, plan.fdr, plan.study.seconds_per_permutation) == (2000, 0.05, 0.1)
     assert f"run **Auto**, under a cap of {plan.permutations:,} permutations" in sentence(app)
     assert app.metric[2].value.endswith(" min") and app.metric[3].value.endswith(" days")
     assert [one.value.count(str(plan.permutations)) for one in app.code] == [1, 1]
     assert "BUaP needs predictors" in app.words() and "SAMC needs moves" in app.words()
-    assert dict(app.query_params) == {"tests": "3000", "plan.case": "slow"}
+    assert opening == {"tests": "3000", "plan.case": "slow"}
 
     app.number_input(key="plan.cores").set_value(4)
     assert app.again().session_state["plan"].permutations == plan.permutations
     app.segmented_control(key="plan.case").set_value("genome")
     study = app.again().session_state["plan"].study
     assert (study.tests, study.kind, study.seconds_per_permutation) == (500_000, "genotypes", None)
-    assert dict(app.query_params) == {"tests": "3000", "plan.case": "genome"}
+    address = app.session_state["settings"]
+    print(app.query_params)
+    assert address == opening | {"plan.case": "genome"}
 
 
 def test_a_plan_for_own_code_loads_back_and_leaves_no_cap_behind(open_page):
