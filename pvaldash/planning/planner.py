@@ -99,7 +99,7 @@ class Planner:
     @property
     def advice(self) -> Advice:
         self._advice = self._advice or self.remember(
-            ("advice", self.key, self.forecaster.speed, self.cores, self.goal),
+            ("advice", self.key, self.forecaster.speed, self.cores, self.goal, *self.methods),
             lambda: advise(self.forecaster, self.goal, self.methods, self.progress),
         )
         return self._advice

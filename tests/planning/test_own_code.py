@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import pvaldash
+from pvaldash.allocators import optimal, policy
 from pvaldash.allocators.cap import check_cap_suffices
 from pvaldash.allocators.registry import make_method
 from pvaldash.data.dataset import PValueList
@@ -19,7 +20,7 @@ from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.own_code import OwnCode, least_cap
 from pvaldash.planning.plan_file import dump_plan, load_plan, parse_plan
 from pvaldash.planning.planner import Planner
-from pvaldash.planning.population import Assumed
+from pvaldash.planning.population import Assumed, Population
 from pvaldash.planning.prices import Work
 from pvaldash.planning.speed import StandIn
 from pvaldash.planning.tuning import Goal, tune
@@ -38,18 +39,27 @@ def forecaster(scenario=SCENARIO, tests=2000, threshold=FDR, cores=8, seconds=0.
     return Forecaster(Assumed(scenario), tests, threshold, OwnCode(seconds).speed(), cores)
 
 
+@pytest.fixture(autouse=True)
+def rough_plans(request, monkeypatch):
+    """But for the calibrations, few tests stand for a study, and policies end 30 times sooner."""
+    if not request.node.get_closest_marker("calibration"):
+        monkeypatch.setattr(Population, "strata", 150)
+        monkeypatch.setattr(optimal, "default_cap", lambda p0: policy.default_cap(p0) // 30)
+
+
 @pytest.fixture
 def untimed(monkeypatch):
     monkeypatch.setattr(speed, "quickest", pytest.fail)
 
 
+@pytest.mark.calibration
 def test_allocation_takes_an_hour_where_equal_shares_take_days():
     plans, goal = forecaster(), Goal("wrong_calls", 4)
-    auto, optimal, uniform = advice.advise(plans, goal, ["uniform", "optimal", "auto"]).forecasts
-    assert [one.method.name for one in (auto, optimal, uniform)] == ["auto", "optimal", "uniform"]
+    auto, best, uniform = advice.advise(plans, goal, ["uniform", "optimal", "auto"]).forecasts
+    assert [one.method.name for one in (auto, best, uniform)] == ["auto", "optimal", "uniform"]
     assert all(0.75 < goal.used(one) <= 1 for one in (auto, uniform))
     assert auto.seconds.expected < 1.5 * 3600 and uniform.seconds.expected > 2 * 86_400
-    assert auto.wrong == optimal.wrong and auto.cap == auto.permutations.high
+    assert auto.wrong == best.wrong and auto.cap == auto.permutations.high
     assert auto.permutations.expected == pytest.approx(auto.cap)
 
 

@@ -1,9 +1,12 @@
+from functools import partial
+
 import pytest
 
 from pvaldash.planning import long_runs, sweeps
 from pvaldash.planning.plan_file import dump_plan, parse_plan
 from pvaldash.planning.population import Population
-from pvaldash.ui.plan import sweep
+from pvaldash.planning.speed import StandIn
+from pvaldash.ui.plan import sections, sweep
 
 # Few tests at a high threshold, and a small sweep, keep each run of the page short.
 SWEEP = {"sweep": "besag", "sweep.besag.y": "none", "sweep.replicates": "2"}
@@ -17,6 +20,13 @@ def rough_plans(rough_compare, monkeypatch):
     monkeypatch.setattr(Population, "strata", 60)
 
 
+@pytest.fixture
+def few_methods(monkeypatch):
+    """For tests of what is done with a plan, which would else wait for a dozen methods."""
+    methods = ("auto", "uniform", "buap", "samc")
+    monkeypatch.setattr(sections, "Planner", partial(sections.Planner, methods=methods))
+
+
 def sentence(app):
     return next(one.value for one in app.markdown if one.value.startswith(">"))
 
@@ -26,6 +36,7 @@ def upload(app, content):
     return app.again()
 
 
+@pytest.mark.usefixtures("few_methods")
 def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(
     open_page, monkeypatch
 ):
@@ -42,14 +53,15 @@ def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(
 
     app.number_input(key="plan.cores").set_value(4)
     assert app.again().session_state["plan"].permutations == plan.permutations
+    monkeypatch.setattr(StandIn, "samples", 20)
     app.segmented_control(key="plan.case").set_value("genome")
     study = app.again().session_state["plan"].study
     assert (study.tests, study.kind, study.seconds_per_permutation) == (500_000, "genotypes", None)
     address = app.session_state["settings"]
-    print(app.query_params)
     assert address == opening | {"plan.case": "genome"}
 
 
+@pytest.mark.usefixtures("few_methods")
 def test_a_plan_for_own_code_loads_back_and_leaves_no_cap_behind(open_page):
     made = open_page("plan", QUICK | {"plan.seconds": "0.25"}).session_state["plan"]
     app = upload(open_page("plan", QUICK), dump_plan(made))
@@ -66,6 +78,7 @@ def test_a_plan_for_own_code_loads_back_and_leaves_no_cap_behind(open_page):
         ({"plan.method": "exact"}, "Only the data can tell"),
     ],
 )
+@pytest.mark.usefixtures("few_methods")
 def test_a_method_that_may_not_run_can_be_chosen_with_a_warning(open_page, settings, warning):
     app = open_page("plan", QUICK | settings)
     assert "Your choice is" in sentence(app) and warning in app.warning[0].value
@@ -81,6 +94,7 @@ def test_a_released_address_gives_a_built_in_statistics_plan_and_commands(open_p
     )
 
 
+@pytest.mark.usefixtures("few_methods")
 def test_a_plan_loads_back(open_page):
     own = {"plan.method": "jensen", "plan.jensen": "burn_in=7, budget=77", "plan.cores": "48"}
     own |= {"scenario": "dense", "dense.share": "0.2", "plan.goal": "wrong_calls", "seed": "9"}
@@ -100,6 +114,7 @@ def test_a_plan_of_the_default_loads_back_as_the_default(open_page):
     assert app.session_state["plan"].settings == {"budget": 0}
 
 
+@pytest.mark.usefixtures("few_methods")
 def test_a_sample_is_the_pilot_and_its_floor_is_a_warning(open_page):
     app = open_page("plan", QUICK | {"data": "expression", "plan.p0": "1e-6"})
     plan = parse_plan(dump_plan(app.session_state["plan"]), "plan.toml")
@@ -107,6 +122,7 @@ def test_a_sample_is_the_pilot_and_its_floor_is_a_warning(open_page):
     assert "design cannot reach" in app.warning[0].value
 
 
+@pytest.mark.usefixtures("few_methods")
 def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
     show, clicks = sweep.display.chart, [[{"customdata": 0}]]
 
