@@ -51,8 +51,8 @@ def _ranges(
     label = "Seconds" if field == "seconds" and not ticks else figure
     room = 1.2 if drawn.all() else max((max(ends) / min(ends)) ** 0.25, 1.2)
     x = log_axis(label, min(ends) / room, max(ends) * 1.3, **ticks)
-    top = -1.3 if limit else -0.5  # the goal's label needs a row of its own
-    y = axis("", len(spans) - 0.5, top, type="category", categoryorder="array")
+    # The first row is for the goal's label. Both charts have it, so that their rows align.
+    y = axis("", len(spans) - 0.5, -1.3, type="category", categoryorder="array")
     y["categoryarray"] = [marked_title(one) for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
     for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
