@@ -12,7 +12,7 @@ from pvaldash.samc.settings import LONGEST_PILOTED, ChainSettings
 # The error of log p is this times (2 − log p)/√steps. It was fitted to chains of 10⁴ to 2×10⁵
 # steps, on a normal statistic and on t, for p from 10⁻² to 10⁻¹³.
 _ERROR = 2.1
-_MARGIN = 2.09  # in standard errors: Student's t, on a chain's twenty batches
+_MARGIN = 1.92  # of its interval, in those errors: fitted to the share that converged
 _MARGIN_NOISE = 0.16  # relative: that of a standard deviation from twenty batches
 _PILOT_SHARE = 0.1  # of a chain's steps: one round of the pilot, which is nearly always enough
 

@@ -90,7 +90,8 @@ def test_the_calls_are_those_of_runs_on_every_test(name):
             self.waves += np.ceil(reply.spent.sum() / 64)
             return reply
 
-    forecast, runs = tune(name, forecaster(cores=64), Goal("wrong_calls", 4)), []
+    one_tailed = replace(forecaster(cores=64), speed=OwnCode(0.1, "greater").speed())
+    forecast, runs = tune(name, one_tailed, Goal("wrong_calls", 4)), []
     for seed in range(6):
         source = Counting(replace(Truth.draw(SCENARIO, 2000, FDR, seed), replayed=True))
         runs.append((forecast.method.run(source, FDR).permutations, source.waves))
