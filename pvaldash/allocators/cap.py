@@ -27,9 +27,13 @@ def check_cap(cap: object) -> None:
         )
 
 
+def least_cap(tests: int) -> int:
+    return max(_FEWEST_PER_TEST * tests, _FEWEST_IN_ALL)
+
+
 def check_cap_suffices(cap: float, tests: int) -> None:
     """Refuse a cap that is too small to mean anything. It was most likely meant for each test."""
-    if cap < (least := max(_FEWEST_PER_TEST * tests, _FEWEST_IN_ALL)):
+    if cap < (least := least_cap(tests)):
         meant = max(int(cap) * tests, least)
         raise InputError(
             f"--permutations: {cap:,.0f} is the cap on the whole run, and gives "

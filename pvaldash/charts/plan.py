@@ -8,17 +8,17 @@ import pandas as pd
 
 from pvaldash.charts import theme
 from pvaldash.charts.theme import Chart, Spec, axis, log_axis, whiskers
-from pvaldash.planning.advice import figures
+from pvaldash.planning.advice import figures, marked_title
 from pvaldash.planning.forecast import Forecast
 from pvaldash.planning.sweeps import Axis
 from pvaldash.planning.tuning import Goal
-from pvaldash.text import amount, probability
+from pvaldash.text import amount, duration, probability
 
 _ZERO_DRAWN_AT = {"wrong_calls": 0.1, "relative_error": 0.001}  # where a logarithmic scale draws 0
 _NEGLIGIBLE_WRONG_CALLS = 0.05  # fewer than this, the table rounds to 0
 _TIME_TICKS = {
     1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14_400: "4 h",
-    86_400: "1 day", 604_800: "1 week", 2.63e6: "1 month", 3.156e7: "1 year",
+    86_400: "1 day", 345_600: "4 days", 2.63e6: "1 month", 3.156e7: "1 year",
     3.156e8: "10 years", 3.156e9: "100 years",
 }  # fmt: skip
 _MEASURES = {"wrong_calls": "Wrong calls", "relative_error": "Relative error"}
@@ -51,14 +51,15 @@ def _ranges(
     label = "Seconds" if field == "seconds" and not ticks else figure
     room = 1.2 if drawn.all() else max((max(ends) / min(ends)) ** 0.25, 1.2)
     x = log_axis(label, min(ends) / room, max(ends) * 1.3, **ticks)
-    y = axis("", len(spans) - 0.5, -0.5, type="category", categoryorder="array")
-    y["categoryarray"] = [one.title for one in forecasts]
+    # The first row is for the goal's label. Both charts have it, so that their rows align.
+    y = axis("", len(spans) - 0.5, -1.3, type="category", categoryorder="array")
+    y["categoryarray"] = [marked_title(one) for one in forecasts]
     chart = Chart(title, x, y, height=max(300, 80 + 24 * len(spans)), legend=False)
     for forecast, row, shown in zip(forecasts, spans[:, :, None], drawn, strict=True):
         method, (value, span) = forecast.method, figures(forecast)[figure]
         chart.points(
-            row[0], [forecast.title], forecast.title, method.colour, 13, symbol=method.marker,
-            opacity=int(shown),
+            row[0], [marked_title(forecast)], forecast.title, method.colour, 13,
+            symbol=method.marker, opacity=int(shown),
             error_x=whiskers(*row, width=0, color=method.colour, thickness=2.5),
             hovertemplate=f"{value}{span and f' ({span})'}<extra></extra>",
             customdata=[method.name], **_NOT_DIMMED,
@@ -73,7 +74,7 @@ def _ranges(
 
 def _clock_ticks(seconds: list[float]) -> Spec:
     inside = [at for at in _TIME_TICKS if min(seconds) / 1.2 <= at <= max(seconds) * 1.3]
-    shown = inside[:: len(inside) // 4 + 1]
+    shown = inside[:: max(len(inside) - 1, 0) // 4 + 1]
     return {"tickvals": shown, "ticktext": [_TIME_TICKS[at] for at in shown]}
 
 
@@ -108,6 +109,7 @@ def _clickable(rows: pd.DataFrame, axes: Sequence[Axis], measure: str) -> Spec:
         "".join(f"{one.label}: {_in_full(row[one.name])}<br>" for one in axes)
         + f"{_MEASURES[measure]}: {show(row[measure])} ± {show(2 * row['standard_error'])}<br>"
         + f"Cost: {amount(row['spent'])}"
+        + (f"<br>Time: {duration(row['seconds'])}" if "seconds" in row else "")
         for row in rows.fillna(0).to_dict("records")
     ]
     hover = {"hovertext": texts, "hovertemplate": "%{hovertext}<extra></extra>"}

@@ -22,6 +22,8 @@ _SHARE_BEFORE_FORECAST = 0.25  # of that: most runs are over by then
 
 def long_forecast(job: Job, cores: int) -> "Forecast | None":
     """Return nothing for a run that is short or cannot be forecast."""
+    if job.spec.permutations:  # the forecast knows nothing of a cap
+        return None
     with suppress(Exception):  # whatever is wrong, the run itself will say it better
         if job.source.size and not job.spec.allocator.predicts:
             from pvaldash.planning.ready_run import forecast_run

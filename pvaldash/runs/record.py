@@ -15,7 +15,6 @@ from pvaldash.arrays import Floats
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
 from pvaldash.notes import is_warning, topic_of
-from pvaldash.options import as_flags
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.archive import pack
 from pvaldash.runs.columns import RowDetails, is_counted
@@ -135,9 +134,7 @@ class Run:
         inputs, remarks = self.inputs or ReadOptions(files=(self.data,)), []
         command = self.spec.shell_command(["run", *inputs.arguments()])
         if self.kind == "program":
-            aim = self.spec.threshold
-            flags = as_flags(**{aim.keyword: aim.value}, permutations=self.cap, seed=self.seed)
-            command = f"pvaldash ask FOLDER --tests FILE {flags}"
+            command = self.spec.ask_command()
             remarks.append("and answer with the same program")
         elif self.kind in OWN_KINDS:
             command = replace(self.spec, statistic=None).python_call()

@@ -1,5 +1,6 @@
 """Flags, plans, jobs, checkpoints and reports share one description of what to run."""
 
+import json
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -114,8 +115,16 @@ class RunSpec(Options):
         """Return the call that runs this on a `study`. `more` are further keywords."""
         keywords: dict[str, Any] = {self.threshold.keyword: self.threshold.value}
         keywords |= replace(self, p0=None, fdr=None, fwer=None, method=RunSpec.method).changed()
-        words = [f"{name}={value!r}" for name, value in (keywords | more).items()]
-        return f"pvaldash.run(study, {self.method!r}, {', '.join(words)})"
+        # JSON's numbers, texts, lists and objects are Python's too.
+        words = [f"{name}={json.dumps(value)}" for name, value in (keywords | more).items()]
+        return f'pvaldash.run(study, "{self.method}", {", ".join(words)})'
+
+    def ask_command(self) -> str:
+        """Return the command that starts this work for an outside program."""
+        threshold, seed = self.threshold, None if self.seed == RunSpec.seed else self.seed
+        options = {threshold.keyword: threshold.value, "permutations": self.permutations}
+        words = flag_words(options | {"seed": seed})
+        return shell_line(["pvaldash", "ask", "FOLDER", "--tests", "FILE", *words])
 
     def shell_command(self, start: Sequence[str]) -> str:
         """Return the command line. `start` holds the command's name and what it works on."""

@@ -7,20 +7,24 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash.allocators.uniform import Uniform
 from pvaldash.charts.plan import cost_chart, errors_chart
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
 from pvaldash.planning import advice
+from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast
+from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
+from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.plan_file import Plan, dump_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.plink_command import plink_command
-from pvaldash.planning.trial import LEFT_OUT
+from pvaldash.planning.speed import StandIn
 from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
-from pvaldash.text import amount, for_markdown
+from pvaldash.text import amount, duration, for_markdown
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, display
 from pvaldash.ui.plan.inputs import LOADED, choose_forecast
@@ -30,14 +34,14 @@ _FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each, as 
 
 
 def work_out(
-    workload: Workload, request: tuple[int, Threshold, Goal, int], stand_in: tuple[Any, ...],
-    status: DeltaGenerator, errors: display.Slot,
+    workload: Workload, request: tuple[int, Threshold, Goal, int],
+    costs_from: OwnCode | StandIn | None, status: DeltaGenerator, slots: Sequence[display.Slot],
 ) -> Planner:  # fmt: skip
-    """Return the finished planner. While it works, draw the wrong calls as they come."""
+    """Return the finished planner. While it works, draw the forecasts as they come."""
     loaded = workload.loaded
     basis = (loaded.job or loaded.listed) if loaded else workload.scenario
     planner = Planner(
-        basis, *request, workload.seed, stand_in,
+        basis, *request, workload.seed, costs_from,
         progress=lambda stage, done: status.progress(done, f"{stage}…"), pause=give_way,
         remember=cache.remember,
         basis_key=(loaded.cache_key, loaded.listed.name) if loaded else workload.scenario,
@@ -47,7 +51,9 @@ def work_out(
     for forecast in planner.early_forecasts():
         early.insert(0, forecast)
         if time.monotonic() > due:
-            errors.chart(errors_chart(early, planner.goal))
+            slots[0].chart(errors_chart(early, planner.goal))
+            if forecast.cap:  # the cost was given, so its time is known already
+                slots[1].chart(cost_chart(early, planner.goal))
             let_browser_draw(0.1)
             due = time.monotonic() + _NEXT_DRAWING
     planner.tuned()
@@ -57,19 +63,27 @@ def work_out(
 
 def show_plan(planner: Planner, forecast: Forecast) -> None:
     goal, best = planner.goal, planner.advice.forecasts[0]
-    named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast.method))}"
+    named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast))}"
     if forecast.method == best.method:
         said = " ".join(advice.remarks(planner.advice.forecasts, best))
-        display.sentence(f"To stay within {goal}, run {named}. {said}")
+        aim = f"To {'stay within' if goal.is_budget else 'expect at most'} {goal}, run"
+        if not (goal.met_by(best) or best.method.is_exact):
+            aim = f"No method that is sure to run keeps within {goal}. The best to try is"
+        wait = f" It takes about {duration(best.seconds.expected)}." if best.cap else ""
+        display.sentence(f"{aim} {named}.{wait} {said}")
     else:
-        recommended = best.title + for_markdown(advice.with_settings(best.method))
+        recommended = best.title + for_markdown(advice.with_settings(best))
         display.sentence(
             f"Your choice is {named}. Recommended: {recommended}, for {advice.outcome(best)}."
         )
     with st.container(key="notices"):
         display.warnings(advice.cautions(forecast, planner.forecaster, goal))
-    figures = advice.figures(forecast).items()
-    for column, (name, (value, span)) in zip(st.columns([3, 4, 4, 3]), figures, strict=True):
+    figures = advice.figures(forecast)
+    if not forecast.memory:  # which leaves room for what the choice of a method is worth
+        equal = advice.figures(planner.tuned(Uniform.name))
+        figures["By equal shares"] = equal["Time"][0], f"Wrong calls: {equal['Wrong calls'][0]}"
+    columns = st.columns([3, 4, 4, 3] if forecast.memory else [3, 4, 3, 4])
+    for column, (name, (value, span)) in zip(columns, figures.items(), strict=True):
         with column, st.container(gap=None):
             st.metric(name, value)
             st.caption(span or "no spread")
@@ -89,12 +103,15 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
     missed = table.pop("Meets goal") == "no"
     table.loc[missed, "Method"] += " †"
     display.table(table)
+    if footnotes := [*advice.footnotes(shown), *(["† Misses the goal."] if missed.any() else [])]:
+        st.caption("  \n".join(map(for_markdown, footnotes)))
+    but = " but the default" if any(one.is_default for one in shown) else ""
     st.caption(
-        f"{'† Misses the goal. ' if missed.any() else ''}Each method but the default is tuned to "
-        "the goal; click one in a chart to choose it. A wrong call differs from the call that the "
-        f"true permutation p-value would give, and about {amount(round(forecast.significant))} "
-        "tests are truly significant. Ranges reach two standard deviations, for independent tests. "
-        + for_markdown(" ".join([*planner.advice.left_out, LEFT_OUT]))
+        f"Each method{but} is tuned to the goal; click one in a chart to choose it. A wrong call "
+        "differs from the call that the true permutation p-value would give, and about "
+        f"{amount(round(forecast.significant))} tests are truly significant. Ranges reach two "
+        "standard deviations, for independent tests. "
+        + for_markdown(" ".join([*planner.advice.left_out, assumptions(planner.forecaster.speed)]))
     )
 
 
@@ -114,6 +131,28 @@ def download_button(plan: Plan) -> None:
 
 def show_commands(planner: Planner, plan: Plan) -> None:
     st.subheader("Run it", anchor=False)
+    if plan.is_for_own_code:
+        _show_own_calls(plan)
+    else:
+        _show_run_commands(planner, plan)
+    _show_loaded_basis(planner)
+
+
+def _show_own_calls(plan: Plan) -> None:
+    if not (call := python_call(plan)):
+        st.markdown(f"Your own code cannot run {plan.allocator.title}. Choose another method.")
+        return
+    st.markdown(
+        "In Python. The run never makes more than `permutations` calls, besides one for each "
+        "observed value. If it is interrupted, the same call resumes it."
+    )
+    st.code(call, "python", wrap_lines=True)
+    if command := ask_command(plan):
+        st.markdown(f"Or with an outside program, {ASK_COST}. FILE has a test's name a line.")
+        st.code(command, "bash", wrap_lines=True)
+
+
+def _show_run_commands(planner: Planner, plan: Plan) -> None:
     data = "" if plan.data.files else " DATA"
     where = "DATA is the full study's file." if data else "Put plan.toml beside the data."
     st.markdown(f"{where} If the run is interrupted, the same command resumes it.")
@@ -125,6 +164,9 @@ def show_commands(planner: Planner, plan: Plan) -> None:
         which = "The same rule" if plink is methods[0] else f"The table's {plink.title}"
         st.markdown(f"{which} in PLINK 1.9, which counts a tie as a half:")
         st.code(plink_command(plink, plan), "bash", wrap_lines=True)
+
+
+def _show_loaded_basis(planner: Planner) -> None:
     earlier = st.session_state.get(LOADED)
     if earlier and earlier.study and earlier.study.p_values != planner.forecaster.population.name:
         notice = (

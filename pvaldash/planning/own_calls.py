@@ -1,0 +1,28 @@
+"""A plan for the user's own code is carried out by a call in Python, or by `pvaldash ask`."""
+
+from dataclasses import replace
+
+from pvaldash.planning.advice import chosen_settings
+from pvaldash.planning.plan_file import Plan
+
+ASK_COST = "in at most 12 rounds, for about 1.2 times the wrong calls"
+
+
+def python_call(plan: Plan) -> str:
+    """Return the lines that run the plan, or none for a method that the user's code cannot feed."""
+    method, study = plan.allocator, plan.study
+    if method.predicts or not study:
+        return ""
+    settings = {} if method.heeds_costs else chosen_settings(method)  # auto's budget is the cap
+    spec = replace(plan.overruled(), settings=settings, statistic=None, condition=())
+    more = {"processes": study.cores} if study.cores > 1 else {}
+    lines = [f"study = pvaldash.from_function(function, outcome, tests={study.tests})"]
+    if not method.walks_chains:
+        lines.append("# or: study = pvaldash.from_sampler(observed, sampler)")
+    lines.append(spec.python_call(**more, checkpoint="work"))
+    return "\n".join(lines)
+
+
+def ask_command(plan: Plan) -> str:
+    """Return the command that starts an outside program's work, which only `auto` can direct."""
+    return plan.ask_command() if plan.allocator.heeds_costs else ""
