@@ -9,7 +9,14 @@ from scipy.stats import permutation_test
 
 import pvaldash
 from benchmarks.common import QUIET, fastest, heading, row
+from examples import bootstrap, classifier
+from pvaldash.allocators.auto import Auto
 from pvaldash.arrays import Floats
+from pvaldash.planning.forecast import Forecaster
+from pvaldash.planning.own_code import OwnCode
+from pvaldash.planning.population import Assumed
+from pvaldash.sources.scenarios import Mixture
+from pvaldash.threshold import Threshold
 
 SAMPLES, CALL_SECONDS, CALLS = 60, 0.001, 60_000
 LABELS = np.arange(SAMPLES) % 2 == 0
@@ -86,7 +93,45 @@ def overhead() -> None:
         row(name, f"{one:.1f} s", f"{share:.1%}", f"{two:.1f} s", f"{one / two:.2f}")
 
 
+def forecasts() -> None:
+    """Plan each example as its user would: by timing some draws, and guessing at its signals."""
+    rng = np.random.default_rng(1)
+    features, ill = classifier.simulate(40)
+    by_labels = classifier.make_study(features, ill)
+    by_rng = bootstrap.make_study(bootstrap.simulate(500))
+    examples = {
+        "classifier": (
+            by_labels,
+            4000,
+            lambda test: by_labels.function(test, rng.permutation(ill)),
+        ),
+        "bootstrap": (by_rng, 100_000, lambda test: by_rng.function(test, rng)),
+    }
+    heading("example", "processes", "calls: forecast", "real", "seconds: forecast", "real", "error")
+    for name, (study, cap, draw) in examples.items():
+        tests, timed = len(study.tests), rng.integers(len(study.tests), size=cap // 40).tolist()
+        each = fastest(lambda draw=draw, timed=timed: list(map(draw, timed)))[0] / len(timed)
+        for cores in (1, 2):
+            signals, speed = (
+                Assumed(Mixture(share=0.1, strength=3)),
+                OwnCode(each, "greater").speed(),
+            )
+            forecaster = Forecaster(signals, tests, Threshold(0.05, fdr=True), speed, cores)
+            forecast = forecaster.forecast(Auto(budget=cap // tests))
+            started = time.perf_counter()
+            run = pvaldash.run(
+                study, fdr=0.05, alternative="greater", permutations=cap, processes=cores, **QUIET
+            )
+            seconds, expected = time.perf_counter() - started, forecast.seconds.expected
+            row(
+                name, cores, f"{forecast.permutations.expected:,.0f}", f"{run.permutations:,}",
+                f"{expected:.1f}", f"{seconds:.1f}", f"{expected / seconds - 1:+.0%}",
+            )  # fmt: skip
+
+
 if __name__ == "__main__":
     vectorised()
     print()
     overhead()
+    print()
+    forecasts()

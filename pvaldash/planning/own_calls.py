@@ -5,7 +5,7 @@ from dataclasses import replace
 from pvaldash.planning.advice import chosen_settings
 from pvaldash.planning.plan_file import Plan
 
-ASK_COST = "in at most 12 rounds, for about 1.2 times the wrong calls"
+ASK_COST = "in at most 12 rounds, for about 1.1 times the wrong calls"
 
 
 def python_call(plan: Plan) -> str:

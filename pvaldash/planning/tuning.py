@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from pvaldash.allocators.base import Allocator
+from pvaldash.allocators.cap import least_cap
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS
 from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.analysis.dial_search import Attempt, search
 from pvaldash.errors import InputError
 from pvaldash.planning.forecast import REPLICATES, Forecast, Forecaster
-from pvaldash.planning.own_code import least_budget, least_cap
+from pvaldash.planning.own_code import least_budget
 from pvaldash.planning.plan_file import Limited
 from pvaldash.settings import rounded
 from pvaldash.text import amount, counted, duration

@@ -11,13 +11,13 @@ import pytest
 
 import pvaldash
 from pvaldash.allocators import optimal, policy
-from pvaldash.allocators.cap import check_cap_suffices
+from pvaldash.allocators.cap import check_cap_suffices, least_cap
 from pvaldash.allocators.registry import make_method
 from pvaldash.data.dataset import PValueList
 from pvaldash.planning import advice, speed
 from pvaldash.planning.chain_model import modelled_tails
 from pvaldash.planning.forecast import Forecaster
-from pvaldash.planning.own_code import OwnCode, least_cap
+from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.plan_file import dump_plan, load_plan, parse_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.population import Assumed, Population
