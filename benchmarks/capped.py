@@ -53,26 +53,24 @@ def calls() -> None:
         )  # fmt: skip
 
 
-def far_tail() -> None:
-    """The function is a rank sum, whose exact p-value is known."""
+def far_tail(shift: float) -> None:
+    """The function is a two-sided rank sum, whose exact p-value is known."""
     first = np.arange(2 * GROUP) < GROUP
-    values = np.random.default_rng(1).standard_normal(2 * GROUP) + 1.6 * first
+    values = np.random.default_rng(1).standard_normal(2 * GROUP) + shift * first
     ranks = values.argsort().argsort() - (2 * GROUP - 1) / 2
     study = pvaldash.from_function(lambda test, labels: ranks @ labels, first, tests=1)
-    heading("alternative", "exact p", "seeds", "typical error", "worst", "intervals that cover")
-    for side in ("two-sided", "greater"):
-        exact = mannwhitneyu(values[first], values[~first], alternative=side, method="exact").pvalue
-        run = partial(pvaldash.run, study, alternative=side, permutations=TAIL_CALLS, **QUIET)
-        tables = [
-            run(seed=seed).table[["p_value", "p_low", "p_high"]] for seed in range(TAIL_SEEDS)
-        ]
-        p, low, high = np.concatenate(tables).T
-        errors, covered = np.abs(p / exact - 1), np.count_nonzero((low <= exact) & (exact <= high))
-        typical = np.sqrt(np.mean(errors**2))
-        row(side, probability(exact), TAIL_SEEDS, f"{typical:.0%}", f"{errors.max():.0%}", covered)
+    exact = mannwhitneyu(values[first], values[~first], method="exact").pvalue
+    run = partial(pvaldash.run, study, permutations=TAIL_CALLS, **QUIET)
+    tables = [run(seed=seed).table[["p_value", "p_low", "p_high"]] for seed in range(TAIL_SEEDS)]
+    p, low, high = np.concatenate(tables).T
+    errors, covered = np.abs(p / exact - 1), np.count_nonzero((low <= exact) & (exact <= high))
+    typical = np.sqrt(np.mean(errors**2))
+    row(probability(exact), TAIL_SEEDS, f"{typical:.0%}", f"{errors.max():.0%}", covered)
 
 
 if __name__ == "__main__":
     calls()
     print()
-    far_tail()
+    heading("exact p", "seeds", "root mean square error", "worst", "intervals that cover")
+    for shift in (1.3, 1.6):
+        far_tail(shift)

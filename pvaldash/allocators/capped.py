@@ -57,9 +57,7 @@ class CappedStages(Stages):
     def __init__(self, tally: Tally, threshold: Threshold) -> None:
         super().__init__(tally, tally.cap)
         self._threshold = threshold
-        self.prior: BetaMixture | None = (
-            None  # of the p-values, where the optimal policy fitted one
-        )
+        self.prior: BetaMixture | None = None  # where the optimal policy fitted one
 
     def spend(self) -> Iterator[Round]:
         tally, threshold = self.tally, self._threshold
