@@ -9,11 +9,10 @@ from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.batch_policy import offers
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS, budget_setting
 from pvaldash.allocators.optimal import fit_population
-from pvaldash.allocators.plain_estimates import plus_one_or_medians
+from pvaldash.allocators.plain_estimates import ROUGH_NOTE, plus_one_or_medians
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Tally, levelled
 from pvaldash.arrays import Floats, Ints
-from pvaldash.notes import Note, Topic
 from pvaldash.posterior import BetaMixture, clopper_pearson, distinct
 from pvaldash.settings import setting
 from pvaldash.threshold import Threshold
@@ -22,12 +21,6 @@ MOST_ROUNDS = 12  # each may wait hours in a queue, and more of them gain little
 _PRECISE_HITS = 100  # exceedances, which give a p-value a standard error of 10%
 _DOUBT = 0.002  # a call is in doubt until an interval that misses this often decides it
 _MOST_GROWTH = 8  # of a doubtful test's n in a round, so that it stops soon after it is clear
-
-_ROUGH = Note(
-    "A test is dropped as soon as its call is clear, so large p-values are too rough for a QQ "
-    "plot or a histogram.",
-    Topic.ROUGH_P_VALUES,
-)
 
 
 class Batched(Allocator):
@@ -91,7 +84,7 @@ def next_round(
 def final_estimates(tally: Tally, threshold: Threshold) -> Estimates:
     prior = _fitted_prior(tally.x, tally.n, tally.weights(tally.all_tests), threshold)
     estimates = plus_one_or_medians(tally, threshold, prior)
-    return replace(estimates, notes=(_ROUGH, *estimates.notes))
+    return replace(estimates, notes=(ROUGH_NOTE, *estimates.notes))
 
 
 def _fitted_prior(x: Ints, n: Ints, tests: Floats, threshold: Threshold) -> BetaMixture:

@@ -12,8 +12,8 @@ import numpy as np
 
 from pvaldash.allocators.base import Rounds, most_extreme, stop_at_hits
 from pvaldash.allocators.exact import enumerate_all, quick_work
-from pvaldash.allocators.optimal import ROUGH_NOTE, spend_optimally
-from pvaldash.allocators.plain_estimates import plus_one_or_medians
+from pvaldash.allocators.optimal import spend_optimally
+from pvaldash.allocators.plain_estimates import ROUGH_NOTE, plus_one_or_medians
 from pvaldash.allocators.stages import PLAIN, Stages
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Bools, Floats, Ints

@@ -26,7 +26,7 @@ from pvaldash.threshold import Threshold
 _BURN_IN = 32  # permutations: the flat policy runs this far before a prior is first fitted
 _REFIT = 8  # and the prior is fitted again whenever the longest test has grown so many times
 _MOST_PLANNED_ROUNDS = 3000  # later ones hand out next to nothing of the budget
-ROUGH_NOTE = Note(
+_ROUGH = Note(
     "A test is dropped as soon as its call is clear, so p-values far from the threshold are "
     "too rough for a QQ plot or a histogram. For those, use besag or auto.",
     Topic.ROUGH_P_VALUES,
@@ -69,7 +69,7 @@ class Optimal(Allocator):
         budget = self.budget * tally.population
         prior = yield from spend_optimally(tally, threshold, budget, self.cap, fitted)
         posterior = Posterior.of(tally.x, tally.n, prior)
-        return Estimates(posterior.quantile(0.5), posterior, notes=(ROUGH_NOTE,))
+        return Estimates(posterior.quantile(0.5), posterior, notes=(_ROUGH,))
 
     def simplified(
         self, truth: Truth, threshold: Threshold, cache: dict[Any, Any]

@@ -53,7 +53,7 @@ def what_more_buys(result: Result) -> str:
             return "More permutations would narrow the intervals, but hardly change a call."
         left = wrong * _risk_ratio(prior, level, tally.cap / tally.population)
         return (
-            f"Expect about {about(wrong)} of the calls to differ from those of exact p-values. "
+            f"About {about(wrong)} calls are expected to differ from those of exact p-values. "
             f"Well spent, {_MORE} times the cap ({_MORE * tally.cap:,.0f}) would leave about "
             f"{about(left)}."
         )

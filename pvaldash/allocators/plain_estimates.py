@@ -12,6 +12,11 @@ from pvaldash.threshold import Threshold
 _TOLERATED_RATIO, _TOLERATED_CALLS = 1.05, 0.1
 _LEAST_MEDIAN = 0.25  # of (x+1)/(n+1): the other tests may lower an estimate only so far
 
+ROUGH_NOTE = Note(
+    "A test is dropped as soon as its call is clear, so large p-values are too rough for a QQ "
+    "plot or a histogram.",
+    Topic.ROUGH_P_VALUES,
+)
 _BY_MEDIANS = Note(
     "The p-values are posterior medians, under a prior fitted to all the tests. With so few "
     "permutations, (x+1)/(n+1) would miss significant tests. It is the more cautious, and the "
