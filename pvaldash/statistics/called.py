@@ -20,7 +20,7 @@ from pvaldash.text import quoted
 CALL_COSTS = KernelCosts(nanoseconds=10_000, tile=8, shortest_block=4, threaded=False)
 NEAR_ZERO = 1e-12  # an observed value below this may be 0 but for rounding
 TIE_DRAWS = 3  # which show the size of such a test's null values
-_QUICK_TILE = 256  # tests, where a block of labellings goes to the function whole
+_QUICK_TILE = 250  # tests in one vectorised call; a power of two would make rows collide in a cache
 _STATE_CELLS, _FEWEST_STATES = 2**20, 512  # in memory at once; the second keeps a cluster busy
 _GAP_WORTH_DRAWING = 64  # labellings between two wanted ones, which cost less than a second block
 

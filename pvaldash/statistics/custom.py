@@ -22,7 +22,7 @@ from pvaldash.statistics.predictors import shape_of
 from pvaldash.statistics.rows import standardise
 
 _FREE_TIE_DRAWS = 8  # of every test, where no cap makes them dear; released counts rest on these
-_GRID_CELLS = 2**17  # of the arrays in one call, which then stay in the processor's cache
+_GRID_CELLS = 2**18  # of the arrays in one call, which then stay in the processor's cache
 
 
 class Custom(CalledStatistic):
@@ -101,14 +101,15 @@ class Custom(CalledStatistic):
         has_gaps = self.missing.counts[tests] > 0
         for row in np.flatnonzero(has_gaps):
             values[row] = code.many(0, self._arguments(tests[row].repeat(len(draws)), draws)[1])
-        samples, whole = draws.shape[1], np.flatnonzero(~has_gaps)
+        whole = np.flatnonzero(~has_gaps)
+        # With the tests side by side in memory, relabelling copies whole runs of them.
+        columns, samples = self._rows[tests[whole]].T.copy(), draws.shape[1]
         groups = [
-            (np.flatnonzero(one) % samples).reshape(len(draws), -1) for one in (first, ~first)
+            (np.flatnonzero(one) % samples).reshape(len(one), -1).T for one in (first, ~first)
         ]
-        for span in spans(len(whole), _GRID_CELLS // draws.size):
-            rows = self._rows[tests[whole[span]]]
-            pair = (rows.take(group, axis=1).reshape(-1, group.shape[1]) for group in groups)
-            values[whole[span]] = code.of_rows(*pair).reshape(len(rows), -1)
+        for span in spans(len(draws), _GRID_CELLS // columns.size) if len(whole) else ():
+            pair = (columns.take(one[:, span], axis=0).reshape(len(one), -1).T for one in groups)
+            values[whole, span] = code.of_rows(*pair).reshape(-1, len(whole)).T
         return values
 
     def _in_sample_order(self, tests: Ints | int) -> Floats:
