@@ -23,7 +23,7 @@ BLOCKS, BUDGET, STUDIES, SEEDS = 1000, 100, 12, 3
 THRESHOLD = Threshold(0.05, fdr=True)
 REFERENCE = {"hits": 5000, "cap": 1_500_000}  # a p-value at the threshold to 1.5%
 SHARES = np.unique(np.geomspace(100, 300_000, 60).round())  # for each test, by equal shares
-TIMED = 1000  # calls
+TIMED = 400  # calls
 
 
 def accuracies(features: Floats, labellings: Ints) -> Floats:
@@ -81,6 +81,7 @@ def wrong_calls(study_seed: int) -> tuple[float, Floats]:
 
 def seconds_a_call() -> tuple[float, float]:
     features, ill = simulate(10)
+    pvaldash.run(make_study(features, ill), permutations=50, **QUIET)  # loads the kernels
     started = time.perf_counter()
     pvaldash.run(make_study(features, ill), fdr=0.05, permutations=TIMED, **QUIET)
     middle = time.perf_counter()

@@ -18,7 +18,7 @@ from pvaldash.planning.population import Assumed
 from pvaldash.sources.scenarios import Mixture
 from pvaldash.threshold import Threshold
 
-SAMPLES, CALL_SECONDS, CALLS = 60, 0.001, 60_000
+SAMPLES, CALL_SECONDS, CALLS = 60, 0.001, 50_000
 LABELS = np.arange(SAMPLES) % 2 == 0
 
 
@@ -85,10 +85,15 @@ def overhead() -> None:
     heading("at 1 ms a call", "one process", "our share", "two processes", "speed-up")
     for name, study in studies.items():
         run = partial(pvaldash.run, study, fdr=0.05, **QUIET)
-        run("samc" if study is chained else "uniform", permutations=6000)  # loads the kernels
+        run(
+            method="samc" if study is chained else "uniform", permutations=6000
+        )  # loads the kernels
         inside[0] = 0
         (one,) = fastest(partial(run, permutations=CALLS), repeats=1)
         share = 1 - inside[0] / one
+        if study is chained:  # which keeps to one process
+            row(name, f"{one:.1f} s", f"{share:.1%}", "", "")
+            continue
         (two,) = fastest(partial(run, permutations=CALLS, processes=2), repeats=1)
         row(name, f"{one:.1f} s", f"{share:.1%}", f"{two:.1f} s", f"{one / two:.2f}")
 
@@ -96,21 +101,24 @@ def overhead() -> None:
 def forecasts() -> None:
     """Plan each example as its user would: by timing some draws, and guessing at its signals."""
     rng = np.random.default_rng(1)
-    features, ill = classifier.simulate(40)
+    features, ill = classifier.simulate(30)
     by_labels = classifier.make_study(features, ill)
     by_rng = bootstrap.make_study(bootstrap.simulate(500))
     examples = {
         "classifier": (
             by_labels,
-            4000,
+            2000,
             lambda test: by_labels.function(test, rng.permutation(ill)),
         ),
-        "bootstrap": (by_rng, 100_000, lambda test: by_rng.function(test, rng)),
+        "bootstrap": (by_rng, 60_000, lambda test: by_rng.function(test, rng)),
     }
     heading("example", "processes", "calls: forecast", "real", "seconds: forecast", "real", "error")
     for name, (study, cap, draw) in examples.items():
         tests, timed = len(study.tests), rng.integers(len(study.tests), size=cap // 40).tolist()
-        each = fastest(lambda draw=draw, timed=timed: list(map(draw, timed)))[0] / len(timed)
+        each = min(
+            sum(fastest(*(partial(draw, one) for one in timed), repeats=1)) for _ in range(3)
+        )
+        each /= len(timed)
         for cores in (1, 2):
             signals, speed = (
                 Assumed(Mixture(share=0.1, strength=3)),

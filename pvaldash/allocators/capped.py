@@ -26,6 +26,7 @@ from pvaldash.posterior import BetaMixture
 from pvaldash.threshold import Threshold
 
 _NEGLIGIBLE_RISK = 0.01  # wrong calls: a rate at which the whole cap would save fewer is too low
+_GROWTH = 1.2  # of n in a round: fewer, larger rounds are quicker to plan and to spread
 _SCREENED_SHARE = 0.25  # of an estimator's least draws, which a test first gets as plain ones
 # These are relative standard errors at which a test has had enough.
 _BORDERLINE_ERROR = 0.018  # for its call, as at the optimal policy's own limit
@@ -68,7 +69,7 @@ class CappedStages(Stages):
             longest = 0 if math.isinf(least) else int(2 * least)
             self.prior = yield from spend_optimally(
                 tally, threshold, tally.spent + tally.left, longest, fitted=True,
-                least_price=_NEGLIGIBLE_RISK / tally.cap,
+                least_price=_NEGLIGIBLE_RISK / tally.cap, growth=_GROWTH,
             )  # fmt: skip
         yield from self._improve(lambda: self.in_doubt(threshold, 1.96), _BORDERLINE_ERROR, True)
         yield from self._improve_others(_ROUGH_HITS, _OTHERS_SHARE * tally.left)

@@ -13,7 +13,7 @@ from scipy.special import softmax
 from pvaldash.allocators.base import Allocator, Rounds
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.allocators.common_settings import MOST_PERMUTATIONS, budget_setting
-from pvaldash.allocators.policy import Policy, default_cap, flat_policy
+from pvaldash.allocators.policy import FINE_GROWTH, Policy, default_cap, flat_policy
 from pvaldash.allocators.result import Estimates
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Floats, Ints
@@ -117,18 +117,18 @@ def _final_policy(
 
 def spend_optimally(
     tally: Tally, threshold: Threshold, budget: float, cap: int, fitted: bool, floor: float = 0,
-    least_price: float = 0,
+    least_price: float = 0, growth: float = FINE_GROWTH,
 ) -> Generator[Round, None, BetaMixture]:  # fmt: skip
     """Spend at most `budget` in all, aiming no lower than `floor`, and return the last prior. A
-    permutation must save `least_price` wrong calls."""
+    permutation must save `least_price` wrong calls, and a test's n rises by `growth` a round."""
     prior, weights = BetaMixture.flat(), tally.weights(tally.all_tests)
     p0 = max(threshold.value / 20 if threshold.fdr else threshold.value, floor)
     adapts, pause = fitted or threshold.fdr, _BURN_IN
     marks = [budget * share for share in (0.25, 0.5, 0.75)] if threshold.fdr else []
     while True:
         longest = int(min(cap or default_cap(p0), budget))
-        flat = prior.a.size == 1
-        policy = flat_policy(p0, longest) if flat else Policy(prior.below, p0, longest)
+        flat, shape = prior.a.size == 1, (p0, longest, growth)
+        policy = flat_policy(*shape) if flat else Policy(prior.below, *shape)
         before = tally.spent
         mark = next((mark for mark in marks if mark > before), np.inf)
         until = pause if adapts else np.inf

@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from pvaldash.allocators.optimal import fit_population
-from pvaldash.allocators.policy import Policy
 from pvaldash.allocators.result import Result
-from pvaldash.posterior import BetaMixture, Posterior
+from pvaldash.posterior import Posterior
 from pvaldash.settings import rounded
 from pvaldash.text import about, counted
 
 _MORE = 4  # times the cap: a step that is plainly felt
 _CLEARING_HITS = 3.7  # that a test at the level would have had, before none at all is convincing
-_MOST_HITS = 200  # of a test at the level: a longer policy is slow to solve, and changes little
+_DECAY = 0.8  # the optimal policy's wrong calls fell as this power of budgets from 20 to 2,000
 _FEW_WRONG = 0.02  # expected wrong calls, too few to be worth a figure
 _SPENT = 0.9  # of a cap: a method that took less was not held back by it
 
@@ -51,7 +50,7 @@ def what_more_buys(result: Result) -> str:
         wrong = float(np.where(result.significant, 1 - below, below).sum())
         if wrong < _FEW_WRONG:
             return "More permutations would narrow the intervals, but hardly change a call."
-        left = wrong * _risk_ratio(prior, level, tally.cap / tally.population)
+        left = wrong * _MORE**-_DECAY
         return (
             f"About {about(wrong)} calls are expected to differ from those of exact p-values. "
             f"Well spent, {_MORE} times the cap ({_MORE * tally.cap:,.0f}) would leave about "
@@ -62,11 +61,3 @@ def what_more_buys(result: Result) -> str:
     return (
         f"The calls are settled, so more would only sharpen the p-values{only if bounds else ''}."
     )
-
-
-def _risk_ratio(prior: BetaMixture, level: float, budget: float) -> float:
-    """Return the share of the optimal policy's wrong calls that a larger budget leaves. It is at
-    most a half, which is what any method gets from errors that are half as large."""
-    cost, errors = Policy(prior.below, level, int(_MOST_HITS / level)).frontier()
-    now, then = np.interp([budget, _MORE * budget], cost, errors)
-    return float(min(then / max(now, 1e-300), _MORE**-0.5))

@@ -18,7 +18,7 @@ from pvaldash.parallel import serial_blas
 from pvaldash.sources.simulated import Cdf
 
 # Finer grids would come a little nearer the true optimum, and take longer to solve.
-_GROWTH = 1.04  # of n, from one stage to the next
+FINE_GROWTH = 1.04  # of n, from one stage to the next
 _PRICES_A_DECADE = 6  # so a price is about 1.5 times the next
 _EXPECTED_AT_CAP = 3000  # exceedances of a test with p = p0, at the default cap
 _MOST_EXPECTED = 20_000  # beyond this the band is too wide to be quick, and gains next to nothing
@@ -29,12 +29,12 @@ def default_cap(p0: float) -> int:
     return int(min(_EXPECTED_AT_CAP / p0, _GRID_END))
 
 
-@lru_cache(maxsize=1)
-def _grid() -> Ints:
+@lru_cache(maxsize=2)
+def _grid(growth: float) -> Ints:
     """Return the values of n that all policies share, so that a run can change its policy."""
     grid = [0]
     while grid[-1] < _GRID_END:
-        grid.append(max(grid[-1] + 1, round(grid[-1] * _GROWTH)))
+        grid.append(max(grid[-1] + 1, round(grid[-1] * growth)))
     return np.array(grid)
 
 
@@ -52,9 +52,9 @@ def prior_atoms(cdf: Cdf, p0: float) -> tuple[Floats, Floats]:
 class Policy:
     """A policy says, for each state (n, x) and each price, whether to go on and at what cost."""
 
-    def __init__(self, cdf: Cdf, p0: float, cap: int) -> None:
+    def __init__(self, cdf: Cdf, p0: float, cap: int, growth: float = FINE_GROWTH) -> None:
         cap = int(min(cap, _MOST_EXPECTED / p0))
-        self.grid = np.append(_grid()[_grid() < cap], cap)
+        self.grid = np.append(_grid(growth)[_grid(growth) < cap], cap)
         self.prices = 0.5 * 10 ** -np.arange(0, 8 - np.log10(p0), 1 / _PRICES_A_DECADE)
         centre = self.grid * p0
         reach = 4.5 * np.sqrt(centre * (1 - p0)) + 6
@@ -140,5 +140,5 @@ class Policy:
 
 
 @lru_cache(maxsize=8)
-def flat_policy(p0: float, cap: int) -> Policy:
-    return Policy(lambda p: p, p0, cap)
+def flat_policy(p0: float, cap: int, growth: float = FINE_GROWTH) -> Policy:
+    return Policy(lambda p: p, p0, cap, growth)

@@ -40,7 +40,7 @@ def fewest_steps(level: float) -> int:
 
 def bound_notes(settled: Sequence[TailEstimates]) -> list[str]:
     """Return a note on the capped chains that gave only an upper bound, if any did."""
-    count = sum(np.count_nonzero(one.is_bound) for one in settled if one.stage == Chains.stage)
+    count = sum(int(one.is_bound.sum()) for one in settled if one.stage == Chains.stage)
     note = (
         f"The tail of {counted(count, 'test')} was too deep for the chain that the cap allowed, so "
         "the p-value is only an upper bound."

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pvaldash.statistics.base import Recipe, Statistic
 
 ALTERNATIVES = ("two-sided", "greater", "less")
-StatisticChoice = str | Callable[[Any, Any], float] | None
+StatisticChoice = str | Callable[..., Any] | None
 
 
 @dataclass(frozen=True)
