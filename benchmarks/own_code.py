@@ -114,11 +114,8 @@ def forecasts() -> None:
     }
     heading("example", "processes", "calls: forecast", "real", "seconds: forecast", "real", "error")
     for name, (study, cap, draw) in examples.items():
-        tests, timed = len(study.tests), rng.integers(len(study.tests), size=cap // 40).tolist()
-        each = min(
-            sum(fastest(*(partial(draw, one) for one in timed), repeats=1)) for _ in range(3)
-        )
-        each /= len(timed)
+        tests, timed = len(study.tests), rng.integers(len(study.tests), size=cap // 10).tolist()
+        each = float(np.mean(fastest(*(partial(draw, one) for one in timed), repeats=1)))
         for cores in (1, 2):
             signals, speed = (
                 Assumed(Mixture(share=0.1, strength=3)),

@@ -80,9 +80,9 @@ class CappedStages(Stages):
         return self._threshold.calls(np.maximum(self.estimates()[0], self.tally.source.smallest_p))
 
     def _screen(self, longest: float) -> Generator[Round, None, bool]:
-        """Drop each test at its first exceedance, and return whether the threshold lies beyond so
+        """Drop each test once it has an exceedance, and return whether the threshold lies beyond so
         many plain permutations. Under an FDR that depends on how many tests are left."""
-        tally, survivors, n = self.tally, self.tally.all_tests, 1
+        tally, survivors, n = self.tally, self.tally.all_tests, 0
         while True:
             p = tally.plus_one()
             p[survivors] = 0
@@ -91,8 +91,10 @@ class CappedStages(Stages):
                 return False
             if n >= longest or not len(survivors) or tally.left < tally.cap / 2:
                 return reach > longest
-            n = int(min(2 * n, math.ceil(longest)))
-            survivors = yield from stop_at_hits(tally, survivors, 1, n)
+            n = math.ceil(min(_GROWTH * n or 1, longest))
+            tally.draw(survivors, n - tally.n[survivors])
+            survivors = survivors[tally.x[survivors] == 0]
+            yield tally.round(survivors, 0)
 
     def _improve(
         self, choose: Callable[[], Ints], enough: float, for_calls: bool = False

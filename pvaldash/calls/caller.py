@@ -23,6 +23,7 @@ from pvaldash.parallel import check_cancelled
 
 _HEARTBEAT_SECONDS = 0.25  # between reports of progress
 _WORTH_SENDING = 0.003  # seconds: a few times a message's way to a worker and back
+_SHORTEST_BATCH = 0.015  # seconds, so that the messages take little of any core
 _QUICK_SECONDS = 2e-5  # for a value of a vectorised function: keeping one costs a tenth of that
 
 Place = Callable[[int], str]  # names the i-th call in an error, as "test 'a', draw 17"
@@ -157,7 +158,7 @@ class Caller:
                 while queue and len(running) < workers * (1 + (each < BATCH_SECONDS)):
                     size = math.ceil(len(lacking) / workers)
                     if not self.code.vectorized:
-                        tapered = max(left / (2 * workers), _WORTH_SENDING / max(each, 1e-6))
+                        tapered = max(left / (2 * workers), _SHORTEST_BATCH / max(each, 1e-6))
                         size = min(size, self._batch_size(), math.ceil(tapered))
                     batch, rest = np.split(queue.popleft(), [size])
                     queue.extendleft([rest] if len(rest) else [])
