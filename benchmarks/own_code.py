@@ -98,7 +98,7 @@ def overhead() -> None:
         row(name, f"{one:.1f} s", f"{share:.1%}", f"{two:.1f} s", f"{one / two:.2f}")
 
 
-def forecasts() -> None:
+def forecasts(*names: str) -> None:
     """Plan each example as its user would: by timing some draws, and guessing at its signals."""
     rng = np.random.default_rng(1)
     features, ill = classifier.simulate(30)
@@ -113,7 +113,8 @@ def forecasts() -> None:
         "bootstrap": (by_rng, 60_000, lambda test: by_rng.function(test, rng)),
     }
     heading("example", "processes", "calls: forecast", "real", "seconds: forecast", "real", "error")
-    for name, (study, cap, draw) in examples.items():
+    for name in names or examples:
+        study, cap, draw = examples[name]
         tests, timed = len(study.tests), rng.integers(len(study.tests), size=cap // 10).tolist()
         each = float(np.mean(fastest(*(partial(draw, one) for one in timed), repeats=1)))
         for cores in (1, 2):

@@ -101,7 +101,8 @@ class NullSampler(UserCode):
 
     def one(self, test: int, state: np.ndarray) -> float:
         draw, attempt = state.tolist()
-        bits = np.random.PCG64(seed := _DrawSeed(f"{self._seed} {test} {draw} {attempt}".encode()))
+        seed: Any = _DrawSeed(f"{self._seed} {test} {draw} {attempt}".encode())
+        bits = np.random.PCG64(seed)
         before = None if draw else bits.state  # each test's first draw is checked
         value = as_number(self.function(test, np.random.Generator(bits)))
         # A test with nothing to vary may return its observed value at once.

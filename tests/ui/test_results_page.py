@@ -163,7 +163,7 @@ def test_a_run_of_ones_own_code_opens_and_offers_nothing_that_needs_the_code(ope
     study = pvaldash.from_sampler([3.0, 1.96, 0.2, float("nan")], lambda k, rng: rng.normal())
     run = pvaldash.run(study, "uniform", p0=0.05, permutations=600)
     app = open_file(open_page("results"), dump_run(run))
-    assert "Sampler" in app.sentences()[0] and "4 times the cap (2,400)" in app.sentences()[0]
+    assert "Sampler" in app.sentences()[0] and "4 times the cap (2,400" in app.sentences()[0]
     assert not app.info and "Settle the undecided" not in [one.label for one in app.button]
     button(app, "Pin to the report").click()
     assert "4 tests" in " ".join(one.value for one in app.again().subheader)
