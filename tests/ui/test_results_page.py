@@ -166,4 +166,5 @@ def test_a_run_of_ones_own_code_opens_and_offers_nothing_that_needs_the_code(ope
     assert "Sampler" in app.sentences()[0] and "4 times the cap (2,400" in app.sentences()[0]
     assert not app.info and "Settle the undecided" not in [one.label for one in app.button]
     button(app, "Pin to the report").click()
-    assert "4 tests" in " ".join(one.value for one in app.again().subheader)
+    assert app.again().title[0].value == "What goes in the report?"
+    assert "of 4 tests significant" in app.sentences()[0]
