@@ -9,7 +9,7 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints, Texts
 from pvaldash.calls.code import OutcomeFunction, function_name
 from pvaldash.data.design import Design, DesignSummary
-from pvaldash.text import counted
+from pvaldash.text import counted, quoted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +23,10 @@ class OwnStudy:
     @property
     def name(self) -> str:
         return function_name(self.function)
+
+    def label(self, number: int) -> str:
+        """Return a test as an error names it: by the index that the code was given, and by name."""
+        return f"test {number} ({quoted(self.tests[number])})"
 
     def __repr__(self) -> str:
         return f"<Study of the {self.kind} {self.name}: {counted(len(self.tests), 'test')}>"

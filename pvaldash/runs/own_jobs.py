@@ -35,7 +35,7 @@ from pvaldash.statistics.called import CalledStatistic
 from pvaldash.statistics.null_draws import MOST_REDRAWS
 from pvaldash.statistics.registry import STATISTICS, StatisticEntry, statistic_recipe
 from pvaldash.statistics.shuffled_outcome import ShuffledOutcome
-from pvaldash.text import counted, listed, quoted
+from pvaldash.text import counted, listed
 
 _RECHECK_SECONDS = 2  # spent on stored observed values, before a checkpoint's work is trusted
 _NO_CAP = (
@@ -210,7 +210,7 @@ class OutcomeJob(OwnStudyJob):
         )
         assert caller.ledger
         for number in np.random.default_rng(0).permutation(self.numbers).tolist():
-            place = f"test {number} ({quoted(self.study.tests[number])})"
+            place = self.study.label(number)
             for stored in caller.ledger.recall(np.array([number]), state[None])[1]:
                 with caller.directly(0, f"{place}, as observed"):
                     now = caller.code.one(number, state)

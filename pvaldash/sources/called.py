@@ -19,7 +19,6 @@ from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.waves import WaveCounter
 from pvaldash.statistics.base import Alternative
 from pvaldash.statistics.called import TIE_DRAWS, CalledStatistic, draw_name, tie_thresholds
-from pvaldash.text import quoted
 
 CALLS_A_ROUND = 40_000  # as a function's nominal cost makes it
 MOST_PAID_REDRAWS = 50  # of one draw: a function that is defined one time in ten seldom needs more
@@ -109,8 +108,7 @@ class SamplerSource(Source):
         numbers = self._numbers[tests]
 
         def place(call: int) -> str:
-            name = quoted(self._study.tests[numbers[call]])
-            return f"test {numbers[call]} ({name}), {draw_name(positions, call)}"
+            return f"{self._study.label(numbers[call])}, {draw_name(positions, call)}"
 
         states = np.column_stack([positions, np.full_like(positions, attempt)])
         self._caller.values(numbers, states, place, out=out)

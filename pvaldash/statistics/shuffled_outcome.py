@@ -9,7 +9,6 @@ from pvaldash.data.dataset import Dataset, Measurements
 from pvaldash.data.own_studies import FunctionStudy
 from pvaldash.resampling.schemes import Orders
 from pvaldash.statistics.called import NEAR_ZERO, TIE_DRAWS, CalledStatistic, tie_thresholds
-from pvaldash.text import quoted
 
 _ROUNDING = 1e-14  # of a null value's size: some tens of units in the last place
 
@@ -22,7 +21,7 @@ class ShuffledOutcome(CalledStatistic):
         no_values = Measurements(np.empty((len(numbers), 0)))
         dataset = Dataset(study.name, study.tests[numbers], study.design, no_values)
         super().__init__(dataset, alternative, caller)
-        self._numbers, self._donors = numbers, study.donors
+        self._numbers, self._donors, self._label = numbers, study.donors, study.label
         if study.donors is None:
             self.scheme = Orders(self.design)
         self.missing.only_cause = False
@@ -32,7 +31,7 @@ class ShuffledOutcome(CalledStatistic):
         self.threshold[tiny] -= _ROUNDING * self._null_scale(tiny, TIE_DRAWS)
 
     def _name(self, test: int) -> str:
-        return f"test {self._numbers[test]} ({quoted(self.dataset.tests[test])})"
+        return self._label(self._numbers[test])
 
     def _arguments(self, tests: Ints, draws: np.ndarray) -> tuple[Ints, Ints]:
         return self._numbers[tests], draws if self._donors is None else np.where(
