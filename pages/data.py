@@ -6,7 +6,8 @@ from pvaldash.charts.study import histogram_chart, quantile_chart
 from pvaldash.ui import display, shell
 from pvaldash.ui.data import preview, real_run
 from pvaldash.ui.data.upload import upload_section
-from pvaldash.ui.workload import data_controls, describe_workload, name_in_use, simulation_controls
+from pvaldash.ui.studies import data_controls, name_in_use
+from pvaldash.ui.workload import describe_workload, simulation_controls
 
 heading = shell.begin("Which data?")
 if not upload_section():

@@ -7,7 +7,7 @@ from pvaldash.compat.streamlit_quirks import let_browser_draw
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.results import all_tests, one_test, overview
 from pvaldash.ui.results.current import shown_run
-from pvaldash.ui.workload import current_loaded
+from pvaldash.ui.studies import current_loaded
 
 heading = shell.begin("What did the run find?")
 with heading:

@@ -6,31 +6,24 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.entry import design_cautions
 from pvaldash.allocators.registry import METHODS
-from pvaldash.analysis.reference import Reference, make_reference
 from pvaldash.analysis.simulation import replicate_seed
 from pvaldash.arrays import Floats, Texts
-from pvaldash.data.dataset import Dataset, PValueList
-from pvaldash.readers.samples import SAMPLES
-from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.registry import SCENARIOS
 from pvaldash.sources.representatives import represent_replay, represent_scenario
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.sources.simulated import Truth
-from pvaldash.statistics.registry import STATISTICS, suitable_statistics
-from pvaldash.text import amount, counted, for_markdown
+from pvaldash.text import amount, counted
 from pvaldash.threshold import Threshold
-from pvaldash.ui import cache, controls, display, state, widgets
-from pvaldash.ui.progress import progress
+from pvaldash.ui import cache, controls, display, widgets
+from pvaldash.ui.studies import Loaded, current_loaded
 
 if TYPE_CHECKING:
-    from pvaldash.runs.job import Job
-    from pvaldash.runs.record import Run
+    pass
 
 MOST_DRAWN = 10**6  # simulated tests, where each is run; expected curves take any number
 TEST_STOPS = (
@@ -45,36 +38,6 @@ TEST_STOPS = (
     410_000,
     *(10**k for k in range(6, 10)),
 )
-
-
-@dataclass(frozen=True, eq=False)
-class Loaded:
-    """This is a study with its reference p-values, or a bare list of p-values."""
-
-    key: tuple[Hashable, ...]
-    listed: PValueList  # the testable rows
-    job: "Job | None" = None
-    reference: Reference | None = None
-
-    @classmethod
-    def from_job(cls, job: "Job", reference: Reference, name: str = "") -> "Loaded":
-        dataset = job.dataset
-        key = (dataset.digest, job.statistic_name, job.spec.alternative, job.spec.condition)
-        listed = PValueList(name or dataset.name, dataset.tests[job.source.rows], reference.p)
-        return cls(key, listed, job, reference)
-
-    @property
-    def cache_key(self) -> Hashable:
-        """Return a key that is equal for studies that give the same numbers. A digest does not say
-        which group is the cases, and that turns a one-sided test of genotypes."""
-        return self.key, self.job and self.job.is_turned
-
-    @cached_property
-    def reference_run(self) -> "Run":
-        """Return the reference as a run. It shows names, annotations and notes, so it is kept here
-        and not under a key, which covers the numbers alone."""
-        assert self.job and self.reference
-        return self.job.record(self.reference.result, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,53 +137,6 @@ class Workload:
         return job.source.smallest_p if job else self.scenario.smallest_p()
 
 
-def _statistic_control(dataset: Dataset) -> str:
-    titles = suitable_statistics(dataset)
-    titles = {name: title for name, title in titles.items() if not STATISTICS[name].conditional}
-    key = f"{dataset.kind if dataset.design.plain else 'model'}.statistic"
-    return widgets.choice("Statistic", key, next(iter(titles)), titles)
-
-
-def load_sample(key: str) -> Loaded:
-    dataset = cache.remember(("sample", key), SAMPLES[key].load)
-    with widgets.hidden():
-        statistic = _statistic_control(dataset)
-
-    def prepare() -> Loaded:
-        from pvaldash.runs.job import Job
-
-        with progress("Preparing the sample") as watch:
-            job = Job(dataset, RunSpec(statistic=statistic), SAMPLES[key].inputs)
-            return Loaded.from_job(job, make_reference(job.source, watch), SAMPLES[key].title)
-
-    return cache.remember(("sample", key, statistic), prepare)
-
-
-def adopt_upload(loaded: Loaded) -> None:
-    st.session_state["upload"] = loaded
-    state.put("data", "upload")
-
-
-def current_loaded() -> Loaded | None:
-    chosen = widgets.option("data", "simulation", ("simulation", "upload", *SAMPLES))
-    if chosen in SAMPLES:
-        return load_sample(chosen)
-    if chosen == "upload" and "upload" not in st.session_state:
-        st.toast(
-            "This link was made with an uploaded file, which links do not carry. Upload it on the "
-            "Data page; until then you see a simulation.", duration="long",
-        )  # fmt: skip
-        state.put("data", None)
-        state.publish()
-    return st.session_state.get("upload") if chosen == "upload" else None
-
-
-def name_in_use() -> str:
-    """Return the name of the study in use, as Markdown."""
-    loaded = current_loaded()
-    return for_markdown(loaded.listed.name) if loaded else "a simulation"
-
-
 def current_workload(threshold: Threshold | None = None, *, expected: bool = False) -> Workload:
     """Return the workload as it is set, without showing controls. Only one for `expected` curves
     can be of any size."""
@@ -229,16 +145,6 @@ def current_workload(threshold: Threshold | None = None, *, expected: bool = Fal
         scenario, tests, seed = simulation_controls(loaded)
     workload = Workload(scenario, tests, seed, threshold or Threshold(), loaded)
     return workload if expected else workload.drawable()
-
-
-def data_controls(loaded: Loaded | None) -> None:
-    options = {"simulation": "A simulation"} | {key: one.title for key, one in SAMPLES.items()}
-    if upload := st.session_state.get("upload"):
-        options["upload"] = f"Your upload: {upload.listed.name}"
-    chosen = widgets.choice("Work on", "data", "simulation", options, "Every page uses this.")
-    if chosen in SAMPLES and loaded and loaded.job:
-        st.caption(SAMPLES[chosen].description)
-        _statistic_control(loaded.job.dataset)
 
 
 def scenario_control() -> type[Scenario]:

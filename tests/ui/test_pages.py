@@ -22,7 +22,7 @@ from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, warm_up
 from pvaldash.ui.compare import sections
 from pvaldash.ui.presets import PRESETS
-from pvaldash.ui.workload import Loaded
+from pvaldash.ui.studies import Loaded
 
 ROOT = Path(__file__).resolve().parents[2]
 COMPARE_CHARTS = [

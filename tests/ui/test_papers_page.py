@@ -3,7 +3,7 @@ import pytest
 
 from pvaldash.data.dataset import PValueList
 from pvaldash.ui.papers import jensen, kustra, yu
-from pvaldash.ui.workload import Loaded
+from pvaldash.ui.studies import Loaded
 
 PAPERS = {"kustra": kustra.PAPER, "jensen": jensen.PAPER, "yu": yu.PAPER}
 FIGURES = [(name, figure) for name, paper in PAPERS.items() for figure in paper.figures]

@@ -16,7 +16,7 @@ from pvaldash.readers.samples import SAMPLES
 from pvaldash.runs.job import Job
 from pvaldash.runs.record import dump_run
 from pvaldash.runs.spec import RunSpec
-from pvaldash.ui.workload import Loaded
+from pvaldash.ui.studies import Loaded
 
 OLD_RUNS = sorted((Path(__file__).parents[1] / "fixtures" / "version_1").rglob("*.pvaldash"))
 

@@ -28,7 +28,7 @@ from pvaldash.ui.data import preview, reading_controls
 from pvaldash.ui.data.draft import Draft, store_uploads
 from pvaldash.ui.progress import cancel_button, check_size, progress
 from pvaldash.ui.results.current import make_way_for, open_saved_run
-from pvaldash.ui.workload import Loaded, adopt_upload, current_loaded, name_in_use
+from pvaldash.ui.studies import Loaded, adopt_upload, current_loaded, name_in_use
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job

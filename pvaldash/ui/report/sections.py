@@ -20,7 +20,8 @@ from pvaldash.ui.compare.controls import COMPARED, budget_control, compared_meth
 from pvaldash.ui.report import pins
 from pvaldash.ui.results.current import shown_run
 from pvaldash.ui.run_files import run_uploader
-from pvaldash.ui.workload import current_loaded, current_workload
+from pvaldash.ui.studies import current_loaded
+from pvaldash.ui.workload import current_workload
 
 
 def current_comparison() -> list[Pin]:

@@ -14,7 +14,7 @@ from pvaldash.runs.record import Run, statistic_entry
 from pvaldash.runs.spec import RunSpec
 from pvaldash.threshold import Threshold
 from pvaldash.ui import controls, state
-from pvaldash.ui.workload import Loaded
+from pvaldash.ui.studies import Loaded
 
 if TYPE_CHECKING:
     from pvaldash.statistics.base import Statistic

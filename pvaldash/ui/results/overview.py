@@ -17,7 +17,7 @@ from pvaldash.ui.report import pins
 from pvaldash.ui.results import current
 from pvaldash.ui.results.current import ShownRun
 from pvaldash.ui.run_files import run_uploader
-from pvaldash.ui.workload import Loaded
+from pvaldash.ui.studies import Loaded
 
 _OFFERED_SAMPLES = ("expression", "genotypes", "batches")
 
