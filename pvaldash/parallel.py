@@ -17,7 +17,13 @@ Answer = TypeVar("Answer")
 
 _blas_controller = cache(ThreadpoolController)  # it searches the loaded libraries, which is slow
 _blas_lock, _blas_limit, _blas_users = threading.Lock(), ExitStack(), 0
-_thread = threading.local()
+
+
+class _ThreadState(threading.local):
+    ended: threading.Event | None = None
+
+
+_thread = _ThreadState()
 
 
 def all_cores() -> int:
@@ -88,7 +94,7 @@ def thread_map(
 
 def check_cancelled() -> None:
     """Raise in long work of `thread_map`, once that has failed or been interrupted."""
-    if (ended := getattr(_thread, "ended", None)) and ended.is_set():
+    if _thread.ended and _thread.ended.is_set():
         raise CancelledError
 
 

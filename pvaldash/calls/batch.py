@@ -12,7 +12,7 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints
 from pvaldash.calls.code import UserCode, runs_of
 
-BATCH_SECONDS = 0.05  # long beside a message to a worker, and short enough to interrupt
+BATCH_SECONDS = 0.2  # long beside a message to a worker, and short enough to interrupt
 
 _worker_code: UserCode  # in a worker's process
 
@@ -31,7 +31,7 @@ def call_batch(code: UserCode, tests: Ints, states: np.ndarray) -> BatchReply:
         if code.vectorized:
             parts = (code.many(int(tests[run.start]), states[run]) for run in runs_of(tests))
         else:
-            parts = map(code.one, map(int, tests), states)  # type: ignore[assignment]
+            parts = code.each(tests, states)  # type: ignore[assignment]
         for part in parts:
             values.append(part)
             if time.perf_counter() - started > BATCH_SECONDS:

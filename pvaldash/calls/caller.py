@@ -14,7 +14,7 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints
 from pvaldash.calls.batch import BATCH_SECONDS, BatchReply, call_batch
 from pvaldash.calls.code import MisuseError, UserCode, runs_of
-from pvaldash.calls.ledger import Ledger
+from pvaldash.calls.ledger import Ledger, Values
 from pvaldash.calls.meter import CallMeter, CapReachedError
 from pvaldash.calls.pools import CallPool
 from pvaldash.calls.tracebacks import with_source_lines
@@ -113,10 +113,10 @@ class Caller:
             raise CapReachedError
         started = time.perf_counter()
         try:
-            value = self.code.one(int(tests[0]), states[0])
+            value = self.code.one(tests.item(), states[0])
         except Exception as error:
             raise self._explained(error, place(0))  # noqa: B904
-        self._account(tests, states, np.array([value]), time.perf_counter() - started, True)
+        self._account(tests, states, [value], time.perf_counter() - started, True)
         self._beat()
         return value
 
@@ -211,7 +211,7 @@ class Caller:
             self.inspect(tests, values)
 
     def _account(
-        self, tests: Ints, states: np.ndarray, values: Floats, seconds: float, counted: bool
+        self, tests: Ints, states: np.ndarray, values: Values, seconds: float, counted: bool
     ) -> None:
         with self._lock:
             self.made += len(values)

@@ -7,7 +7,7 @@ import hashlib
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import CodeType
 from typing import Any
@@ -18,6 +18,7 @@ from numpy.random.bit_generator import ISpawnableSeedSequence
 from pvaldash.arrays import Floats, Ints
 
 AXIS_CHECK_CALLS = 3  # the values that `TwoSampleFunction.check_axis` asks for
+_GENERATORS_AHEAD = 64  # more would save no time
 
 
 class MisuseError(Exception):
@@ -34,6 +35,10 @@ class UserCode(ABC):
 
     @abstractmethod
     def one(self, test: int, state: np.ndarray) -> float: ...
+
+    def each(self, tests: Ints, states: np.ndarray) -> Iterator[float]:
+        """Make one call for each value that is taken."""
+        return map(self.one, tests.tolist(), states)
 
     def many(self, test: int, states: np.ndarray) -> Floats:
         return np.array([self.one(test, state) for state in states])
@@ -100,13 +105,26 @@ class NullSampler(UserCode):
         self._observed, self._seed = observed, seed
 
     def one(self, test: int, state: np.ndarray) -> float:
-        draw, attempt = state.tolist()
-        seed: Any = _DrawSeed(f"{self._seed} {test} {draw} {attempt}".encode())
-        bits = np.random.PCG64(seed)
-        before = None if draw else bits.state  # each test's first draw is checked
-        value = as_number(self.function(test, np.random.Generator(bits)))
+        return next(self.each(np.array([test]), state[None]))
+
+    def each(self, tests: Ints, states: np.ndarray) -> Iterator[float]:
+        # Made together, generators take a third of the time that they take between slow calls.
+        calls = np.column_stack([tests, states]).tolist()
+        for first in range(0, len(calls), _GENERATORS_AHEAD):
+            some = calls[first : first + _GENERATORS_AHEAD]
+            for (test, draw, _), rng in zip(some, [*map(self._generator, some)], strict=True):
+                yield as_number(self.function(test, rng)) if draw else self._checked(test, rng)
+
+    def _generator(self, call: list[int]) -> np.random.Generator:
+        seed: Any = _DrawSeed(b"%d %d %d %d" % (self._seed, *call))
+        return np.random.Generator(np.random.PCG64(seed))
+
+    def _checked(self, test: int, rng: np.random.Generator) -> float:
+        """Make a test's first draw, and see that it used the generator."""
+        bits: Any = rng.bit_generator
+        before, value = bits.state, as_number(self.function(test, rng))
         # A test with nothing to vary may return its observed value at once.
-        if before and bits.state == before and not seed.children and value != self._observed[test]:
+        if bits.state == before and not bits.seed_seq.children and value != self._observed[test]:
             raise MisuseError(
                 "ignored rng, so its draws could be neither repeated nor resumed. Take all its "
                 "random numbers from rng; seed another library with rng.integers(2**31)."

@@ -19,6 +19,8 @@ _MOST_WAITING_BYTES = 2**22  # of states, which are hashed together since that i
 # checkpoint has their counts, after each round.
 _QUICK_SECONDS, _MOST_QUICK_VALUES = 2e-4, 2_000_000
 
+Values = Floats | list[float]  # a list is quicker to make, for the single step of a chain
+
 
 class Shelves(Protocol):
     def under(self, prefix: str) -> list[Sequence[np.ndarray]]: ...
@@ -40,7 +42,7 @@ class Ledger:
         order = np.argsort(keys := keys.view(np.uint64), kind="stable")
         self._keys, self._values = keys[order], values[order]
         self.earlier = self._kept = len(keys)
-        self._waiting: list[tuple[Ints, np.ndarray, Floats]] = []
+        self._waiting: list[tuple[Ints, np.ndarray, Values]] = []
         self._waiting_bytes = 0
         self._unwritten: list[tuple[Words, Floats]] = []
         self._written = time.monotonic()
@@ -52,7 +54,7 @@ class Ledger:
         known = self._keys[places] == keys
         return known, self._values[places[known]]
 
-    def keep(self, tests: Ints, states: np.ndarray, values: Floats, seconds: float) -> None:
+    def keep(self, tests: Ints, states: np.ndarray, values: Values, seconds: float) -> None:
         if self._kept > _MOST_QUICK_VALUES and seconds < _QUICK_SECONDS * len(values):
             return
         if self._waiting and self._waiting[0][1].shape[1:] != states.shape[1:]:

@@ -9,11 +9,14 @@ from numpy.random import Generator
 
 from pvaldash.arrays import Floats
 from pvaldash.data.design import Design
+from pvaldash.parallel import spans
 from pvaldash.samc import kernels
 from pvaldash.samc.chains import PermutationChain, Walker, order_probability, random_stream
 from pvaldash.samc.extremes import extreme_labellings
 from pvaldash.samc.kernels import ChainState
 from pvaldash.samc.moves import group_labelling, order_labelling
+
+_STEPS_TOGETHER = 100  # whose proposals are in memory at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,27 +32,27 @@ class FunctionChain(PermutationChain):
     def walker(self, swap_fraction: float, rng: Generator) -> Walker:
         make = order_labelling if self.shuffles else group_labelling
         stream, labelling = random_stream(rng), make(self.design, swap_fraction)
-        slots, home = labelling.slots, labelling.slots.astype(np.int64)
+        samples, kind = len(labelling.slots), np.int64 if self.shuffles else np.bool_
+        home = labelling.slots[: samples if self.shuffles else 0].astype(np.int64)
 
-        def current_score() -> float:
-            state: np.ndarray = np.zeros(len(slots), np.int64 if self.shuffles else np.bool_)
-            if self.shuffles:
-                state[home] = slots
-            else:
-                state[slots[: labelling.first_slots]] = True
-            score = float(self.score(state))
+        def score_of(draw: np.ndarray) -> float:
+            score = float(self.score(draw))
             return self.sign * score if self.sign else abs(score)
 
         def fill(scores: Floats) -> None:
-            for draw in range(len(scores)):
+            for number in range(len(scores)):
                 kernels.shuffle(labelling, stream)
-                scores[draw] = current_score()
+                kernels.write_draw(labelling, home, draw := np.empty(samples, kind))
+                scores[number] = score_of(draw)
 
         def walk(state: ChainState, steps: int) -> None:
-            for _ in range(steps):
-                count = kernels.exchange(labelling, stream)
-                if not kernels.samc_step(state, stream, current_score()):
-                    kernels.undo(labelling, count)
+            for span in spans(steps, _STEPS_TOGETHER):
+                scores = np.empty(span.stop - span.start)
+                draws = np.empty((len(scores), samples), kind)
+                for step in kernels.walk_between_calls(
+                    state, stream, labelling, home, draws, scores
+                ):
+                    scores[step] = score_of(draws[step])
 
         return Walker(fill, walk, compiled=False)
 

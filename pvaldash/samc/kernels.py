@@ -1,6 +1,7 @@
 """These compiled loops take SAMC steps. Numbers such as (2.2) are equations of Yu et al."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -134,6 +135,31 @@ def shuffle(labelling: Labelling, stream: Words) -> None:
         other = start + _below(mix(_advance(stream)), place - start + 1)
         slot, partner = by_stratum[place], by_stratum[other]
         slots[slot], slots[partner] = slots[partner], slots[slot]
+
+
+@kernel
+def write_draw(labelling: Labelling, home: Ints, draw: NDArray[Any]) -> None:
+    """Write the order, from the slots' `home` samples; with none, who is in the first group."""
+    for slot, sample in enumerate(labelling.slots):
+        if len(home):
+            draw[home[slot]] = sample
+        else:
+            draw[sample] = slot < labelling.first_slots
+
+
+@kernel
+def walk_between_calls(
+    state: ChainState, stream: Words, labelling: Labelling, home: Ints, draws: NDArray[Any],
+    scores: Floats,
+) -> Iterator[int]:  # fmt: skip
+    """Write each step's proposal, and yield the step for the caller to write its score. To resume
+    a generator takes a tenth of the time of a call with these arguments."""
+    for step in range(len(draws)):
+        count = exchange(labelling, stream)
+        write_draw(labelling, home, draws[step])
+        yield step
+        if not samc_step(state, stream, scores[step]):
+            undo(labelling, count)
 
 
 # Below, `values` has a row a sample. The sums are over the first group where `by_slot` is

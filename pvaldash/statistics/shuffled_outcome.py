@@ -34,9 +34,8 @@ class ShuffledOutcome(CalledStatistic):
         return self._label(self._numbers[test])
 
     def _arguments(self, tests: Ints, draws: np.ndarray) -> tuple[Ints, Ints]:
-        return self._numbers[tests], draws if self._donors is None else np.where(
-            draws, *self._donors
-        )
+        states = draws if self._donors is None else np.where(draws, *self._donors)
+        return self._numbers.take(tests), states
 
     def _grid(self, tests: Ints, draws: np.ndarray) -> Floats:
         assert isinstance(self._caller.code, OutcomeFunction)
