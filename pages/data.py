@@ -3,20 +3,28 @@
 import streamlit as st
 
 from pvaldash.charts.study import histogram_chart, quantile_chart
-from pvaldash.ui import display, shell
-from pvaldash.ui.data import preview, real_run
+from pvaldash.text import for_markdown, listed
+from pvaldash.ui import actions, display, shell
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.data import draft, preview, real_run
 from pvaldash.ui.data.upload import upload_section
 from pvaldash.ui.studies import data_controls, name_in_use
 from pvaldash.ui.workload import describe_workload, simulation_controls
 
 heading = shell.begin("Which data?")
 if not upload_section():
+    if others := [one.name for one in current_workspace().studies.all() if one.stage == "waiting"]:
+        shell.link("workspace", f"Not yet run: {for_markdown(listed(others, 3))}")
     left, right = display.panels()
     right.subheader(f"In use: {name_in_use()}", anchor=False)
     workload = describe_workload(heading)
     loaded = workload.loaded
     with left:
         data_controls(loaded)
+        if study := current_workspace().studies.get(loaded.origin if loaded else ""):
+            help = "Opens a copy with these options, to change and run. This one stays."
+            label, icon = "Read the files another way", ":material/tune:"
+            actions.button(label, draft.edit, study, icon=icon, help=help)
         simulation_controls(loaded)
 
     with right:

@@ -10,9 +10,11 @@ from pvaldash.ui.report import sections as report
 
 heading = shell.begin("What goes in the report?")
 left, right = display.panels()
-pinned = list(pins.board().pins.values())
+with heading:
+    pinned = list(pins.opened_board().pins.values())
+    pins.show_unopened()
 heading.caption(
-    f"{counted(len(pinned), 'run')} pinned. Pins last until this tab is closed or reloaded."
+    f"{counted(len(pinned), 'run')} pinned, and kept in your workspace."
     if pinned
     else "Nothing is pinned, so this is the comparison as it is now set. Pin runs here, on Compare "
     "or on Results, to keep them while you try other settings."

@@ -4,20 +4,29 @@ import streamlit as st
 
 from pvaldash.charts.results import run_qq_chart
 from pvaldash.compat.streamlit_quirks import let_browser_draw
-from pvaldash.ui import controls, display, shell
-from pvaldash.ui.results import all_tests, one_test, overview
-from pvaldash.ui.results.current import shown_run
-from pvaldash.ui.studies import current_loaded
+from pvaldash.ui import controls, display, running, shell
+from pvaldash.ui.results import all_tests, one_test, overview, run_list
+from pvaldash.ui.results.current import chosen_run, shown_run
+from pvaldash.ui.studies import current_loaded, take_up_next_study
 
 heading = shell.begin("What did the run find?")
 with heading:
-    loaded = current_loaded()
-if (shown := shown_run(loaded)) is None:
-    overview.nothing_yet(loaded)
-    st.stop()
-with heading, st.container(key="run-heading", horizontal=True, vertical_alignment="center"):
+    if (kept := chosen_run()) and kept.state == "going":
+        kept = running.after_a_moment(kept)
+        take_up_next_study()
+    shown = shown_run(kept)
+    if not (kept or shown):
+        run_list.run_menu(None)
+        overview.nothing_yet(current_loaded())
+        st.stop()
+    with st.container(key="run-heading", horizontal=True, vertical_alignment="center"):
+        run_list.ways_on(kept)
+    if not shown:
+        assert kept
+        running.show_unfinished(kept, "results")
+        st.caption("A run goes on whatever page is open, and after the server restarts.")
+        st.stop()
     display.caption(overview.description(shown))
-    overview.other_runs(shown)
 
 left, right = display.panels()
 with left:
@@ -40,6 +49,8 @@ if len(shown.view.order):
         one_test.show(shown, calls, chosen)
     with every, st.container(key="more-on-all"):
         all_tests.what_changed(shown, calls, changes, chosen)
-        display.chart(run_qq_chart(shown.view, calls), on_click=all_tests.choose_point)
+        display.chart(
+            run_qq_chart(shown.view, calls).listing_all(), on_click=all_tests.choose_point
+        )
         all_tests.table(shown, calls, changes)
 overview.notes(shown.run)

@@ -4,6 +4,7 @@ import html
 import math
 import re
 from collections.abc import Sequence
+from itertools import chain, count
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -58,6 +59,22 @@ def qualified(label: str, remark: str) -> str:
 def counted(n: float, noun: str) -> str:
     """Return a number with its noun, as '1 test' or '12 tests'."""
     return f"{amount(n)} {noun}{'' if n == 1 else 's'}"
+
+
+def numbered(names: Sequence[str]) -> list[str]:
+    """Return the names, with a number after each that repeats an earlier one."""
+    distinct: dict[str, None] = {}
+    for wanted in names:
+        tried = chain([wanted], (f"{wanted} ({number})" for number in count(2)))
+        distinct[next(name for name in tried if name not in distinct)] = None
+    return list(distinct)
+
+
+def file_size(size: float) -> str:
+    for least, unit in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB")):
+        if size >= least * 0.9995:
+            return f"{size / least:.3g} {unit}"
+    return counted(size, "byte")
 
 
 def duration(seconds: float) -> str:

@@ -119,3 +119,11 @@ def every_remedy_can_be_applied(monkeypatch):
 
     checking(Finding)
     checking(RemedyNeededError)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_workspaces(tmp_path_factory):
+    """No test, and no server that one starts, touches the developer's own workspaces."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_DATA_HOME", str(tmp_path_factory.mktemp("data-home")))
+        yield

@@ -1,8 +1,11 @@
 """These show all the tests of a run. Each point carries its row, for a click to report."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pvaldash.analysis.results.against_textbook import AgainstTextbook, Changes
 from pvaldash.analysis.results.genome import Genome
@@ -12,6 +15,7 @@ from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.charts.point_names import name_points
 from pvaldash.charts.study import empty_qq_chart
 from pvaldash.charts.theme import ACCENT, NEUTRAL, RING, WARNING, Chart, Spec, axis, faded, p_axis
+from pvaldash.data.vocabulary import is_position
 from pvaldash.runs.judging import Calls
 from pvaldash.text import for_plotly
 
@@ -32,9 +36,50 @@ _MARKERS: dict[str, Spec] = {
 }
 
 
+@dataclass(eq=False)
+class PValueChart(Chart):
+    """Its table names each test, and has what is needed to draw the chart again."""
+
+    columns: Callable[[], pd.DataFrame] = pd.DataFrame  # with a row for every test
+    lists_all: bool = False  # and not only the tests that are drawn
+
+    def listing_all(self) -> "PValueChart":
+        return replace(self, lists_all=True)
+
+    def table(self) -> pd.DataFrame:
+        table = self.columns()
+        drawn = sorted({row for trace in self.traces for row in trace.get("customdata", ())})
+        return table.dropna(subset="p_value") if self.lists_all else table.iloc[drawn]
+
+
+def _tabled(
+    chart: Chart, view: RunView, calls: Calls, across: Callable[[], dict[str, Any]]
+) -> PValueChart:
+    """`across` gives the columns that place a test along the horizontal axis."""
+
+    def columns() -> pd.DataFrame:
+        kinds = view.unconverged, calls.undecided, calls.significant
+        call = np.select(kinds, ["Not converged", "Undecided", "Significant"], "Not significant")
+        p = {"p_value": view.p, "p_drawn": view.drawn_p, "call": call, "threshold": calls.level}
+        names = view.run.table[["test", *filter(None, [view.name_column])]]
+        return names.assign(**across(), **p)
+
+    return PValueChart(**vars(chart), columns=columns)
+
+
+def _place_columns(view: RunView) -> dict[str, Any]:
+    if view.effects is not None:
+        return {"effect": view.run.table["effect"]}
+    columns: dict[str, Any] = {}
+    if names := view.genome.names:
+        columns["chromosome"] = np.array(names, object)[view.genome.chromosome]
+    if view.genome.by_position:
+        columns["position"] = view.run.table[next(filter(is_position, view.annotations))]
+    return columns | {"place_on_axis": view.genome.places}
+
+
 def _add(chart: Chart, view: RunView, rows: Ints, x: Floats, name: str, **look: Any) -> None:
     """Draw these rows' p-values against `x`, with the marker that goes with `name`."""
-    look = _MARKERS[name] | _NOT_DIMMED | {"hovertemplate": _HOVER} | look
     if len(rows):
         look = _MARKERS[name] | _NOT_DIMMED | {"hovertemplate": _HOVER} | look
         chart.points(
@@ -109,7 +154,7 @@ def _genome_axis(genome: Genome) -> Spec:
     return axis("Chromosome", *ends, showgrid=False, **look)
 
 
-def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Chart:
+def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> PValueChart:
     """Draw a volcano plot of measurements, or a Manhattan plot of anything else."""
     rows, x, y = view.drawn_rows(calls), view.across, p_axis("p-value", _lowest_p(view, calls))
     if view.effects is None:
@@ -125,22 +170,27 @@ def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> Cha
     chart.rule("y", calls.level, str(calls.threshold))
     best = view.order[:_NAMED_TESTS]
     _mark(chart, view, x, best[calls.significant[best]], chosen)
-    return chart
+    return _tabled(chart, view, calls, lambda: _place_columns(view))
 
 
-def run_qq_chart(view: RunView, calls: Calls) -> Chart:
+def run_qq_chart(view: RunView, calls: Calls) -> PValueChart:
+    def by_chance() -> dict[str, Any]:
+        expected = np.full(len(view.p), np.nan)
+        expected[view.order] = np.arange(1, len(view.order) + 1) / (len(view.order) + 1)
+        return {"p_expected": expected}
+
     title = "More small p-values than chance gives?"
     chart, ranks, expected = empty_qq_chart(
         title, len(view.order), _lowest_p(view, calls), 150, 150
     )
     _add_by_call(chart, view, calls, view.order[ranks], expected)
     chart.rule("y", calls.level, str(calls.threshold), low=calls.significant.mean() < 0.05)
-    return chart
+    return _tabled(chart, view, calls, by_chance)
 
 
 def textbook_chart(
     textbook: AgainstTextbook, calls: Calls, changes: Changes, chosen: int | None = None
-) -> Chart:
+) -> PValueChart:
     view, x, rows = textbook.view, textbook.drawn_p, textbook.drawn_rows(changes)
     lowest, lowest_here = min(x[rows].min(), changes.textbook_level) ** 1.02, _lowest_p(view, calls)
     across = p_axis(f"Textbook p-value, by the {for_plotly(textbook.law)} distribution", lowest)
@@ -162,4 +212,4 @@ def textbook_chart(
     chart.rule("y", calls.level, str(calls.threshold), low=True)
     chart.rule("x", changes.textbook_level)
     _mark(chart, view, x, changes.labelled, chosen)
-    return chart
+    return _tabled(chart, view, calls, lambda: {"p_textbook": x, "call_differs": changes.differs})

@@ -166,10 +166,10 @@ class Folder:
         """Store the questions, unless another process has already stored that round's."""
         self._round(number).write(questions)
 
-    def counts(self) -> tuple[list[int], list[int]]:
-        """Return each test's exceedances and draws, over all the answers so far."""
+    def counts(self, rounds: int | None = None) -> tuple[list[int], list[int]]:
+        """Return each test's exceedances and draws, over the answers so far, or in some rounds."""
         x, n = [0] * len(self.manifest.tests), [0] * len(self.manifest.tests)
-        for stored in self.rounds():
+        for stored in self.rounds()[:rounds]:
             for seed, hits in stored.answers().items():
                 question = stored.questions[seed]
                 x[question.test] += hits

@@ -60,13 +60,19 @@ def progress_line(folder: Folder) -> str:
             f"The work is finished, after {counted(len(rounds), 'round')}. The results are in "
             f"{folder.path / RESULTS}."
         )
-    waiting = rounds[-1].unanswered()
-    draws = sum(one.draws for one in waiting)
-    asked = sum(one.draws for stored in rounds for one in stored.questions.values())
+    told = sum(stored.questions[seed].draws for stored in rounds for seed in stored.answers())
     return (
-        f"Round {len(rounds)} of at most {manifest.last_round} waits for "
-        f"{counted(len(waiting), 'row')} with {counted(draws, 'draw')}. So far, "
-        f"{asked - draws:,} of at most {manifest.permutations:,} draws are counted."
+        f"{waiting_line(folder)}. So far, {told:,} of at most {manifest.permutations:,} draws are "
+        "counted."
+    )
+
+
+def waiting_line(folder: Folder) -> str:
+    rounds = folder.rounds()
+    waiting = rounds[-1].unanswered()
+    return (
+        f"Round {len(rounds)} of at most {folder.manifest.last_round} waits for "
+        f"{counted(len(waiting), 'row')} with {counted(sum(one.draws for one in waiting), 'draw')}"
     )
 
 

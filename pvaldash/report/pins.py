@@ -9,7 +9,7 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.judging import judged_at
 from pvaldash.runs.record import Run, calls_unconverged, is_called_by_max_t, statistic_entry
-from pvaldash.text import qualified
+from pvaldash.text import numbered, qualified
 
 LONGEST_NAME = 60  # characters; a name must fit legends and tables' headers
 _DIFFERENCES_NAMED = 3  # more settings would tell more runs apart, but crowd the legends
@@ -64,15 +64,8 @@ def contents(pins: Mapping[str, Pin], kind: type[Content]) -> dict[str, Content]
 
 def named(pins: Sequence[Pin]) -> dict[str, Pin]:
     """Return the pins by name, numbering any names that repeat."""
-    by_name: dict[str, Pin] = {}
-    for pin in pins:
-        name = wanted = " ".join(pin.name.split())[:LONGEST_NAME] or default_name(pin, pins)
-        number = 1
-        while name in by_name:
-            number += 1
-            name = f"{wanted} ({number})"
-        by_name[name] = pin
-    return by_name
+    names = [" ".join(pin.name.split())[:LONGEST_NAME] or default_name(pin, pins) for pin in pins]
+    return dict(zip(numbered(names), pins, strict=True))
 
 
 def default_name(pin: Pin, group: Sequence[Pin]) -> str:

@@ -24,21 +24,21 @@ class CallProgress:
     def __init__(self, caller: Caller, tests: int, progress: Progress | None) -> None:
         self._caller, self._tests, self._progress = caller, tests, progress
         self.expected = math.inf  # calls, besides the observed ones
-        self._round = Round(0, 0, 0, _OBSERVING)
+        self.round = Round(0, 0, 0, _OBSERVING)
         self._due, self._width = time.monotonic() + _QUIET_SECONDS, 0
         self._first_line: tuple[float, int] | None = None  # its time, and the calls until then
         self._redraws = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
     def begin_draws(self) -> None:
-        self._round = Round(0, 0, 0)
+        self.round = Round(0, 0, 0)
 
     def after_round(self, round: Round, *_: object) -> None:
-        self._round = round
+        self.round = round
         self.report()
 
     def report(self) -> None:
         if self._progress:
-            self._progress(self._round.stage, self._done())
+            self._progress(self.round.stage, self._done())
         elif (now := time.monotonic()) >= self._due and self._caller.made:
             self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
             self._write(self._line(now))
@@ -56,20 +56,20 @@ class CallProgress:
 
     def _done(self) -> float:
         caller = self._caller
-        if self._round.stage == _OBSERVING:
+        if self.round.stage == _OBSERVING:
             return min((caller.made + caller.recalled) / self._tests, 1)
         if math.isinf(self.expected):
-            return self._round.progress
+            return self.round.progress
         return min(caller.meter.calls / self.expected, 1)
 
     def _line(self, now: float) -> str:
         caller, done, calls = self._caller, self._done(), self._caller.meter.calls
-        unobserved = self._tests * (1 - done) if self._round.stage == _OBSERVING else 0
+        unobserved = self._tests * (1 - done) if self.round.stage == _OBSERVING else 0
         if unobserved:
             line = f"{_OBSERVING}: {round(done * self._tests):,} of {self._tests:,} tests"
         else:
             most = f" of {amount(self.expected)}" if self.expected < math.inf else ""
-            line = f"{self._round.stage}: {amount(calls)}{most} calls"
+            line = f"{self.round.stage}: {amount(calls)}{most} calls"
         line += f", {duration(caller.seconds_each)} each"
         if self.expected < math.inf:
             left = max(self.expected - calls, 0) + unobserved

@@ -13,13 +13,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from pvaldash.allocators.cap import check_cap_suffices
 from pvaldash.allocators.plain_estimates import unfinished
 from pvaldash.allocators.result import Result
-from pvaldash.allocators.tally import Tally
-from pvaldash.arrays import Ints
 from pvaldash.calls.caller import Caller
 from pvaldash.calls.first_draws import FirstDraws, UselessDrawsError
 from pvaldash.calls.pools import CallPool, cluster_pool, process_pool
@@ -30,7 +26,7 @@ from pvaldash.runs.call_progress import CallProgress, Progress
 from pvaldash.runs.checkpoint import Checkpoint
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.spec import RunSpec
-from pvaldash.sources.base import Draw, Source
+from pvaldash.runs.standing import PlainTally
 from pvaldash.sources.called import FunctionSource, SamplerSource
 from pvaldash.text import amount, counted
 
@@ -107,29 +103,16 @@ class CallingJob(ABC):
         return stack.enter_context(process_pool(code, processes)) if processes else None
 
 
-class _PlainTally(Tally):
-    """It keeps the plain counts apart too, since estimators change x and n as they go."""
-
-    def __init__(self, source: Source, cap: float) -> None:
-        super().__init__(source, cap)
-        self.plain = np.zeros((2, source.size), np.int64)
-
-    def _count(self, tests: Ints, counts: Ints, stop: Ints | None) -> Draw:
-        found = super()._count(tests, counts, stop)
-        self.plain[:, tests] = self.n[tests], self.x[tests]
-        return found
-
-
 class _Execution:
     def __init__(self, job: CallingJob, progress: Progress | None) -> None:
         self._job, self._started = job, time.perf_counter()
         self.progress = CallProgress(job.caller, job.test_count, progress)
         self._checkpoint: Checkpoint | None = None
-        self._tally: _PlainTally | None = None
+        self._tally: PlainTally | None = None
 
     def complete(self, folder: Path, strict: bool) -> Run:
         job, caller, meter = self._job, self._job.caller, self._job.caller.meter
-        caller.heartbeat, threshold = self.progress.report, job.spec.threshold
+        caller.heartbeat, threshold = self._report, job.spec.threshold
         committed = job.spec.fitted(job.test_count)[0].least_cost() * job.test_count
         self.progress.expected = min(meter.cap, committed or math.inf)
         checkpoint = self._checkpoint = job.open_checkpoint(folder)
@@ -143,8 +126,7 @@ class _Execution:
         )
         caller.inspect = watched.see if watched else None
         self.progress.begin_draws()
-        journalled, earlier = checkpoint.remembering(source, method, threshold, meter.cap)
-        self._tally = _PlainTally(journalled, meter.cap).going_on_from(earlier)
+        self._tally = checkpoint.tally(source, method, threshold, meter.cap)
         result = method.spend(self._tally, threshold, self.progress.after_round)
         if watched:
             watched.finish()
@@ -155,6 +137,11 @@ class _Execution:
             self._flush()
             (folder / SO_FAR).unlink(missing_ok=True)
         return checkpoint.finish(run)
+
+    def _report(self) -> None:
+        if self._tally and self._checkpoint and self._job.checkpoint:
+            self._checkpoint.progress.report(self.progress.round, self._job.source.waves.unfinished)
+        self.progress.report()
 
     def rescue(self, error: BaseException, folder: Path) -> bool:
         """Keep the work so far, and say so on the error. Return whether there was any."""
@@ -178,6 +165,7 @@ class _Execution:
             note += " The results so far are in this exception's attribute `run`"
             with suppress(InputError):
                 run.save(folder / SO_FAR)
+                checkpoint.progress.close(run, SO_FAR, is_finished=False)
                 note += f", and pvaldash.load_run({str(folder / SO_FAR)!r}) opens them"
             note += "."
         error.add_note(note)
@@ -193,10 +181,8 @@ class _Execution:
     def _so_far(self) -> Run | None:
         if not (tally := self._tally):
             return None
-        job, (tally.n, tally.x) = self._job, tally.plain
-        if job.source.waves.unfinished:
-            tests, found = job.source.waves.unfinished
-            tally.plain[:, tests] += found
+        job = self._job
+        tally.n, tally.x = tally.plain_counts(job.source.waves.unfinished)
         tally.spent, method = float(tally.n.sum()), job.spec.fitted(job.source.size)[0]
         return self._record(Result(method, job.spec.threshold, tally, unfinished(tally)))
 

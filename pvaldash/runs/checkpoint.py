@@ -5,6 +5,8 @@ import json
 import math
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -13,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from pvaldash.allocators.auto import Auto
-from pvaldash.allocators.base import Allocator
-from pvaldash.allocators.tally import Tally
+from pvaldash.allocators.base import Allocator, Watcher
+from pvaldash.allocators.result import Result
+from pvaldash.allocators.tally import Round, Tally
 from pvaldash.calls.ledger import Ledger
 from pvaldash.calls.meter import CallMeter
 from pvaldash.errors import InputError
@@ -25,6 +28,7 @@ from pvaldash.runs.corrections import CORRECTIONS, checkpoint_notes, journal_suf
 from pvaldash.runs.first_auto import recovered_counts
 from pvaldash.runs.journal import SEGMENT, VERSION, Journal, holds_work
 from pvaldash.runs.record import SUFFIX, Run
+from pvaldash.runs.standing import PROGRESS_FILE, PlainTally, ProgressLog
 from pvaldash.runs.storage import load_run
 from pvaldash.sources.base import Source
 from pvaldash.sources.checkpoint import JournalledSource, MeteredReplies, Replies
@@ -45,6 +49,8 @@ _DIGESTS = {
 class Checkpoint:
     """A checkpoint resumes only a run of the same `identity`: all that decides the result, but for
     the cap. Corrections since a release go by the `statistic`; `code` is a user's fingerprint."""
+
+    progress: ProgressLog
 
     def __init__(
         self, folder: Path, identity: dict[str, Any], round_work: float, *, generator: bool,
@@ -78,7 +84,43 @@ class Checkpoint:
         self.is_from_before_caps = bool(code) and not self.code
         self.journal = Journal(folder, claimed=stored is not None)
 
-    def remembering(
+    def tally(
+        self, source: Source, method: Allocator, threshold: Threshold, cap: float = math.inf
+    ) -> PlainTally:
+        """Return a tally whose draws are stored, and begin the `progress` log of its counts."""
+        stored, earlier = self._remembering(source, method, threshold, cap)
+        tally = PlainTally(stored, cap).going_on_from(earlier)
+        self.progress = ProgressLog(self.folder, method.title, threshold, tally)
+        return tally
+
+    def spend(
+        self, source: Source, method: Allocator, threshold: Threshold, cap: float,
+        watch: Watcher | None,
+    ) -> Result:  # fmt: skip
+        def report(round: Round, tally: Tally) -> None:
+            self.progress.report(round)
+            if watch:
+                watch(round, tally)
+
+        with self._flushing():
+            return method.spend(self.tally(source, method, threshold, cap), threshold, report)
+
+    @contextmanager
+    def recording(self, source: Source) -> Iterator[Source]:
+        """Yield the source with its replies stored, for work that is more than one method's run."""
+        with self._flushing():
+            yield self._journalled(source)
+        self.journal.flush()
+
+    @contextmanager
+    def _flushing(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:  # Ctrl-C too
+            self.journal.flush()
+            raise
+
+    def _remembering(
         self, source: Source, method: Allocator, threshold: Threshold, cap: float
     ) -> tuple[Source, Tally | None]:
         """Return a source that gives the stored replies as far as they go, and any counts that the
@@ -147,6 +189,7 @@ class Checkpoint:
         except InputError:
             problem = warning(f"the finished run could not be stored in {self.folder}.")
             return replace(run, notes=(*run.notes, problem))
+        self.progress.close(run, path.name)
         return run
 
     def _path_for(self, run: Run) -> Path:
@@ -161,7 +204,7 @@ class Checkpoint:
 def is_checkpoint_file(path: Path, folder: Path) -> bool:
     """Return whether a checkpoint in this folder keeps its work under that path."""
     path, folder = real_path(path), real_path(folder)
-    in_use = path.name == _MANIFEST or re.fullmatch(SEGMENT, path.name)
+    in_use = path.name in (_MANIFEST, PROGRESS_FILE) or re.fullmatch(SEGMENT, path.name)
     return path == folder or (path.parent == folder and bool(in_use))
 
 

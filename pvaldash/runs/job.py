@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Tally
 from pvaldash.arrays import Floats
 from pvaldash.data.dataset import Dataset, find_tests
+from pvaldash.data.design import DesignSummary
 from pvaldash.data.findings import Finding, refuse_warnings
 from pvaldash.errors import InputError
 from pvaldash.estimators.enumeration import exact_work
@@ -162,11 +163,12 @@ class Job:
         ]
 
     def variant(
-        self, method: Allocator, threshold: Threshold, seed: int, cap: int | None = None
-    ) -> "Job":
+        self, method: Allocator, threshold: Threshold, seed: int, cap: int | None = None,
+        checkpoint: Path | None = None,
+    ) -> "Job":  # fmt: skip
         """Return another run on the same statistic, which is not prepared again."""
         spec = self.spec.using(method, threshold).overruled(seed=seed, permutations=cap)
-        other = replace(self, spec=spec)
+        other = replace(self, spec=spec, checkpoint=checkpoint or self.checkpoint)
         vars(other)["source"] = PermutationSource(self.source.statistic, seed, self.threads)
         vars(other)["_study_findings"] = self._study_findings
         vars(other)["_effects"] = self._effects
@@ -186,13 +188,12 @@ class Job:
                 result = method.spend(Tally(source, cap), threshold, watch)
                 return self.record(result, time.perf_counter() - started)
             checkpoint = self._checkpoint(self.checkpoint, self._identity(), source)
-            try:
-                stored, earlier = checkpoint.remembering(source, method, threshold, cap)
-                result = method.spend(Tally(stored, cap).going_on_from(earlier), threshold, watch)
-            except BaseException:  # Ctrl-C too
-                checkpoint.journal.flush()
-                raise
+            result = checkpoint.spend(source, method, threshold, cap, watch)
         return checkpoint.finish(self.record(result, time.perf_counter() - started))
+
+    def recording(self, folder: Path) -> AbstractContextManager[Source]:
+        """Return a context with the job's source, whose replies a checkpoint keeps."""
+        return self._checkpoint(folder, self._identity(), self.source).recording(self.source)
 
     def _checkpoint(
         self, folder: Path, identity: dict[str, Any], source: Source, code: str | None = None
@@ -217,6 +218,13 @@ class Job:
         """Return whether cases count as the first group, though the file begins with a control."""
         design = self.dataset.design
         return self.dataset.kind == "genotypes" and bool(design.cases[0] != design.first[0])
+
+    @property
+    def design_summary(self) -> DesignSummary:
+        """Return the design with its groups in the order that the effects have."""
+        design = self.dataset.design.summary(self.dataset.calls_left_out)
+        turned = replace(design, groups=design.groups[::-1], sizes=design.sizes[::-1])
+        return turned if self.is_turned else design
 
     def _identity(self) -> dict[str, Any]:
         """Return all that decides the result, by the names that checkpoints store."""
@@ -243,10 +251,9 @@ class Job:
         notes += self._exact_is_cheaper(result.method, result.permutations + result.training)
         if approximation := statistic.extras().approximation:
             notes.append(Note(approximation, Topic.APPROXIMATE))
-        design = replace(dataset.design.summary(dataset.calls_left_out), lopsided=self._lopsided)
+        design = replace(self.design_summary, lopsided=self._lopsided)
         if self.is_turned:
             notes.append("Effects are those of cases against controls.")
-            design = replace(design, groups=design.groups[::-1], sizes=design.sizes[::-1])
         look_up = statistic.extras().textbook
         return recorded(
             result, self.spec, ResultRows.of(statistic, self._effects()), notes,

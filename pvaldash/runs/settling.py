@@ -1,7 +1,9 @@
 """A finished run can go on, with its undecided tests alone."""
 
 import time
+from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,10 +17,12 @@ from pvaldash.arrays import Bools, Ints
 from pvaldash.errors import InputError
 from pvaldash.estimators.base import Role
 from pvaldash.estimators.estimates import EXACT
+from pvaldash.runs.checkpoint import Checkpoint
 from pvaldash.runs.columns import is_counted
 from pvaldash.runs.corrections import stale_counts
 from pvaldash.runs.judging import Judge
 from pvaldash.runs.record import Run, is_called_by_max_t
+from pvaldash.sources.base import Source
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.statistics.base import Statistic
 from pvaldash.text_columns import TEXT
@@ -26,8 +30,9 @@ from pvaldash.threshold import Threshold, q_values
 
 
 def settle(
-    run: Run, statistic: Statistic, threshold: Threshold, watch: Watcher | None = None
-) -> Run:
+    run: Run, statistic: Statistic, threshold: Threshold, watch: Watcher | None = None,
+    checkpoint: Path | None = None,
+) -> Run:  # fmt: skip
     """Return the run with more effort on its undecided tests, and no other estimate changed.
     `statistic` is the run's, on its data."""
     started, judge = time.perf_counter(), Judge(run)
@@ -35,7 +40,19 @@ def settle(
     if not len(rows):
         return run
     _check_counts_stand(run, statistic, rows)
-    before, source = run.table.iloc[rows], PermutationSource(statistic, run.seed).among(rows)
+    source: Source = PermutationSource(statistic, run.seed).among(rows)
+    with ExitStack() as stack:
+        if checkpoint:
+            identity = {"digest": run.digest, "seed": run.seed, "settling": rows.tolist()}
+            kept = Checkpoint(checkpoint, identity, source.costs.round_work, generator=True)
+            source = stack.enter_context(kept.recording(source))
+        more = _refined(run, judge, rows, source, watch)
+    seconds = run.seconds and run.seconds + time.perf_counter() - started
+    return Judge(replace(more, seconds=seconds)).run_at(threshold)
+
+
+def _refined(run: Run, judge: Judge, rows: Ints, source: Source, watch: Watcher | None) -> Run:
+    before, threshold = run.table.iloc[rows], run.threshold
     x, n = (before[name].to_numpy(np.int64) for name in ("exceedances", "permutations"))
     counted, tally = is_counted(before), Tally(source)
     tally.x[counted], tally.n[counted] = x[counted], n[counted]
@@ -49,13 +66,11 @@ def settle(
     aim = AmongOthers(threshold.among(len(others) + len(rows)).value, threshold.fdr, others=others)
     result = RefineUndecided(work=work, steps=steps).run(source, aim, watch, tally)
 
-    more = replace(
+    return replace(
         run, table=_merged(run.table, rows, result, n - tally.n, counted), remedy="",
         permutations=run.permutations + int(result.permutations),
         settled_at=(*run.settled_at, threshold),
-        seconds=run.seconds and run.seconds + time.perf_counter() - started,
     )  # fmt: skip
-    return Judge(more).run_at(threshold)
 
 
 def _earlier_effort(tally: Tally, table: pd.DataFrame, n: Ints) -> tuple[float, int]:

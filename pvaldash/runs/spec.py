@@ -23,7 +23,7 @@ _STATISTICS = "; ".join(f"for {kind}, {', '.join(statistic_titles(kind))}" for k
 class RunSpec(Options):
     """With the data, this decides the result. Plans store these fields by name."""
 
-    method: str = option("auto", "NAME", f"One of {', '.join(METHODS)}.")
+    method: str = option("auto", "NAME", f"One of {', '.join(METHODS)}.", "Method")
     p0: float | None = option(None, "X", "Call p ≤ X significant.  [default: 0.001]", parse=float)
     fdr: float | None = option(None, "Q", "Call by Benjamini–Hochberg at this FDR.", parse=float)
     fwer: float | None = option(
@@ -32,14 +32,17 @@ class RunSpec(Options):
     )  # fmt: skip
     seed: int = option(1, "N", "The same seed gives the same result.", parse=int)
     statistic: str | None = option(
-        None, "NAME", f"The first that suits the design is the default: {_STATISTICS}."
-    )
+        None, "NAME", f"The first that suits the design is the default: {_STATISTICS}.",
+        "Statistic",
+    )  # fmt: skip
     alternative: str = option(
         "two-sided", "NAME", "'greater' means that the first group has the larger values, or "
-        "that they rise with the trait.",
+        "that they rise with the trait.", "Alternative",
         choices=ALTERNATIVES,
     )  # fmt: skip
-    condition: tuple[str, ...] = option((), "ID,ID", "The SNPs that tukey conditions on.")
+    condition: tuple[str, ...] = option(
+        (), "ID,ID", "The SNPs that tukey conditions on.", "Conditioning SNPs"
+    )
     only: tuple[str, ...] = option((), "ID,ID", "Run these tests alone.")
     settings: dict[str, Any] = option(
         {}, "NAME=VALUE", "Change a setting; may be repeated.", parse=dict

@@ -42,13 +42,14 @@ class FunctionChain(PermutationChain):
         def fill(scores: Floats) -> None:
             for number in range(len(scores)):
                 kernels.shuffle(labelling, stream)
-                kernels.write_draw(labelling, home, draw := np.empty(samples, kind))
+                draw: np.ndarray = np.empty(samples, kind)
+                kernels.write_draw(labelling, home, draw)
                 scores[number] = score_of(draw)
 
         def walk(state: ChainState, steps: int) -> None:
             for span in spans(steps, _STEPS_TOGETHER):
                 scores = np.empty(span.stop - span.start)
-                draws = np.empty((len(scores), samples), kind)
+                draws: np.ndarray = np.empty((len(scores), samples), kind)
                 for step in kernels.walk_between_calls(
                     state, stream, labelling, home, draws, scores
                 ):

@@ -10,9 +10,9 @@ from pvaldash.allocators.tally import Round, Tally
 from pvaldash.compat.streamlit_quirks import give_way
 from pvaldash.errors import InputError
 from pvaldash.text import amount
+from pvaldash.workspace.background import check_size
 
 LIVE_SECONDS = 60  # for a method on a simulation or a replay, since sessions share the server
-MOST_IN_BROWSER = 10**12  # permutations; a longer run belongs where it can be resumed
 _QUIET_SECONDS = 1.0  # quicker work shows no bar, which would only flicker
 _REDRAW_SECONDS = 0.2  # each redrawing of the bar is a message to the browser
 _urgent: set[object] = set()
@@ -21,14 +21,6 @@ _urgent: set[object] = set()
 def others_are_waiting() -> bool:
     """Return whether any session is computing what it needs to answer a control."""
     return bool(_urgent)
-
-
-def check_size(permutations: float) -> None:
-    if permutations > MOST_IN_BROWSER:
-        raise InputError(
-            f"This run needs {amount(permutations)} permutations or more, and the limit in a "
-            f"browser is {amount(MOST_IN_BROWSER)}. Lower the settings, or use `pvaldash run`."
-        )
 
 
 def cancel_button() -> None:

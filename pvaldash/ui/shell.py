@@ -11,8 +11,11 @@ from streamlit.delta_generator import DeltaGenerator
 from pvaldash.compat.streamlit_quirks import STYLE, preload_plotly, route_first
 from pvaldash.errors import InputError
 from pvaldash.files import app_folder
-from pvaldash.ui import display, state, warm_up
+from pvaldash.ui import actions, display, running, state, warm_up
+from pvaldash.ui.cookie import remember_browser
 from pvaldash.ui.presets import PRESETS
+from pvaldash.ui.studies import take_up_next_study
+from pvaldash.workspace.background import look_after_workspaces
 
 _HERE = Path(__file__).parent
 # A page's file name is its address, which later releases must keep.
@@ -29,6 +32,7 @@ _PAGES = {
         "results": ("Results", "scatter_plot"),
         "plan": ("Plan", "tune"),
         "report": ("Report", "description"),
+        "workspace": ("Workspace", "inventory_2"),
     },
 }
 _HOME = "compare"
@@ -63,16 +67,21 @@ def run_app() -> None:
     st.logo(str(_HERE / "logo.svg"))
     st.html(_HERE / "style.css")
     st.html(STYLE)
+    look_after_workspaces()
     with st.sidebar.container(key="presets", gap=None):
         st.markdown("**Try a case**")
         for preset in PRESETS:
             look = {"help": preset.help, "icon": ":material/chevron_right:"}
             link(preset.page, preset.title, preset.settings, **look)
+        remember_browser()
     if st.context.url and "visited" not in st.session_state:
         st.session_state["visited"] = True
         preload_plotly()
         warm_up.start()
     try:
+        with st.sidebar.container(key="going"):
+            running.show_going()
+        take_up_next_study()
         page.run()
     except InputError as error:
         display.error(error)
@@ -88,7 +97,9 @@ def begin(title: str) -> DeltaGenerator:
     """Draw the title, and return the place under it. Every page calls this first."""
     route_first(_navigation)
     st.title(title, anchor=False)
-    return st.container()
+    with (heading := st.container()):
+        actions.show_refusals()
+    return heading
 
 
 def go_to(page: str) -> None:

@@ -47,13 +47,14 @@ Element.prototype.animate = function (frames) { return animate.call(this, frames
 
 
 @contextmanager
-def running_server(log):
+def running_server(log, *flags, port=0):
+    """It ends by a kill. With the `port` of an earlier one, it is that server restarted."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        port = port or probe.getsockname()[1]
     with log.open("w") as output:
         process = subprocess.Popen(
-            [sys.executable, "-c", SERVE, "--port", str(port)],
+            [sys.executable, "-c", SERVE, "--port", str(port), *map(str, flags)],
             cwd=ROOT,
             env=os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"},
             stdout=output,
@@ -217,6 +218,7 @@ def visit(window, first_visitor):
     visitors = []
 
     def arrive():
+        window.clear_cookies()  # an open tab has its token already
         visitors.append(Visitor(window, first_visitor.url))
         return visitors[-1]
 

@@ -72,20 +72,23 @@ def test_pins_from_compare_keep_their_settings(open_page, tmp_path):
 def test_names_and_notes_outlast_a_page_change_and_stay_with_their_pin(open_page):
     app = open_page("report", TWO)
     app.press("Pin this comparison")
-    app.text_input("pin 2 name").set_value("*Ours*")
-    app.text_input("pin 2 note").set_value("<b>best</b>")
+    second = list(app.session_state["board"].pins)[1]
+    app.text_input(f"pin {second} name").set_value("*Ours*")
+    app.text_input(f"pin {second} note").set_value("<b>best</b>")
     app.again()
     for page in ("compare", "report"):
         app.go(page)
     app.press("Remove")
-    assert app.text_input("pin 2 name").value == "*Ours*"
+    assert app.text_input(f"pin {second} name").value == "*Ours*"
     assert r"**\*Ours\*:** \<b\>best\</b\>" in app.words()
     app.press("Remove")
     assert "Nothing is pinned" in app.words()
 
 
 def test_saved_runs_are_pinned_and_a_damaged_one_is_refused(open_page):
-    app = open_page("report", TWO, {"real run": small_run("exact")})
+    app = open_page("results", TWO)
+    app.file_uploader[0].set_value(("e.pvaldash", dump_run(small_run("exact")), "application/zip"))
+    app.again().go("report")
     app.press("Pin this comparison")
     app.press("Pin the last run on data")
     files = [

@@ -1,33 +1,36 @@
-"""A draft holds uploaded files on disk, and what was understood of them."""
+"""A draft is a study that is open on the Data page, with what was understood of its files."""
 
-import tempfile
-import unicodedata
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from itertools import count
 from typing import TYPE_CHECKING, Any
+
+import streamlit as st
 
 from pvaldash.analysis.overview import Overview, overview
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import ChoiceNeededError, InputError
-from pvaldash.notes import warning
 from pvaldash.readers.load import follow, start_reading
 from pvaldash.readers.options import ReadOptions
 from pvaldash.readers.roles import Picture, picture_of_dataset, picture_of_table
-from pvaldash.runs.record import SUFFIX, Run
+from pvaldash.runs.record import Run
 from pvaldash.runs.storage import load_run
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.workspace.items import KeptStudy
+from pvaldash.workspace.studies import is_saved_run
+from pvaldash.workspace.uploads import copy_as_draft, files_folder
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
 
+_DRAFT = "draft"
+_numbers = count(1)
+
 
 @dataclass
 class Draft:
-    number: int  # keeps one draft's controls apart from the next one's
-    folder: tempfile.TemporaryDirectory[str]  # removed with the draft
-    names: tuple[str, ...]
-    notes: tuple[str, ...] = ()
-    options: dict[str, Any] = field(default_factory=dict)
+    study: KeptStudy  # as this session last read or stored it
+    options: dict[str, Any]
+    number: int = field(default_factory=lambda: next(_numbers))  # keeps drafts' controls apart
     offered: dict[str, tuple[str, ...]] = field(default_factory=dict)
     read_with: ReadOptions | None = None
     content: Dataset | PValueList | Run | InputError | None = None
@@ -40,17 +43,23 @@ class Draft:
     def needed_option(self) -> str | None:
         return self.content.option if isinstance(self.content, ChoiceNeededError) else None
 
+    def store(self, **fields: Any) -> None:
+        if any(getattr(self.study, name) != value for name, value in fields.items()):
+            self.study = current_workspace().studies.change(self.study, **fields) or self.study
+
     def read(self) -> Dataset | PValueList | Run | InputError:
-        inputs = ReadOptions(files=self.names, **self.options)
+        inputs = ReadOptions(files=self.study.inputs.files, **self.options)
+        self.store(inputs=inputs)
         if inputs != self.read_with or self.content is None:
-            self.content, self.read_with = self._load(inputs.under(Path(self.folder.name))), inputs
+            folder = files_folder(current_workspace(), self.study)
+            self.content, self.read_with = self._load(inputs.under(folder)), inputs
         return self.content
 
     def _load(self, inputs: ReadOptions) -> Dataset | PValueList | Run | InputError:
         reading = start_reading(inputs)
         content: Dataset | PValueList | InputError
         try:
-            if len(self.names) == 1 and self.names[0].endswith(SUFFIX):
+            if is_saved_run(inputs):
                 return load_run(inputs.files[0])
             content = follow(reading)
         except InputError as error:
@@ -69,23 +78,32 @@ class Draft:
         return content
 
 
-def store_uploads(files: Iterable[Any], folder: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Write the files to the folder. Return their names, and a warning for each that clashed."""
-    stored: dict[str, tuple[str, bytes]] = {}  # by a name that no file system confuses
-    notes = []
-    for file in files:
-        wanted = Path(file.name.replace("\\", "/").replace("\0", "")).name[-120:].lstrip(".")
-        name = wanted = unicodedata.normalize("NFC", wanted) or "file"
-        content, (stem, dot, suffixes), copy = file.getvalue(), wanted.partition("."), 1
-        while stored.setdefault(name.casefold(), (name, content))[1] != content:
-            copy += 1
-            name = f"{stem} ({copy}){dot}{suffixes}"
-        if name != wanted:
-            text = (
-                f"two different files are called {wanted}. Both are kept, the later as {name}. "
-                "If it was meant to replace the first, remove that one above."
-            )
-            notes.append(warning(text))
-    for name, content in stored.values():
-        (folder / name).write_bytes(content)
-    return tuple(name for name, _ in stored.values()), tuple(notes)
+def open_draft() -> KeptStudy | None:
+    return next((one for one in current_workspace().studies.all() if one.stage == "draft"), None)
+
+
+def current_draft() -> Draft | None:
+    """Return the open draft, read anew if an upload or another tab has changed it."""
+    study, draft = open_draft(), st.session_state.get(_DRAFT)
+    if not (study and draft and draft.study == study):
+        options = study.inputs.changed() if study else {}
+        options.pop("files", None)
+        draft = st.session_state[_DRAFT] = Draft(study, options) if study else None
+    return draft
+
+
+def put_drafts_aside() -> None:
+    while study := open_draft():
+        current_workspace().studies.change(study, stage="waiting")
+
+
+def edit(study: KeptStudy) -> None:
+    """Open the study as the draft. One that has been run stays as it is, beside its copy."""
+    workspace = current_workspace()
+    put_drafts_aside()
+    if study.stage == "ready":
+        copy_as_draft(workspace, study)
+    else:
+        workspace.studies.change(study, stage="draft")
+        if stopped := workspace.runs.get(study.id):  # the study keeps that run's checkpoint
+            workspace.runs.remove(stopped)

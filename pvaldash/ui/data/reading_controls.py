@@ -10,8 +10,9 @@ from pvaldash.data.make_design import ALL_GROUPS
 from pvaldash.data.vocabulary import covariate_name
 from pvaldash.errors import InputError
 from pvaldash.readers.options import ReadOptions
-from pvaldash.text import counted, for_markdown
+from pvaldash.text import for_markdown
 from pvaldash.ui.data.draft import Draft
+from pvaldash.ui.flag_titles import in_words
 
 _INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
 _FIRST_IS_INFERRED = ("label_column", "layer")
@@ -114,18 +115,6 @@ def remedy_buttons(draft: Draft, remedies: Iterable[Mapping[str, Any]], key: str
 
     for number, remedy in enumerate(remedies):
         st.button(
-            for_markdown(_in_words(remedy)), f"remedy {key} {number}", on_click=apply,
+            for_markdown(in_words(remedy)), f"remedy {key} {number}", on_click=apply,
             args=(remedy,), icon=":material/build:", width="stretch",
         )  # fmt: skip
-
-
-def _in_words(remedy: Mapping[str, Any]) -> str:
-    """Describe a remedy in the words of the controls that it sets."""
-    steps = []
-    for name, value in remedy.items():
-        title = ReadOptions.declared()[name].title
-        if isinstance(value, tuple):
-            value = ", ".join(value) if len(value) <= 3 else counted(len(value), "name")
-        shown = f"{value:g}" if isinstance(value, float) else value
-        steps.append(title if value is True else f"{title}: {shown if value else 'off'}")
-    return "; ".join(steps)

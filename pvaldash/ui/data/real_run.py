@@ -8,10 +8,12 @@ from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
 from pvaldash.runs.spec import RunSpec
 from pvaldash.settings import ladder
-from pvaldash.ui import cache, controls, display, shell, widgets
-from pvaldash.ui.progress import cancel_button, check_size, progress
-from pvaldash.ui.results.current import keep_run
+from pvaldash.ui import cache, controls, display, shell, state, widgets
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.results.current import show_run
 from pvaldash.ui.workload import Workload
+from pvaldash.workspace import runs
+from pvaldash.workspace.background import check_size
 
 _CAPS = (0, *ladder(10**4, 10**10))
 
@@ -38,7 +40,7 @@ def run_section(workload: Workload) -> None:
         return
     with right:
         job = loaded.job.variant(method, threshold, workload.seed, cap or None)
-        display.caption(f"{method.summary} Its results open on the Results page.")
+        display.caption(f"{method.summary} It goes on whatever page is open.")
         try:
             display.warnings(job.cautions)
         except InputError as error:
@@ -55,9 +57,18 @@ def run_section(workload: Workload) -> None:
         if start:
             try:
                 check_size(min(method.least_cost() * workload.tests, job.spec.cap))
-                cancel_button()
-                with progress(method.title) as watch:
-                    keep_run(job.execute(watch))
+                name = loaded.listed.name
+                show_run(runs.start_method(current_workspace(), loaded.origin, name, job))
                 shell.go_to("results")
             except InputError as error:
                 display.error(error)
+
+
+def set_controls_to(spec: RunSpec) -> None:
+    """Set the section's controls to an earlier run's, so that they can be changed from there."""
+    state.put("run", spec.method, RunSpec().method)
+    state.put("run_cap", spec.permutations)
+    state.put("seed", spec.seed, RunSpec().seed)
+    controls.set_threshold(spec.threshold)
+    for name, one in METHODS[spec.method].declared().items():
+        state.put(f"{spec.method}.{name}", spec.settings.get(name, one.default), one.default)

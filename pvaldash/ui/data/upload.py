@@ -1,96 +1,74 @@
-"""Uploaded files are a draft that can be read in several ways, until the user adopts it.
+"""A draft can be read in several ways, until the user runs it and it becomes a study."""
 
-The study in use changes only when a draft's reference run has finished.
-"""
-
-import hashlib
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pvaldash.analysis.reference import make_reference, reference_work
+from pvaldash.analysis.reference import reference_work
 from pvaldash.charts.study import components_chart, totals_chart
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import ChoiceNeededError, InputError, RemedyNeededError
 from pvaldash.notes import is_warning
 from pvaldash.options import split_names
-from pvaldash.runs.record import Run, positive_p
+from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS, suitable_statistics
-from pvaldash.text import counted, duration, for_markdown
+from pvaldash.text import counted, duration
 from pvaldash.threshold import Threshold
-from pvaldash.ui import display, shell
-from pvaldash.ui.data import preview, reading_controls
-from pvaldash.ui.data.draft import Draft, store_uploads
-from pvaldash.ui.progress import cancel_button, check_size, progress
-from pvaldash.ui.results.current import make_way_for, open_saved_run
-from pvaldash.ui.studies import Loaded, adopt_upload, current_loaded, name_in_use
+from pvaldash.ui import actions, display, shell, state
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.data import files, preview, reading_controls
+from pvaldash.ui.data.draft import Draft, current_draft, put_drafts_aside
+from pvaldash.ui.flag_titles import in_words
+from pvaldash.ui.results.current import open_saved_runs, saved_run_awaits, show_run
+from pvaldash.ui.studies import NEXT_STUDY, name_in_use, use_study
+from pvaldash.workspace import runs
+from pvaldash.workspace.background import check_size
+from pvaldash.workspace.items import KeptStudy
+from pvaldash.workspace.studies import p_values_of
+from pvaldash.workspace.uploads import files_folder
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
 
 
-def _keep_files() -> None:
-    """Keep the files in a new draft, since the uploader forgets them on a page change."""
-    number = st.session_state["drafts"] = st.session_state.get("drafts", 0) + 1
-    files = st.session_state[_uploader_key()]
-    st.session_state["draft"] = None
-    try:
-        folder = tempfile.TemporaryDirectory(prefix="pvaldash-")
-        names, notes = store_uploads(files, Path(folder.name))
-    except OSError as error:
-        st.session_state["upload failed"] = (
-            f"The server could not store the upload ({error.strerror}). Free some space in its "
-            "temporary folder, and upload again. The study in use is unchanged."
-        )
-        return
-    if names:
-        st.session_state["draft"] = Draft(number, folder, names, notes)
-
-
-def _uploader_key() -> str:
-    return f"files {st.session_state.get('uploaders', 0)}"
-
-
-def _discard() -> None:
-    st.session_state["draft"] = None
-    st.session_state["uploaders"] = st.session_state.get("uploaders", 0) + 1
-
-
 def upload_section() -> bool:
-    """Draw the uploader and any draft. Return whether one is open, and so has the page."""
-    st.file_uploader(
-        "Upload a study with any sample sheets: a table, a tool's export, or PLINK, AnnData, GCT, "
-        "GEO or PHASE files. Or upload p-values, or a saved run.",
-        accept_multiple_files=True, key=_uploader_key(), on_change=_keep_files,
-    )  # fmt: skip
-    if failure := st.session_state.pop("upload failed", None):
-        display.error(failure)
-    if (draft := st.session_state.get("draft")) is None:
+    """Draw the uploaders and any draft. Return whether one is open, and so has the page."""
+    draft = current_draft()
+    files.uploaders(bool(draft))
+    if draft is None:
         return False
-    display.notes(draft.notes)
+    files.file_list(draft)
     with st.spinner("Reading the files…"):
         content = draft.read()
-    messages, actions = st.container(), st.container(horizontal=True, vertical_alignment="center")
+    messages, buttons = st.container(), st.container(horizontal=True, vertical_alignment="center")
     try:
         if isinstance(content, Run):
-            if actions.button("See its results", type="primary"):
-                open_saved_run(content, current_loaded())
-                _discard()
-                shell.go_to("results")
-            _offer_p_values(_p_values_of(content), actions, messages, "secondary")
+            if buttons.button("See its results", type="primary"):
+                _open_as_run(draft.study)
+            _offer_p_values(draft, p_values_of(content), buttons, messages, "secondary")
         else:
-            _show(draft, content, messages, actions)
+            _show(draft, content, messages, buttons)
     except InputError as error:
         with messages:
             _ask(draft, error)
-        actions.caption(f"In use: {name_in_use()}, as before.", width="content")
-    actions.button("Discard", on_click=_discard, type="tertiary", icon=":material/close:")
+        buttons.caption(f"In use: {name_in_use()}, as before.", width="content")
+    with buttons:
+        later = "Keeps the files and options on the Workspace page."
+        look: dict[str, Any] = {"type": "tertiary", "icon": ":material/inventory_2:", "help": later}
+        actions.button("Keep for later", put_drafts_aside, **look)
+        look = {"type": "tertiary", "icon": ":material/close:"}
+        actions.button("Discard", current_workspace().studies.remove, draft.study, **look)
     return True
+
+
+def _open_as_run(study: KeptStudy) -> None:
+    workspace, name = current_workspace(), study.inputs.files[0]
+    open_saved_runs([(name, (files_folder(workspace, study) / name).read_bytes())])
+    workspace.studies.remove(study)
+    shell.go_to("results")
 
 
 def _ask(draft: Draft, error: InputError) -> None:
@@ -113,21 +91,24 @@ def _beside_warning(warning: object) -> DeltaGenerator:
 
 
 def _offer_p_values(
-    content: PValueList, actions: DeltaGenerator, place: DeltaGenerator, look: Any = "primary"
-) -> None:
+    draft: Draft, content: PValueList, buttons: DeltaGenerator, place: DeltaGenerator,
+    look: Any = "primary",
+) -> None:  # fmt: skip
     with place:
         display.notes(content.notes)
-    if actions.button(f"Use these {counted(len(content.p), 'p-value')} as the truth", type=look):
-        _adopt(Loaded((hashlib.sha256(content.p.tobytes()).hexdigest(),), content))
+    count = counted(len(content.p), "p-value")
+    if buttons.button(f"Use these {count} as the truth", type=look):
+        draft.store(stage="ready", name=content.name, detail=f"A list of {count}.")
+        use_study(draft.study.id)
+        shell.go_to("data")
 
 
 def _show(
     draft: Draft,
     content: Dataset | PValueList | InputError,
     messages: DeltaGenerator,
-    actions: DeltaGenerator,
+    buttons: DeltaGenerator,
 ) -> None:
-    running = st.container()
     left, right = display.panels()
     with left:
         statistic = reading_controls.show(draft)
@@ -143,7 +124,7 @@ def _show(
     if isinstance(content, InputError):
         raise content
     if isinstance(content, PValueList):
-        _offer_p_values(content, actions, messages)
+        _offer_p_values(draft, content, buttons, messages)
         return
     with statistic:
         job = _job(draft, content)
@@ -157,16 +138,16 @@ def _show(
         preview.facts(job)
     with right:
         display.notes(note for note in content.notes if not is_warning(note))
-    _offer_run(draft, job, actions, running)
+    _offer_run(draft, job, buttons)
 
 
-def _offer_run(draft: Draft, job: "Job", actions: DeltaGenerator, running: DeltaGenerator) -> None:
+def _offer_run(draft: Draft, job: "Job", buttons: DeltaGenerator) -> None:
     from pvaldash.planning.long_runs import long_forecast  # it imports the compiler
 
     method, work = reference_work(job.source)
     check_size(work)
     stopped = bool(job.inputs and job.inputs.strict and job.findings)
-    started = actions.button(
+    started = buttons.button(
         "Run permutations and use this study", type="primary", icon=":material/play_arrow:",
         disabled=stopped,
     )  # fmt: skip
@@ -176,48 +157,45 @@ def _offer_run(draft: Draft, job: "Job", actions: DeltaGenerator, running: Delta
         roughly = long and f"roughly {duration(long.seconds.expected)}"
         draft.expected_time = roughly or "a few seconds"
     why_not = "It is set to stop at a warning."
-    actions.caption(why_not if stopped else f"{how}: {draft.expected_time}.")
+    buttons.caption(why_not if stopped else f"{how}: {draft.expected_time}.")
     if started:
-        with running:
-            cancel_button()
-            with progress(for_markdown(job.dataset.name)) as watch:
-                reference = make_reference(job.source, watch)
-        _adopt(Loaded.from_job(job, reference))
+        _start(draft, job, method.name)
 
 
-def _adopt(loaded: Loaded) -> None:
-    adopt_upload(loaded)
-    make_way_for(loaded)
-    _discard()
-    shell.go_to("results" if loaded.job else "data")
-
-
-def _p_values_of(run: Run) -> PValueList:
-    tested = run.table.dropna(subset="p_value")
-    if tested.empty:
-        raise InputError(f"The saved run on {run.data} has no testable row. Upload another.")
-    p = positive_p(run)[tested.index]
-    note = f"A saved run of {run.method}: {run.summary()}"
-    return PValueList(run.data, tested["test"].to_numpy(object), p, (note,))
+def _start(draft: Draft, job: "Job", method: str) -> None:
+    options = draft.options | replace(job.spec, statistic=None).changed()
+    parts = [f"{counted(len(job.dataset.tests), 'test')}: {job.design_summary}"]
+    parts += [suitable_statistics(job.dataset)[job.statistic_name], in_words(options)]
+    draft.store(name=job.dataset.name, detail=" ".join(f"{part}." for part in parts if part))
+    kept = runs.start_reference(current_workspace(), draft.study, job, method)
+    state.put(NEXT_STUDY, kept.study)
+    if not saved_run_awaits(job):
+        show_run(kept)
+    shell.go_to("results")
 
 
 def _job(draft: Draft, dataset: Dataset) -> "Job":
     from pvaldash.runs.job import Job
 
-    def kept(name: str) -> dict[str, Any]:
-        return {"key": f"draft {draft.number} {dataset.kind} {name}", "persist_state": "session"}
+    def kept(name: str) -> str:
+        return f"draft {draft.number} {dataset.kind} {name}"
 
-    titles, side = suitable_statistics(dataset), RunSpec.declared()["alternative"]
+    titles, stored, declared = suitable_statistics(dataset), draft.study.spec, RunSpec.declared()
+    names, side = list(titles), declared["alternative"]
     # Another design has other statistics, and starts from its own default.
-    look = kept("statistic" if dataset.design.plain else f"statistic of {len(titles)}")
-    name = st.selectbox("Statistic", titles, format_func=titles.__getitem__, **look)
+    key, first = kept(f"statistic of {len(names)}"), stored.statistic in titles and stored.statistic
+    st.session_state.setdefault(key, first or names[0])
+    name = st.selectbox(declared["statistic"].title, names, format_func=titles.__getitem__, key=key)
     spec = RunSpec(statistic=name)
     if STATISTICS[name].signed and dataset.design.several is None:
-        chosen = st.selectbox("Alternative", side.choices, help=side.help, **kept("side"))
+        st.session_state.setdefault(key := kept("side"), stored.alternative)
+        chosen = st.selectbox(side.title, side.choices, help=side.help, key=key)
         spec = replace(spec, alternative=chosen)
     if STATISTICS[name].conditional:
-        typed = st.text_input("Conditioning SNPs", placeholder="rs123, rs456", **kept("condition"))
+        st.session_state.setdefault(key := kept("condition"), ", ".join(stored.condition))
+        typed = st.text_input(declared["condition"].title, placeholder="rs123, rs456", key=key)
         spec = replace(spec, condition=split_names(typed))
+    draft.store(spec=replace(spec, statistic=None) if name == names[0] else spec)
     job = draft.job
     if job is None or (job.dataset, job.spec, job.inputs) != (dataset, spec, draft.read_with):
         job = draft.job = Job(dataset, spec, draft.read_with)

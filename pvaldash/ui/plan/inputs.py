@@ -177,7 +177,7 @@ def load_control() -> None:
         st.session_state.pop("plan problem", None)
         if upload := st.session_state["plan upload"]:
             try:
-                _adopt(parse_plan(upload.getvalue(), upload.name))
+                adopt_plan(parse_plan(upload.getvalue(), upload.name))
             except InputError as error:
                 st.session_state["plan problem"] = str(error)
 
@@ -186,7 +186,7 @@ def load_control() -> None:
         display.error(problem)
 
 
-def _adopt(plan: Plan) -> None:
+def adopt_plan(plan: Plan) -> None:
     if plan.method not in PLANNED and not plan.allocator.is_exact:
         raise InputError(
             f"This plan's method is {plan.method}, which this page cannot predict. It still runs "

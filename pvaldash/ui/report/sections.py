@@ -12,15 +12,13 @@ from pvaldash.report.pins import LONGEST_NAME, Pin, default_name
 from pvaldash.report.section import Section, Table
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.judging import judged_at
-from pvaldash.runs.record import Run
+from pvaldash.runs.storage import parse_run
 from pvaldash.text import for_markdown, joined
-from pvaldash.ui import controls, display, shell, state, widgets
+from pvaldash.ui import actions, controls, display, shell, state, widgets
 from pvaldash.ui.compare.comparison import MethodComparison
 from pvaldash.ui.compare.controls import COMPARED, budget_control, compared_method
 from pvaldash.ui.report import pins
-from pvaldash.ui.results.current import shown_run
-from pvaldash.ui.run_files import run_uploader
-from pvaldash.ui.studies import current_loaded
+from pvaldash.ui.results.current import chosen_run, shown_run
 from pvaldash.ui.workload import current_workload
 
 
@@ -43,11 +41,16 @@ def current_comparison() -> list[Pin]:
 
 
 def _edit(
-    widget: Callable[..., Any], label: str, owner: object, field: str, key: str, **more: Any
+    widget: Callable[..., Any], label: str, owner: Any, field: str, key: str, **more: Any
 ) -> None:
-    """Draw a text box for an attribute, which outlasts the box on a page change."""
+    """Draw a text box for an attribute of the board or of a pin, and store what is typed."""
+
+    def store() -> None:
+        setattr(owner, field, st.session_state[key])
+        pins.store_text(owner, field)
+
     st.session_state.setdefault(key, getattr(owner, field))
-    widget(label, key=key, on_change=lambda: setattr(owner, field, st.session_state[key]), **more)
+    widget(label, key=key, on_change=actions.attempt, args=(store,), **more)
 
 
 def download(shown: Sequence[Pin]) -> None:
@@ -70,24 +73,29 @@ def download(shown: Sequence[Pin]) -> None:
 def ways_to_pin(comparison: Sequence[Pin]) -> None:
     if comparison:
         _pin_button("Pin this comparison", comparison)
-    if shown := shown_run(current_loaded()):
+    if shown := shown_run(chosen_run()):
         last = Pin(judged_at(shown.run, shown.threshold or shown.run.threshold))
         if pins.board().lacks(last):
             help = "Keeps it, with its settings, for the Report page."
             _pin_button("Pin the last run on data", [last], help)
     help = "`pvaldash run --save` and the Results page write them."
-    run_uploader("Pin saved runs", _pin_files, accept_multiple_files=True, help=help)
+    label = "Pin saved runs (.pvaldash)"
+    actions.uploader(label, "pinned runs", _pin_files, accept_multiple_files=True, help=help)
     with st.container(gap="xsmall"):
         shell.link("compare", "Pin from Compare")
         shell.link("results", "Pin from Results")
 
 
 def _pin_button(label: str, offered: Sequence[Pin], help: str | None = None) -> None:
-    st.button(label, on_click=pins.add, args=(offered,), icon=":material/keep:", help=help)
+    actions.button(label, pins.add, offered, icon=":material/keep:", help=help)
 
 
-def _pin_files(runs: list[tuple[str, Run]]) -> None:
-    pins.add([Pin(run, file=name) for name, run in runs])
+def _pin_files(files: Sequence[tuple[str, bytes]]) -> None:
+    def pin(name: str, content: bytes) -> None:
+        pins.add([Pin(parse_run(content, name), file=name)])
+
+    for file in files:  # a refused one does not stop the others
+        actions.attempt(pin, *file)
 
 
 def show_section(section: Section, number: int, several: bool) -> None:
@@ -134,19 +142,14 @@ def _editor(section: Section, number: int) -> None:
                 with st.popover("Command", type="tertiary"):
                     _show_command(pin)
                 st.button(
-                    "Remove", key=f"remove {key}", on_click=_remove, args=([key],),
+                    "Remove", key=f"remove {key}", on_click=pins.remove, args=([key],),
                     type="tertiary", icon=":material/close:",
                 )  # fmt: skip
         if len(group) > 1:
             st.button(
                 "Remove all of these", key=f"remove group {number}", type="tertiary",
-                on_click=_remove, args=([numbers[pin] for pin in group],),
+                on_click=pins.remove, args=([numbers[pin] for pin in group],),
             )  # fmt: skip
-
-
-def _remove(keys: Sequence[int]) -> None:
-    for key in keys:
-        pins.board().pins.pop(key, None)
 
 
 def _show_command(pin: Pin) -> None:

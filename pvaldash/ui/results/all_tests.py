@@ -1,5 +1,6 @@
 """All tests are shown in charts and in a table. A click on either chooses a test."""
 
+import zlib
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,6 @@ _TITLES = {
     "permutations": "Permutations", "stage": "Settled by",
 }  # fmt: skip
 _WIDTHS_PIXELS = {"status": 105}  # room for the longest call
-_TABLE = "tests-table"
 _SORT = "results sort"
 _DESCENDING = "results descending"
 
@@ -34,7 +34,7 @@ def choose_point(points: list[Any]) -> None:
 
 
 def signals(shown: ShownRun, calls: Calls, chosen: int) -> None:
-    chart = signals_chart(shown.view, calls, chosen)
+    chart = signals_chart(shown.view, calls, chosen).listing_all()
     display.chart(chart, on_click=choose_point)
     drawn = sum(len(trace.get("customdata", ())) for trace in chart.traces)
     thinning = ""
@@ -51,7 +51,7 @@ def signals(shown: ShownRun, calls: Calls, chosen: int) -> None:
 def what_changed(shown: ShownRun, calls: Calls, changes: Changes | None, chosen: int) -> None:
     if shown.textbook and changes:
         chart = textbook_chart(shown.textbook, calls, changes, chosen)
-        display.chart(chart, on_click=choose_point)
+        display.chart(chart.listing_all(), on_click=choose_point)
         display.sentence(for_markdown(shown.textbook.sentence(calls, changes)))
         return
     st.markdown("**What did permuting change?**")
@@ -115,15 +115,18 @@ def _grid(shown: ShownRun, calls: Calls, rows: Ints, titles: dict[str, str]) -> 
     names = {f"column {name}": name for name in titles}
     page = shown.query.page(rows, calls)[list(titles)].set_axis(list(names), axis=1)
 
+    # Other rows make another table, so that a click is never looked up in the wrong rows.
+    table = f"tests-table-{zlib.crc32(rows.tobytes())}"
+
     def clicked() -> None:
-        selection = st.session_state[_TABLE]["selection"]
+        selection = st.session_state[table]["selection"]
         for row, _ in selection["cells"]:
             state.put(CHOSEN_TEST, int(rows[row]) + 1)
         for name in map(names.__getitem__, selection["columns"]):
             again = st.session_state[_SORT] == name and not st.session_state[_DESCENDING]
             st.session_state[_SORT], st.session_state[_DESCENDING] = name, again
-        # Or a click on the same cell, after a search has changed its test, would go unheard.
-        st.session_state[_TABLE] = {"selection": {"columns": [], "cells": []}}
+        # Or a second click on the same cell, after one on a chart, would go unheard.
+        st.session_state[table] = {"selection": {"columns": [], "cells": []}}
 
     def column(key: str, name: str) -> Any:
         if page[key].dtype == float:
@@ -136,6 +139,6 @@ def _grid(shown: ShownRun, calls: Calls, rows: Ints, titles: dict[str, str]) -> 
     # With columns to select, the browser does not sort the few rows that it has by itself.
     st.dataframe(
         page, hide_index=True, height=min(390, 38 + 35 * len(rows)), column_config=config,
-        key=_TABLE, on_select=clicked, selection_mode=["single-cell", "single-column"],
+        key=table, on_select=clicked, selection_mode=["single-cell", "single-column"],
         placeholder="–", alt="The tests",
     )  # fmt: skip

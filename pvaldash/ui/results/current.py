@@ -1,5 +1,6 @@
-"""The Results page shows the run that was last made or opened, or else the study's reference."""
+"""The Results page shows the run that was last made or picked, or else the study's reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,54 +11,62 @@ import streamlit as st
 from pvaldash.analysis.results.against_textbook import AgainstTextbook
 from pvaldash.analysis.results.table_query import TableQuery
 from pvaldash.analysis.results.view import RunView
+from pvaldash.errors import InputError
 from pvaldash.runs.record import Run, statistic_entry
-from pvaldash.runs.spec import RunSpec
 from pvaldash.threshold import Threshold
-from pvaldash.ui import controls, state
-from pvaldash.ui.studies import Loaded
+from pvaldash.ui import actions, controls, state, studies
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.studies import NEXT_STUDY, SHOWN_RUN
+from pvaldash.workspace import runs
+from pvaldash.workspace.items import KeptRun
+from pvaldash.workspace.studies import Loaded
 
 if TYPE_CHECKING:
-    from pvaldash.statistics.base import Statistic
+    from pvaldash.runs.job import Job
 
 CHOSEN_TEST = "shown"  # the setting: a row, from 1
-_RUN = "real run"
-_OPENED_BESIDE = "saved run opened beside"
 _SHOWN = "shown run"
 
 
-def keep_run(run: Run) -> None:
-    """Show a run that was made on the study in use."""
-    st.session_state[_RUN] = run
-    st.session_state.pop(_OPENED_BESIDE, None)
+def show_run(kept: KeptRun) -> None:
+    state.put(SHOWN_RUN, kept.id)
+    if kept.work == "reference":
+        state.put(CHOSEN_TEST, None)
 
 
-def replace_run(run: Run) -> None:
-    """Show the same run taken further, still as a saved run if it was one."""
-    st.session_state[_RUN] = run
+def pick_run(kept: KeptRun) -> None:
+    """Show the run at its own threshold, and put its study in use."""
+    show_run(kept)
+    if kept.work != "reference":
+        controls.set_threshold(kept.spec.threshold)
+    if kept.study != studies.origin_in_use():
+        state.put(CHOSEN_TEST, None)
+        if kept.work == "reference" and kept.state != "finished":
+            state.put(NEXT_STUDY, kept.study)
+        elif kept.study:
+            studies.use_study(kept.study)
 
 
-def open_saved_run(run: Run, loaded: Loaded | None) -> None:
-    """Show a saved run until it is closed, or another study comes into use."""
-    st.session_state[_RUN], st.session_state[_OPENED_BESIDE] = run, loaded and loaded.key
-    controls.set_threshold(run.threshold)
-    state.put(CHOSEN_TEST, None)
+def open_saved_runs(files: Sequence[tuple[str, bytes]]) -> None:
+    for name, content in files:
+        pick_run(runs.keep_saved_run(current_workspace(), content, name))
+        state.put(CHOSEN_TEST, None)
 
 
-def is_saved_run(run: Run) -> bool:
-    return _OPENED_BESIDE in st.session_state and st.session_state.get(_RUN) is run
+def saved_run_uploader() -> None:
+    actions.uploader("Open a saved run (.pvaldash)", "saved run", open_saved_runs)
 
 
-def close_run() -> None:
-    for key in (_RUN, _OPENED_BESIDE, _SHOWN):
-        st.session_state.pop(key, None)
-    state.put(CHOSEN_TEST, None)
+def saved_run_awaits(job: "Job") -> bool:
+    """Return whether the run on show is a saved one, and these are its data."""
+    from pvaldash.runs.matching import job_for
 
-
-def make_way_for(loaded: Loaded) -> None:
-    """Close the run for a new upload, unless that is the data that a saved run waits for."""
-    run = st.session_state.get(_RUN)
-    if loaded.job and not (run and is_saved_run(run) and run.digest == loaded.key[0]):
-        close_run()
+    workspace = current_workspace()
+    kept = workspace.runs.get(state.get(SHOWN_RUN, "", str))
+    try:
+        return bool(kept and not kept.study and job_for(runs.open_run(workspace, kept), job))
+    except InputError:
+        return False
 
 
 def is_of(run: Run, loaded: Loaded | None) -> bool:
@@ -71,7 +80,8 @@ class ShownRun:
     """This holds a run with all that is worked out once for it."""
 
     run: Run
-    loaded: Loaded | None
+    loaded: Loaded | None  # the run's own study, or else the one in use
+    kept: KeptRun | None = None  # None for a sample's reference
     threshold: Threshold | None = None  # at which it was last shown
 
     @cached_property
@@ -87,32 +97,50 @@ class ShownRun:
         return TableQuery(self.view)
 
     @cached_property
-    def statistic(self) -> "Statistic | None":
-        """Return the run's statistic, or None unless the study in use is the run's data."""
-        run, job = self.run, self.loaded and self.loaded.job
-        if not job or run.digest != job.dataset.digest or not statistic_entry(run):
-            return None
-        if run.only or not is_of(run, self.loaded):
-            spec = RunSpec(
-                statistic=run.statistic, alternative=run.alternative, condition=run.condition,
-                only=run.only,
-            )  # fmt: skip
-            job = type(job)(job.dataset, spec)
-        statistic = job.source.statistic
-        return statistic if np.array_equal(statistic.testable, self.view.tested) else None
+    def _match(self) -> "tuple[Job | None, str]":
+        if not (self.loaded and self.loaded.job and statistic_entry(self.run)):
+            return None, ""
+        from pvaldash.runs.matching import job_for
+
+        try:
+            job = job_for(self.run, self.loaded.job)
+        except InputError as error:
+            return None, str(error)
+        if not np.array_equal(job.source.statistic.testable, self.view.tested):
+            return None, "An earlier pvaldash found other tests to be testable."
+        return job, ""
+
+    @property
+    def job(self) -> "Job | None":
+        """Return a job with the run's statistic, or None unless the run's data are at hand."""
+        return self._match[0]
+
+    @property
+    def mismatch(self) -> str:
+        """Return why the study at hand is not the run's, if there is one."""
+        return self._match[1]
 
 
-def shown_run(loaded: Loaded | None) -> ShownRun | None:
-    run = st.session_state.get(_RUN)
-    if loaded and loaded.job:
-        if run and is_saved_run(run):
-            stays = run.digest == loaded.key[0] or st.session_state[_OPENED_BESIDE] == loaded.key
-        else:
-            stays = bool(run and is_of(run, loaded))
-        run = run if stays else loaded.reference_run
-    if run is None:
+def chosen_run() -> KeptRun | None:
+    """Return the kept run to show, which may be unfinished; or None, for a sample's reference."""
+    shelf, in_use = current_workspace().runs, studies.origin_in_use()
+    kept = shelf.get(state.get(SHOWN_RUN, "", str))
+    if kept and (not in_use or kept.study in ("", in_use, state.get(NEXT_STUDY, "", str))):
+        return kept
+    return shelf.get(in_use) if in_use else next(iter(shelf.all()), None)
+
+
+def shown_run(kept: KeptRun | None) -> ShownRun | None:
+    """Return this run, once it is finished; or for None, the reference of the study in use."""
+    own = kept and kept.study and studies.load(kept.study, kept.spec.statistic)
+    loaded, shown = own or studies.current_loaded(), st.session_state.get(_SHOWN)
+    if shown and shown.kept == kept and shown.loaded is loaded:
+        return shown
+    if kept and kept.state == "finished":
+        run = runs.open_run(current_workspace(), kept)
+    elif not kept and loaded and loaded.job:
+        run = loaded.reference_run
+    else:
         return None
-    shown = st.session_state.get(_SHOWN)
-    if not (shown and shown.run is run and shown.loaded is loaded):
-        shown = st.session_state[_SHOWN] = ShownRun(run, loaded)
+    shown = st.session_state[_SHOWN] = ShownRun(run, loaded, kept)
     return shown

@@ -1,16 +1,21 @@
 """The chosen test is shown in a panel that stays in view."""
 
+from dataclasses import replace
+
 import numpy as np
 import streamlit as st
 
 from pvaldash.analysis.results.one_test import sample_null
 from pvaldash.analysis.results.sentences import about_test
 from pvaldash.charts.one_test import null_chart, values_chart
+from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.judging import Calls
 from pvaldash.runs.record import Run, statistic_entry
-from pvaldash.text import for_markdown
+from pvaldash.text import for_markdown, listed
 from pvaldash.ui import cache, display, shell, state
+from pvaldash.ui.flag_titles import in_words
 from pvaldash.ui.results.current import CHOSEN_TEST, ShownRun, is_of
+from pvaldash.ui.studies import address_of
 
 # More would push the panel out of view. The table has every annotation in full.
 _ANNOTATIONS_SHOWN = 8
@@ -33,19 +38,26 @@ def _score_name(run: Run, observed: float, score: float) -> str:
     return f"|{symbol}|" if has_sign and run.alternative == "two-sided" else symbol
 
 
+def _data_needed(run: Run) -> str:
+    inputs = run.inputs or ReadOptions((run.data,))
+    files = listed([path.name for path in inputs.paths], 4)
+    options = in_words(replace(inputs, files=(), labels=None).changed())[:300]
+    return (
+        f"Its values and its permutation null need the run's data. Upload {files} on the Data "
+        f"page{f', with these options: {options}' if options else ''}."
+    )
+
+
 def show(shown: ShownRun, calls: Calls, row: int) -> None:
-    view, run, statistic = shown.view, shown.run, shown.statistic
+    view, run = shown.view, shown.run
+    statistic = shown.job.source.statistic if shown.job else None
     test = run.table.iloc[row]
     st.subheader(for_markdown(view.labels(np.array([row]))[0]), anchor=False)
     st.markdown(for_markdown(about_test(view, calls, row)))
     if not statistic_entry(run):
         st.caption("Its null values came from your own code, which a saved run does not hold.")
     elif statistic is None:
-        files = " ".join(run.inputs.arguments()) if run.inputs else run.data
-        st.info(
-            "Its values and its permutation null need the run's data. Upload them on the Data "
-            f"page, read as they were for this run: {for_markdown(files[:300])}"
-        )
+        st.info(for_markdown(f"{_data_needed(run)} {shown.mismatch}"))
     else:
         if values := values_chart(statistic.dataset, row):
             display.chart(values)
@@ -67,8 +79,9 @@ def show(shown: ShownRun, calls: Calls, row: int) -> None:
 
 def _links(shown: ShownRun, row: int) -> None:
     """Link to the test on other pages, which count only the study's testable rows."""
-    if is_of(shown.run, shown.loaded) and not shown.run.only:
-        position, kept = int(shown.view.tested[: row + 1].sum()), state.current()
+    if shown.loaded and is_of(shown.run, shown.loaded) and not shown.run.only:
+        position = int(shown.view.tested[: row + 1].sum())
+        kept = state.current() | address_of(shown.loaded.origin)
         with st.container(horizontal=True, gap="xsmall"):
             shell.link("posteriors", "Open in Posteriors", kept | {"test": position})
             shell.link("samc", "Open in SAMC", kept | {"example": "row", "row": position})

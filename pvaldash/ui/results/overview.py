@@ -3,28 +3,27 @@
 import streamlit as st
 
 from pvaldash.analysis.results.sentences import what_was_found, what_was_tested
-from pvaldash.errors import InputError
 from pvaldash.notes import Topic, is_warning, topic_of, warnings_among
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.report.pins import Pin
-from pvaldash.runs.judging import Calls, Judge, judged_at
+from pvaldash.runs.judging import Calls, judged_at
 from pvaldash.runs.record import SUFFIX, Run, dump_run, statistic_entry
 from pvaldash.runs.tables import to_csv
 from pvaldash.text import amount, counted, for_markdown, joined
 from pvaldash.ui import controls, display, shell
-from pvaldash.ui.progress import cancel_button, progress
+from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.report import pins
 from pvaldash.ui.results import current
 from pvaldash.ui.results.current import ShownRun
-from pvaldash.ui.run_files import run_uploader
-from pvaldash.ui.studies import Loaded
+from pvaldash.workspace import runs
+from pvaldash.workspace.studies import Loaded
 
 _OFFERED_SAMPLES = ("expression", "genotypes", "batches")
 
 
 def description(shown: ShownRun) -> str:
     run, loaded = shown.run, shown.loaded
-    name = loaded.listed.name if loaded and current.is_of(run, loaded) else run.data
+    name = loaded.listed.name if loaded and shown.job else run.data
     how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
     if run.cap and not run.settled_at:
         how += f" of at most {amount(run.cap)}"
@@ -32,7 +31,7 @@ def description(shown: ShownRun) -> str:
         how = "Exact p-values, by enumeration"
     elif not (shown.view.aim() or run.settled_at):
         how += ", aimed at no one threshold"
-    return f"{name}. {how}. A saved run." if current.is_saved_run(run) else f"{name}. {how}."
+    return f"{name}. {how}.{' A saved run.' if shown.kept and not shown.kept.study else ''}"
 
 
 def nothing_yet(loaded: Loaded | None) -> None:
@@ -44,11 +43,7 @@ def nothing_yet(loaded: Loaded | None) -> None:
     shell.link("data", "Upload a study")
     for key in _OFFERED_SAMPLES:
         shell.link("results", SAMPLES[key].title, {"data": key})
-    saved_run_uploader(loaded)
-
-
-def saved_run_uploader(loaded: Loaded | None) -> None:
-    run_uploader("Open a saved run", lambda runs: current.open_saved_run(runs[0][1], loaded))
+    current.saved_run_uploader()
 
 
 def sentence(shown: ShownRun, calls: Calls) -> None:
@@ -86,9 +81,9 @@ def actions(shown: ShownRun, calls: Calls) -> None:
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         can_settle = calls.unsettled.any() and not calls.by_max_t and statistic_entry(shown.run)
         settling = can_settle and st.button(
-            "Settle the undecided", icon=":material/play_arrow:", disabled=shown.statistic is None,
+            "Settle the undecided", icon=":material/play_arrow:", disabled=shown.job is None,
             help="Spends several times as much on those tests alone, going on from their counts."
-            if shown.statistic else "This needs the run's data. Upload them on the Data page.",
+            if shown.job else "This needs the run's data. Upload them on the Data page.",
         )  # fmt: skip
         display.download(
             "Download results", lambda: to_csv(judged().table, for_spreadsheet=True),
@@ -100,41 +95,13 @@ def actions(shown: ShownRun, calls: Calls) -> None:
         )  # fmt: skip
         help = "Keeps this run at this threshold, and opens the report."
         reporting = st.button("Pin to the report", icon=":material/keep:", help=help)
-    if said := st.session_state.pop("settled", None):
-        st.success(said)
+    if shown.kept and shown.kept.remark:
+        st.success(shown.kept.remark)
     if reporting:
         pins.add([Pin(judged())])
         shell.go_to("report")
     if settling:
-        _settle(shown, calls)
-
-
-def _settle(shown: ShownRun, calls: Calls) -> None:
-    from pvaldash.runs.settling import settle
-
-    assert shown.statistic
-    cancel_button()
-    try:
-        with progress("Settling the undecided") as watch:
-            run = settle(shown.run, shown.statistic, calls.threshold, watch)
-    except InputError as error:
-        display.error(error)
-        return
-    current.replace_run(run)
-    left = int(Judge(run).calls(calls.threshold).unsettled.sum())
-    spent = counted(run.permutations - shown.run.permutations, "more permutation")
-    said = f"After {spent}, the undecided went from {calls.unsettled.sum():,} to {left:,}."
-    st.session_state["settled"] = said
-    st.rerun()
-
-
-def other_runs(shown: ShownRun) -> None:
-    with st.container(horizontal=True, vertical_alignment="center", width="content"):
-        with st.popover("Open a saved run", icon=":material/folder_open:", type="tertiary"):
-            saved_run_uploader(shown.loaded)
-        if current.is_saved_run(shown.run):
-            st.button(
-                "Close it", on_click=current.close_run, type="tertiary", icon=":material/close:"
-            )
-        elif shown.loaded and shown.loaded.job:
-            shell.link("data", "Run another method", icon=":material/replay:")
+        assert shown.job and shown.loaded
+        kept = runs.start_settling(current_workspace(), shown.loaded.origin, judged(), shown.job)
+        current.show_run(kept)
+        st.rerun()
