@@ -19,14 +19,16 @@ with heading:
         run_list.run_menu(None)
         overview.nothing_yet(current_loaded())
         st.stop()
-    with st.container(key="run-heading", horizontal=True, vertical_alignment="center"):
+    if shown:
+        display.caption(overview.description(shown))
+    else:
+        st.caption("A run goes on whatever page is open, and after the server restarts.")
+    with st.container(horizontal=True, vertical_alignment="center"):
         run_list.ways_on(kept)
     if not shown:
         assert kept
         running.show_unfinished(kept, "results")
-        st.caption("A run goes on whatever page is open, and after the server restarts.")
         st.stop()
-    display.caption(overview.description(shown))
 
 left, right = display.panels()
 with left:

@@ -149,6 +149,7 @@ class CappedStages(Stages):
                 except CapReachedError:
                     self._stage[own] = PLAIN
                     raise
+                self.tally.has_refined(estimator, own[self._stage[own] == number])
         return tests[free & (self._stage[tests] == PLAIN)]
 
     def _is_quick(self, exact: TailEstimator, tests: Ints) -> bool:

@@ -243,6 +243,7 @@ class Stages:
             self._stage[own] = number
             failed = yield from self._estimators[number].refine(own, error, work, self._progress)
             self._stage[failed] = PLAIN
+            self.tally.has_refined(self._estimators[number], own[self._stage[own] == number])
         return tests[self._stage[tests] == PLAIN]
 
     def _enumerate(self, tests: Ints) -> Refining:

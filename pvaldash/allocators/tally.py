@@ -28,6 +28,10 @@ class Tally(RunCounts):
         """Return the source's tail estimators. Each call makes new ones, with no estimates."""
         return self.source.estimators(self)
 
+    def has_refined(self, estimator: TailEstimator, tests: Ints) -> None:
+        """Hear that an estimator now has estimates of these tests. A watched run's tally cares."""
+        return
+
     def draw(self, tests: Ints, count: int | Ints, stop: Ints | None = None) -> None:
         """Give these tests `count` more permutations, or fewer if `stop` more exceed first.
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from pvaldash.data.dataset import Dataset
+from pvaldash.data.design import DesignSummary
 from pvaldash.errors import InputError
 from pvaldash.runs.job import Job
 from pvaldash.runs.record import Run
@@ -38,8 +39,12 @@ def _in_order_of(run: Run, dataset: Dataset) -> Dataset:
     return replace(dataset, design=replace(design, covariates=covariates))
 
 
+def _sorted(design: DesignSummary) -> str:
+    return str(replace(design, covariates=tuple(sorted(design.covariates))))
+
+
 def _difference(run: Run, job: Job) -> str:
     theirs, ours, name = run.design, job.design_summary, job.dataset.name
-    if theirs and str(theirs) != str(ours):
+    if theirs and _sorted(theirs) != _sorted(ours):
         return f"The run compared {theirs}, and {name} is read as {ours}."
     return f"The tests, values or samples of {name} are not the run's."

@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.arrays import Ints
+from pvaldash.arrays import Floats, Ints
 from pvaldash.errors import InputError
+from pvaldash.estimators.base import TailEstimator
 from pvaldash.files import write_atomically
 from pvaldash.posterior import clopper_pearson
 from pvaldash.runs.judging import Judge
@@ -32,12 +33,11 @@ class Standing(NamedTuple):
     in_doubt: Count
 
     @classmethod
-    def of_counts(cls, x: Ints, n: Ints, threshold: Threshold, spent: float) -> Self:
+    def of_intervals(cls, low: Floats, high: Floats, threshold: Threshold, spent: float) -> Self:
         """A call is settled if it is the same wherever in its 95% interval each p-value lies."""
-        low, high = clopper_pearson(x, n)
         in_doubt = int(threshold.leaves_open(low, high).sum())
         significant = int((high <= threshold.level(high)).sum())
-        return cls(spent, significant, len(x) - significant - in_doubt, in_doubt)
+        return cls(spent, significant, len(low) - significant - in_doubt, in_doubt)
 
     @classmethod
     def of_run(cls, run: Run) -> Self:
@@ -78,11 +78,21 @@ class ProgressReport(BaseModel):
 
 
 class PlainTally(Tally):
-    """It keeps the plain counts apart too, since estimators change x and n as they go."""
+    """It keeps the plain counts apart from the estimates, since estimators change x and n."""
 
     def __init__(self, source: Source, cap: float) -> None:
         super().__init__(source, cap)
         self._plain = np.zeros((2, source.size), np.int64)
+        self._tail_intervals = np.full((2, source.size), np.nan)
+
+    def has_refined(self, estimator: TailEstimator, tests: Ints) -> None:
+        found = estimator.estimates(tests)
+        self._tail_intervals[:, tests] = np.where(found.converged, [found.low, found.high], np.nan)
+
+    def intervals(self, unfinished: tuple[Ints, Draw] | None) -> Floats:
+        """Return each test's low and high end: an estimator's, or else its plain counts'."""
+        n, x = self.plain_counts(unfinished)
+        return np.where(np.isnan(self._tail_intervals), clopper_pearson(x, n), self._tail_intervals)
 
     def _count(self, tests: Ints, counts: Ints, stop: Ints | None) -> Draw:
         found = super()._count(tests, counts, stop)
@@ -112,8 +122,9 @@ class ProgressLog:
         # A resumed run says nothing until it has caught up.
         if began < self._due or any(tally.used < one.spent for one in progress.standings[-1:]):
             return
-        n, x = tally.plain_counts(unfinished)
-        self._write(Standing.of_counts(x, n, progress.threshold, tally.used), stage=round.stage)
+        low, high = tally.intervals(unfinished)
+        standing = Standing.of_intervals(low, high, progress.threshold, tally.used)
+        self._write(standing, stage=round.stage)
         took = time.monotonic() - began
         self._due = began + max(_SECONDS_BETWEEN_WRITES, took / _TIME_SHARE)
 

@@ -4,9 +4,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from pvaldash.allocators.registry import METHODS
 from pvaldash.options import flag
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
+from pvaldash.statistics.registry import STATISTICS
 from pvaldash.text import counted
 
 _OPTIONS = ReadOptions.declared() | RunSpec.declared()
@@ -14,6 +16,7 @@ _TITLES = {flag(name): one.title for name, one in _OPTIONS.items() if one.title}
     "--labels": "Upload", "--set": "Settings", "--p0": "Fixed p₀", "--fdr": "FDR", "--fwer": "FWER",
 }  # fmt: skip
 _CHOICES = {flag(name): one.choices for name, one in _OPTIONS.items()}
+_CHOICES |= {"--method": tuple(METHODS), "--statistic": tuple(STATISTICS)}
 # A program's command runs to the end of its sentence, and is left as it can be typed.
 _COMMAND = (
     r"\b(?:pvaldash (?:run|plan|ask|tell|simulate|report)|plink[\d.]*|biom|qiime) .*?(?:\. |$)"

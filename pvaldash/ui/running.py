@@ -31,7 +31,13 @@ def show_unfinished(kept: KeptRun, place: str) -> None:
 
 
 def show_going() -> None:
-    for kept in background.going_runs(current_workspace()):
+    """Show a bar for each run that is going, and announce any that has ended since the last."""
+    workspace = current_workspace()
+    going = {kept.id: kept for kept in background.going_runs(workspace)}
+    before, st.session_state["going runs"] = st.session_state.get("going runs", set()), set(going)
+    for ended in filter(None, map(workspace.runs.get, before - set(going))):
+        st.toast(for_markdown(f"{ended.title} on {ended.data} has {ended.state}."))
+    for kept in going.values():
         _bar(kept, "sidebar")
 
 

@@ -68,6 +68,7 @@ def run_app() -> None:
     st.html(_HERE / "style.css")
     st.html(STYLE)
     look_after_workspaces()
+    going = st.sidebar.container()
     with st.sidebar.container(key="presets", gap=None):
         st.markdown("**Try a case**")
         for preset in PRESETS:
@@ -79,7 +80,7 @@ def run_app() -> None:
         preload_plotly()
         warm_up.start()
     try:
-        with st.sidebar.container(key="going"):
+        with going:
             running.show_going()
         take_up_next_study()
         page.run()

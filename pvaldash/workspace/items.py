@@ -19,7 +19,8 @@ class KeptStudy(KeptItem):
     detail: str = ""  # what tells it from another study of the same files
     inputs: ReadOptions = ReadOptions()
     spec: RunSpec = RunSpec()
-    notes: tuple[str, ...] = ()  # on the last upload
+    clashes: tuple[str, ...] = ()  # warnings of files with one name, in the last upload
+    left_out: str = ""  # a sentence on what that upload held beside the data
     # A draft is open on the Data page. A study is ready once it has its reference p-values.
     stage: Literal["draft", "waiting", "ready"] = "draft"
 

@@ -13,7 +13,7 @@ from pathlib import Path, PurePosixPath
 from pvaldash.errors import InputError
 from pvaldash.readers.options import Reading
 from pvaldash.readers.registry import open_file
-from pvaldash.text import counted, listed, quoted
+from pvaldash.text import counted, listed, natural_order, quoted
 from pvaldash.workspace.items import KeptStudy
 from pvaldash.workspace.shelves import cannot_store, write_file
 from pvaldash.workspace.store import Workspace
@@ -29,7 +29,7 @@ def add_files(workspace: Workspace, study: KeptStudy, files: Sequence[tuple[str,
     """Add the files. Those of an uploaded folder are named by their paths, which begin with it."""
     workspace.make_room(sum(len(content) for _, content in files))
     folder, names, clashes, added = files_folder(workspace, study), [*study.inputs.files], [], []
-    for given, content in files:
+    for given, content in sorted(files, key=lambda file: natural_order(_folder_of(file[0]))):
         parts = re.split(r"[/\\]", given)
         if len(parts) > 1 and any(part.startswith(".") for part in parts[1:]):
             continue
@@ -43,11 +43,13 @@ def add_files(workspace: Workspace, study: KeptStudy, files: Sequence[tuple[str,
             names.append(name)
             added.append(name)
             clashes += [wanted] * (name != wanted)
-    notes = list(map(_clash_note, Counter(clashes).items()))
-    if by_products := _by_products(folder, added):
-        kinds = listed(sorted({PurePosixPath(name).name for name in by_products}), 4)
-        notes.append(f"left out {counted(len(by_products), 'file')} in the subfolders: {kinds}.")
-    _name_files(workspace, study, [name for name in names if name not in by_products], notes)
+    by_products = _by_products(folder, added)
+    kinds = listed(sorted({PurePosixPath(name).name for name in by_products}), 4)
+    left_out = f"Left out {counted(len(by_products), 'file')} in the subfolders: {kinds}."
+    _name_files(
+        workspace, study, [name for name in names if name not in by_products],
+        tuple(map(_clash_note, Counter(clashes).items())), left_out if by_products else "",
+    )  # fmt: skip
     for name in by_products:
         (folder / name).unlink()
 
@@ -94,15 +96,17 @@ def _share(old: Path, new: Path) -> None:
 
 
 def _name_files(
-    workspace: Workspace, study: KeptStudy, names: Sequence[str], notes: Sequence[str] = ()
-) -> None:
+    workspace: Workspace, study: KeptStudy, names: Sequence[str],
+    clashes: tuple[str, ...] = (), left_out: str = "",
+) -> None:  # fmt: skip
     if not names:
         raise InputError(
             "The folder holds no data, either in itself or as a file for each sample in its "
             "subfolders. Upload the files themselves."
         )
     inputs = replace(study.inputs, files=tuple(names))
-    fields = {"inputs": inputs, "notes": tuple(notes), "name": listed(names, 3)}
+    name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1:,} more"
+    fields = {"inputs": inputs, "name": name, "clashes": clashes, "left_out": left_out}
     if not workspace.studies.change(study, **fields):
         workspace.studies.add(study.model_copy(update=fields))
 
@@ -115,6 +119,10 @@ def _safe_name(parts: Sequence[str]) -> str:
     )
     kept = [name for one in short if (name := one.strip(". ").lstrip("~"))]
     return "/".join(kept[-_MOST_PARTS:]) or "file"
+
+
+def _folder_of(path: str) -> str:
+    return path.rpartition("/")[0]
 
 
 def _split(name: str) -> tuple[str, str, str]:
@@ -132,10 +140,10 @@ def _clash_note(clash: tuple[str, int]) -> str:
     name, more = clash
     start, dot, suffixes = _split(name)
     return (
-        f"{'two' if more == 1 else more + 1} different files are called {name}. All are kept, and numbered as they came, "
-        f"as in {start} (2){dot}{suffixes}. If each is a sample, upload the folder that holds "
-        "them, whose subfolders name the samples; or rename them under Files. If one was meant to "
-        "replace another, remove that one there."
+        f"{'two' if more == 1 else more + 1} different files are called {name}. All are kept, and "
+        f"numbered as they came, as in {start} (2){dot}{suffixes}. If each is a sample, upload the "
+        "folder that holds them, whose subfolders name the samples; or rename them under Files. "
+        "If one was meant to replace another, remove that one there."
     )
 
 

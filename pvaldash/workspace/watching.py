@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pvaldash.errors import InputError
+from pvaldash.posterior import clopper_pearson
 from pvaldash.programs.folder import SAVED_RUN, Folder
 from pvaldash.programs.progress import waiting_line
 from pvaldash.runs.record import SUFFIX
@@ -73,7 +74,7 @@ def _of_answers(folder: Folder) -> ProgressReport:
     standings = [Standing(0, 0, 0, len(manifest.tests))]
     for rounds in range(1, len(folder.rounds()) + 1):
         x, n = map(np.array, folder.counts(rounds))
-        standings.append(Standing.of_counts(x, n, threshold, int(n.sum())))
+        standings.append(Standing.of_intervals(*clopper_pearson(x, n), threshold, int(n.sum())))
     if is_finished and (saved := folder.path / SAVED_RUN).is_file():
         final = Standing.of_run(load_run(saved))
         standings[-1] = final if final.spent == standings[-1].spent else standings[-1]

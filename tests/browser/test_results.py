@@ -34,13 +34,17 @@ def test_from_an_upload_to_one_test_to_a_report(visitor, tmp_path):
     heading = page.locator(".st-key-one-test h3")
 
     search = page.get_by_role("textbox", name="Search")
-    search.fill(":RED[")
-    search.press("Enter")
-    expect(page.get_by_text("1 test. Click a row")).to_be_visible()
-    visitor.settle()
     grid = page.get_by_test_id("stDataFrame")
-    grid.scroll_into_view_if_needed()
-    click_cell(page, grid.bounding_box()["x"] + 150, grid.bounding_box()["y"] + 50)
+    for typed, gene in (("SYM250", "gene0251"), ("SYM260", "gene0261"), (":RED[", "gene0021")):
+        search.fill(typed)
+        search.press("Enter")
+        expect(grid.locator("td", has_text=gene)).to_be_attached()
+        expect(page.get_by_text("1 test. Click a row")).to_be_visible()
+        visitor.settle()
+        grid.scroll_into_view_if_needed()
+        click_cell(page, grid.bounding_box()["x"] + 150, grid.bounding_box()["y"] + 50)
+        expect(heading).to_contain_text(gene)
+        visitor.settle()
     expect(heading).to_have_text(f"{FORMULA} (gene0021)")
     expect(heading).to_be_in_viewport()
 

@@ -164,3 +164,9 @@ def tiny_figures(monkeypatch):
         (yu.SPREAD_SIZES, "small", (10_000, 3)),
     ):
         monkeypatch.setitem(sizes, name, replace(sizes[name], scale=scale))
+
+
+@pytest.fixture(autouse=True)
+def short_failures(monkeypatch):
+    """A failed assertion would spend many minutes on printing the whole page."""
+    monkeypatch.setattr(AppTest, "__repr__", lambda app: "<page>")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import streamlit as st
 
 from pvaldash.notes import warning
-from pvaldash.text import counted, file_size, for_markdown, listed
+from pvaldash.text import counted, file_size, for_markdown
 from pvaldash.ui import actions, display
 from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.data.draft import Draft, open_draft
@@ -13,6 +13,7 @@ from pvaldash.workspace import uploads
 from pvaldash.workspace.items import KeptStudy
 
 _FEW_FILES = 12  # are listed at once; more are reached by a menu
+_NAMED_FILES = 4  # fit on the line of the closed list
 
 
 def _add(files: Sequence[tuple[str, bytes]]) -> None:
@@ -35,9 +36,9 @@ def uploaders(has_draft: bool) -> None:
 
 def file_list(draft: Draft) -> None:
     study, names = draft.study, draft.study.inputs.files
-    display.notes(map(warning, study.notes))
-    label = for_markdown(f"Files: {listed(names, 4)}")
-    with st.expander(label, expanded=bool(study.notes), type="compact", key=f"files {study.id}"):
+    display.notes([*map(warning, study.clashes), *filter(None, [study.left_out])])
+    shown = ", ".join([*names[:_NAMED_FILES], *["…"] * (len(names) > _NAMED_FILES)])
+    with st.expander(for_markdown(f"Files: {shown}"), bool(study.clashes), type="compact"):
         if len(names) > _FEW_FILES:
             names = (st.selectbox(f"One of the {counted(len(names), 'file')}", names),)
         for name in names:

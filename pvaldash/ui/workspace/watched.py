@@ -20,6 +20,7 @@ _SILENT_SECONDS = 120  # a checkpoint reports far more often, unless one call ta
 def show_watched() -> None:
     for number, folder in enumerate(watched_folders()):
         st.subheader(f"Watching {for_markdown(folder.name)}", anchor=False)
+        st.caption("It was named when the server started, and every visitor sees it.")
         _show_folder(folder, number)
 
 
