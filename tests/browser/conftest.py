@@ -36,7 +36,11 @@ runpy.run_module("pvaldash", run_name="__main__")
 COUNT_REQUESTS = """
 const send = WebSocket.prototype.send;
 window.requests = 0;
-WebSocket.prototype.send = function (data) { window.requests++; window.socket = this; send.call(this, data); };
+WebSocket.prototype.send = function (data) {
+  window.requests++;
+  window.socket = this;
+  send.call(this, data);
+};
 """
 # Streamlit slides a fold open even under reduced motion, with pauses in which what lies below seems
 # to be at rest. A click then goes down on a link and comes up beside it.
