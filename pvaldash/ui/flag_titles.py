@@ -21,7 +21,7 @@ _CHOICES |= {"--method": tuple(METHODS), "--statistic": tuple(STATISTICS)}
 _COMMAND = (
     r"\b(?:pvaldash (?:run|plan|ask|tell|simulate|report)|plink[\d.]*|biom|qiime) .*?(?:\. |$)"
 )
-_FLAG = r"(?<![\w-])(?P<flag>--[a-z][a-z\d-]*)(?: (?P<value>[^\s,;]*[^\s,;.]))?"
+_FLAG = r"(?<![\w'-])(?P<flag>--[a-z][a-z\d-]*)(?: (?P<value>[^\s,;]*[^\s,;.]))?"
 
 
 def with_controls(message: str) -> str:

@@ -175,6 +175,8 @@ def _find_reference(
     if not (study := workspace.studies.get(kept.study)):
         raise _NoLongerWantedError
     run = open_study(workspace, study, watch, job).reference_run
+    if not workspace.runs.get(kept.id):  # the study has become a draft again
+        raise _NoLongerWantedError
     workspace.studies.change(study, stage="ready")
     return run, ""
 

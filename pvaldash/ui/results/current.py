@@ -132,7 +132,7 @@ def chosen_run() -> KeptRun | None:
 
 def shown_run(kept: KeptRun | None) -> ShownRun | None:
     """Return this run, once it is finished; or for None, the reference of the study in use."""
-    own = kept and kept.study and studies.load(kept.study, kept.spec.statistic)
+    own = kept and kept.study and studies.load(kept.study)
     loaded, shown = own or studies.current_loaded(), st.session_state.get(_SHOWN)
     if shown and shown.kept == kept and shown.loaded is loaded:
         return shown
