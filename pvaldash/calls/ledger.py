@@ -8,11 +8,11 @@ import time
 import uuid
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from pvaldash.arrays import Bools, Floats, Ints, Words
+from pvaldash.arrays import Bools, Floats, Ints, Words, mixed
 
 _MOST_WAITING_BYTES = 2**22  # of states, which are hashed together since that is far quicker
 # Values that come faster than this would fill a disk, so only the first so many are kept. The
@@ -90,17 +90,10 @@ def _keys(tests: Ints, states: np.ndarray) -> Words:
     the chance that any two share one is 3 in 10,000."""
     cells = states.reshape(len(states), -1)
     words = cells.view(np.uint64) if cells.dtype == float else cells.astype(np.uint64)
-    total = _mixed(words + _offsets(words.shape[1])).sum(axis=1, dtype=np.uint64)
-    return _mixed(total + _mixed(tests.astype(np.uint64)))
+    total = mixed(words + _offsets(words.shape[1])).sum(axis=1, dtype=np.uint64)
+    return mixed(total + mixed(tests.astype(np.uint64)))
 
 
 @lru_cache(maxsize=4)
 def _offsets(count: int) -> Words:
-    return _mixed(np.arange(1, count + 1, dtype=np.uint64))
-
-
-def _mixed(words: Any) -> Words:
-    """Apply the output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    words = (words ^ (words >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    words = (words ^ (words >> 27)) * np.uint64(0x94D049BB133111EB)
-    return words ^ (words >> 31)
+    return mixed(np.arange(1, count + 1, dtype=np.uint64))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pvaldash.arrays import Bools, Floats, Ints, Words
+from pvaldash.arrays import Bools, Floats, Ints, Words, mixed
 
 # Weights are trusted within both limits. Those are judgements: stricter ones would cost draws.
 FEWEST_EFFECTIVE = 50  # draws: (Σw)²/Σw²
@@ -60,9 +60,6 @@ class Weights(NamedTuple):
 
 
 def further_keys(keys: Words, steps: Ints | int) -> Words:
-    """Return keys unrelated to these and to each other. This is `stream.mix`, without numba."""
+    """Return keys unrelated to these and to each other."""
     positions = (np.asarray(steps) + np.ones(len(keys), int)).astype(np.uint64)
-    state = keys + positions * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-        state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
-    return state
+    return mixed(keys + positions * np.uint64(0x9E3779B97F4A7C15))
