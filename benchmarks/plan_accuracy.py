@@ -18,7 +18,7 @@ from pvaldash.allocators.besag import Besag
 from pvaldash.api import require_study
 from pvaldash.data.dataset import Dataset
 from pvaldash.parallel import all_cores
-from pvaldash.planning.advice import advise, figures
+from pvaldash.planning.advice import advise
 from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.pilot import Pilot
 from pvaldash.planning.planner import Planner
@@ -26,6 +26,7 @@ from pvaldash.planning.ready_run import forecast_run
 from pvaldash.planning.speed import measure_speed
 from pvaldash.planning.stand_in import write_genotypes
 from pvaldash.planning.tuning import Goal
+from pvaldash.planning.wording import figures
 from pvaldash.runs.job import Job
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv

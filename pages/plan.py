@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pvaldash.planning.advice import basis
 from pvaldash.planning.trial import PLANNED
+from pvaldash.planning.wording import basis
 from pvaldash.text import for_markdown
 from pvaldash.ui import controls, display, shell
-from pvaldash.ui.plan import cases, inputs, sections
+from pvaldash.ui.plan import adopted, cases, inputs, sections
 from pvaldash.ui.plan.sweep import sweep_section
 from pvaldash.ui.workload import current_workload
 
@@ -18,6 +18,7 @@ with heading:
     workload = current_workload()
 with left:
     case = cases.case_control(workload)
+    adopted.follow(workload.loaded.cache_key if workload.loaded else case.title)
     request = inputs.request_controls(case)
     own_code, cores = inputs.machine_controls(case)
     choices = st.container()
@@ -37,10 +38,10 @@ with right:
 heading.caption(for_markdown(basis(planner.forecaster)))
 with choices:
     name = inputs.method_control(planner.forecaster.speed.costs.can_enumerate)
-    typed = inputs.typed_settings(name) if name in PLANNED else None
+    typed = inputs.typed_settings(name) if name in PLANNED else ""
+    forecast = sections.chosen_forecast(planner, name, typed)
 
 with right:
-    forecast = planner.forecaster.forecast(typed) if typed else planner.tuned(name)
     exported = st.session_state["plan"] = sections.plan_of(planner, forecast)
     with choices:
         sections.download_button(exported)

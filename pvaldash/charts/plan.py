@@ -8,14 +8,13 @@ import pandas as pd
 
 from pvaldash.charts import theme
 from pvaldash.charts.theme import Chart, Spec, axis, log_axis, whiskers
-from pvaldash.planning.advice import figures, marked_title
-from pvaldash.planning.forecast import Forecast
+from pvaldash.planning.forecast import NEGLIGIBLE_WRONG_CALLS, Forecast
 from pvaldash.planning.sweeps import Axis
 from pvaldash.planning.tuning import Goal
+from pvaldash.planning.wording import figures, marked_title
 from pvaldash.text import amount, duration, probability
 
 _ZERO_DRAWN_AT = {"wrong_calls": 0.1, "relative_error": 0.001}  # where a logarithmic scale draws 0
-_NEGLIGIBLE_WRONG_CALLS = 0.05  # fewer than this, the table rounds to 0
 _TIME_TICKS = {
     1: "1 s", 10: "10 s", 60: "1 min", 300: "5 min", 900: "15 min", 3600: "1 h", 14_400: "4 h",
     86_400: "1 day", 345_600: "4 days", 2.63e6: "1 month", 3.156e7: "1 year",
@@ -44,7 +43,7 @@ def _ranges(
 ) -> Chart:
     spans = np.array([getattr(one, field) for one in forecasts], float)
     spans[:, 1] = np.maximum(spans[:, 1], spans[:, 0] / 5)  # a logarithmic axis has no 0
-    drawn = spans[:, 0] >= (_NEGLIGIBLE_WRONG_CALLS if field == "wrong" else 0)
+    drawn = spans[:, 0] >= (NEGLIGIBLE_WRONG_CALLS if field == "wrong" else 0)
     spans[~drawn, 1:] = spans[~drawn, :1]  # words take the place of such a bar
     ends = [*spans[drawn].ravel(), *filter(None, [limit])] or [1, 10]
     ticks = _clock_ticks(ends) if field == "seconds" and max(ends) > 600 else {}

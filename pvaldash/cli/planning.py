@@ -1,5 +1,7 @@
 """`pvaldash plan` turns its flags into a planner here, and the planner's advice into text."""
 
+import math
+import re
 import sys
 import time
 from dataclasses import dataclass, replace
@@ -16,23 +18,27 @@ from pvaldash.analysis.simulation import split_off
 from pvaldash.cli import console, outputs
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.findings import refuse_warnings
+from pvaldash.data.number_syntax import read_number
 from pvaldash.errors import InputError
 from pvaldash.files import protect_inputs
 from pvaldash.options import flag, shell_line, split_names
 from pvaldash.parallel import all_cores
-from pvaldash.planning import advice
+from pvaldash.planning import wording
+from pvaldash.planning.advice import Advice
+from pvaldash.planning.cautions import cautions
 from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast, Forecaster
 from pvaldash.planning.options import PlanOptions
 from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
 from pvaldash.planning.own_code import USUAL_BUDGET, OwnCode
+from pvaldash.planning.own_settings import with_numbers
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Limited, Plan, dump_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.plink_command import plink_command
 from pvaldash.planning.speed import StandIn, reading_time
 from pvaldash.planning.sweeps import Axis, Sweep, axes_of, sweep_method
 from pvaldash.planning.trial import PLANNED
-from pvaldash.planning.tuning import Goal
+from pvaldash.planning.tuning import Goal, tune
 from pvaldash.readers.load import read_study
 from pvaldash.readers.options import ReadOptions
 from pvaldash.readers.registry import companions
@@ -54,7 +60,7 @@ class PlanCommand:
     def _settings(self) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return the method's settings, and then the scenario's."""
         known = () if self.inputs.files else SCENARIOS.choose(self.options.scenario).model_fields
-        return split_off(self.spec.settings, known)
+        return split_off(with_numbers(self.spec.settings), known)
 
     @property
     def _own_code(self) -> OwnCode | None:
@@ -146,37 +152,41 @@ class PlanCommand:
         method, planner = self.options.method, self._planner()
         with console.progress_bar() as show:
             planner = replace(planner, methods=[method] if method else PLANNED, progress=show)
-            forecasts, left_out = planner.advice.forecasts, planner.advice.left_out
-        settings, best = self._settings[0], forecasts[0]
-        if best.method.heeds_costs and not (self._goal() or planner.goal.met_by(best)):
-            settings = {"budget": 0} | settings  # nobody asked for a goal that it cannot meet
-        if settings:
-            forecasts = (planner.forecaster.forecast(forecasts[0].method.changed(settings)),)
-            planner.goal = self._goal() or Goal("permutations", forecasts[0].permutations.high)
+            if method and (settings := self._settings[0]):
+                own = tune(method, planner.forecaster, planner.goal, settings)
+                advice = Advice((own,), (), planner.goal)
+            else:
+                advice = planner.advice
+        best = advice.forecasts[0]
+        if method and not (self._goal() or planner.goal.met_by(best)):  # nobody asked for that goal
+            planner.goal = Goal("permutations", best.permutations.high)
+            advice = replace(advice, goal=planner.goal)
         files = tuple(map(str, self.full_study))
         if isinstance(planner.basis, Job):
-            plan = planner.pilot_plan(forecasts[0], planner.basis, files)
+            plan = planner.pilot_plan(best, planner.basis, files)
         else:  # the reading options of a list of p-values are not the study's
             data = ReadOptions() if self.inputs.files else self.inputs
-            plan = planner.plan(forecasts[0], self.spec, replace(data, files=files))
+            plan = planner.plan(best, self.spec, replace(data, files=files))
         if self.out:
             placed = plan.model_copy(update={"data": plan.data.seen_from(self.out.parent)})
             outputs.write(dump_plan(placed), self.out, "plan.toml")
-        console.print_text("\n".join(self._lines(planner, forecasts, plan)), sys.stdout)
-        console.say([*left_out, assumptions(planner.forecaster.speed)])
+        console.print_text("\n".join(self._lines(planner, advice, plan)), sys.stdout)
+        console.say([*advice.left_out, assumptions(planner.forecaster.speed)])
 
-    def _lines(self, planner: Planner, forecasts: tuple[Forecast, ...], plan: Plan) -> list[str]:
-        best = forecasts[0]
-        lines = [advice.basis(planner.forecaster), f"Goal: at most {planner.goal}.", ""]
+    def _lines(self, planner: Planner, advice: Advice, plan: Plan) -> list[str]:
+        forecasts, goal, best = advice.forecasts, advice.goal, advice.forecasts[0]
+        refusal = "" if self.options.method else wording.refusal(advice, planner.goal)
+        lines = [wording.basis(planner.forecaster), *filter(None, [refusal])]
+        lines += [f"Goal: at most {goal}.", ""]
         verb = "Planned" if self.options.method else "Recommended"
-        lines.append(f"{verb}: {best.title}{advice.with_settings(best)}")
-        for name, (value, span) in advice.figures(best).items():
+        lines.append(f"{verb}: {best.title}{wording.with_settings(best)}")
+        for name, (value, span) in wording.figures(best).items():
             lines.append(f"  {name:<14}{value}" + (f" ({span})" if span else ""))
-        cautions = advice.cautions(best, planner.forecaster, planner.goal)
-        lines += advice.remarks(forecasts, best) + [f"Warning: {one}" for one in cautions]
+        lines += wording.remarks(forecasts, best)
+        lines += [f"Warning: {one}" for one in cautions(best, planner.forecaster, goal)]
         if len(forecasts) > 1:
-            lines += ["", *_aligned(advice.comparison(forecasts, planner.goal))]
-            lines += advice.footnotes(forecasts[1:])
+            lines += ["", *_aligned(wording.comparison(forecasts, goal))]
+            lines += wording.footnotes(forecasts[1:])
         commands = _own_code_lines(plan) if self._own_code else self._run_lines(forecasts, plan)
         return [*lines, *commands]
 
@@ -213,10 +223,13 @@ def _axis(text: str, method: Allocator, forecaster: Forecaster) -> Axis:
     known, (name, _, listed) = axes_of(method, forecaster), text.partition("=")
     if name not in known:
         raise InputError(f"--sweep: {method.name} has no '{name}'. Choose {', '.join(known)}.")
-    try:
-        values = tuple(float(value) for value in split_names(listed))
-    except ValueError:
-        raise InputError(f"--sweep: write numbers, such as {name}=10,30,100.") from None
+    words = split_names(listed)
+    values = tuple(map(read_number, words))
+    # The 000 of 1,000 would pass for a value of 0.
+    if not all(map(math.isfinite, values)) or any(re.match(r"0\d", word) for word in words):
+        raise InputError(
+            f"--sweep: write numbers, with commas only between them, such as {name}=10,100,1000."
+        )
     return replace(known[name], values=values) if values else known[name]
 
 

@@ -24,7 +24,9 @@ from pvaldash.sources.simulated import Truth
 from pvaldash.threshold import Threshold
 
 REPLICATES = 6  # trials of a forecast: more would steady its range, and make each plan slower
+NEGLIGIBLE_WRONG_CALLS = 0.05  # a plan's table rounds so few to 0
 
+_NO_BETTER = 0.9  # of the significant tests: so many wrong calls are as good as missing them all
 _RANGE_DEVIATIONS = 2  # standard deviations to either end of a range, which then holds about 95%
 _MEMORY_FACTOR = 1.4  # to either end of its range: a judgement, as only some parts are measured
 _STAGES_ERROR = 0.08  # relative: of simulating tilted draws and chains, and a pilot's own noise
@@ -61,6 +63,16 @@ class Forecast:
     def follows_cap(self) -> bool:
         """Return whether the run is given the cap in place of the method's budget."""
         return bool(self.cap) and self.method.heeds_costs
+
+    @property
+    def finds_nothing(self) -> bool:
+        """Return whether the run errs about as much as calling no test would."""
+        return self.wrong.expected > _NO_BETTER * self.significant
+
+    def rivals(self, other: "Forecast") -> bool:
+        """Return whether this run takes no longer than the other, and errs no more."""
+        is_as_right = self.wrong.expected <= other.wrong.expected + NEGLIGIBLE_WRONG_CALLS
+        return is_as_right and self.seconds.expected <= other.seconds.expected
 
     @property
     def title(self) -> str:

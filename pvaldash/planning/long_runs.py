@@ -39,7 +39,7 @@ def time_notice(job: Job) -> str:
     cores = 1 if remote else min(job.threads or all_cores(), all_cores())
     if not (forecast := long_forecast(job, cores)):
         return ""
-    from pvaldash.planning.advice import figures
+    from pvaldash.planning.wording import figures
 
     expected, span = figures(forecast)["Time"]
     notice = f"Expected time: about {expected} ({span}) on {counted(cores, 'core')}"

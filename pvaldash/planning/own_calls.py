@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pvaldash.planning.advice import chosen_settings
+from pvaldash.planning.own_settings import chosen_settings
 from pvaldash.planning.plan_file import Plan
 
 ASK_COST = "in at most 12 rounds, for about 1.1 times the wrong calls"

@@ -1,6 +1,6 @@
 """A planner makes a plan from what is known of a study. The command and the page start here."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -104,12 +104,15 @@ class Planner:
         )
         return self._advice
 
-    def tuned(self, name: str | None = None) -> Forecast:
-        """Return the named method's forecast, or the best. One that was left out raises why."""
-        for forecast in self.advice.forecasts:
-            if name in (None, forecast.method.name) and not forecast.is_default:
-                return forecast
-        return tune(str(name), self.forecaster, self.goal)
+    def tuned(self, name: str | None = None, own: Mapping[str, Any] | None = None) -> Forecast:
+        """Return the best forecast, or the named method's with the user's `own` settings. A method
+        that was left out raises why."""
+        if name is None:
+            return self.advice.forecasts[0]
+        listed = [one for one in self.advice.forecasts if one.method.name == name]
+        if listed and not own:
+            return min(listed, key=lambda one: one.is_default)
+        return tune(name, self.forecaster, self.advice.goal, own)
 
     def plan(self, forecast: Forecast, spec: RunSpec, data: ReadOptions) -> Plan:
         """Make the plan of a forecast. `spec` gives the statistic and its options."""

@@ -1,8 +1,11 @@
 """Each method is turned up or down until it just meets a plan's goal."""
 
 import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +16,23 @@ from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.registry import METHODS, make_method
 from pvaldash.analysis.dial_search import Attempt, search
 from pvaldash.errors import InputError
-from pvaldash.planning.forecast import REPLICATES, Forecast, Forecaster
+from pvaldash.planning.forecast import (
+    NEGLIGIBLE_WRONG_CALLS,
+    REPLICATES,
+    Forecast,
+    Forecaster,
+    default_method,
+)
 from pvaldash.planning.own_code import least_budget
 from pvaldash.planning.plan_file import Limited
+from pvaldash.planning.trial import TooManyRoundsError
 from pvaldash.settings import rounded
 from pvaldash.text import amount, counted, duration
 
 _MOST_HITS = 3000  # of a test at the threshold, whose estimate is then good to about 2%
 _STEPS_AN_EFFORT = 1000  # of a chain, whose length hardly rests on the threshold
 _LEAST_CHAIN_EFFORT = 20  # a shorter chain's gain has not fallen enough for it to converge
-_NEGLIGIBLE_WRONG_CALLS = 0.05  # a plan's table rounds so few to 0
+_LEAST_STAGED_EFFORT = 30  # less leaves many dull tests to the dear stages, and so saves no time
 _AIM = 0.94  # of the goal, which leaves room for the noise of a search
 _ERRORS_SLOPE = -2 / 3  # of log wrong calls against log effort: they fall as its −½ to −1 power
 
@@ -60,9 +70,12 @@ class Goal:
         return counted(self.limit, "wrong call")
 
 
-def at_effort(name: str, effort: float, forecaster: Forecaster) -> Allocator:
+def at_effort(
+    name: str, effort: float, forecaster: Forecaster, own: Mapping[str, Any] | None = None
+) -> Allocator:
     """Return the method at an effort: the permutations of an average test, for a stopping rule
-    the exceedances that a test at the threshold gets, and for a chain its thousands of steps."""
+    the exceedances that a test at the threshold gets, and for a chain its thousands of steps.
+    The user's `own` settings are laid over those that follow the effort."""
     kind, whole = METHODS[name], rounded(effort, 2)
     # Where Benjamini–Hochberg will cut is only a guess, so the cap leaves room below it.
     level = forecaster.level / (3 if forecaster.threshold.fdr else 1)
@@ -72,14 +85,21 @@ def at_effort(name: str, effort: float, forecaster: Forecaster) -> Allocator:
     elif forecaster.threshold.fdr:
         cap = rounded(cap, 2)
     wanted = Effort(whole, cap, forecaster.level, forecaster.significant)
-    return make_method(name, kind.tuned_settings(wanted))
+    return make_method(name, kind.tuned_settings(wanted) | dict(own or {}))
 
 
-def tune(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
-    """Forecast the method at the effort that just meets the goal, or else at its nearest miss."""
-    if METHODS[name].is_exact:  # it has nothing to tune, and its cost hardly varies
-        return forecaster.forecast(make_method(name), 2)
-    forecast = _tuned(name, forecaster, goal)
+def tune(
+    name: str, forecaster: Forecaster, goal: Goal, own: Mapping[str, Any] | None = None
+) -> Forecast:
+    """Forecast the method at the effort that just meets the goal, or else at its nearest miss. It
+    keeps the user's `own` settings, and if they hold its dial, they have fixed the effort too."""
+    kind, own = METHODS[name], own or {}
+    if kind.is_exact:  # it has nothing to tune, and its cost hardly varies
+        return forecaster.forecast(make_method(name, own), 2)
+    if kind.dial in own:
+        forecast = forecaster.forecast(_over_tuned(name, forecaster, goal, own))
+    else:
+        forecast = _or_default(_tuned(name, forecaster, goal, own), forecaster, goal)
     if forecast.cap and goal.kind == "permutations" and goal.met_by(forecast):
         cap = max(min(forecast.cap, int(goal.limit)), least_cap(forecaster.tests))
         spent = forecast.permutations._replace(high=min(forecast.permutations.high, cap))
@@ -87,17 +107,43 @@ def tune(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
     return forecast
 
 
-def _tuned(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
+def _over_tuned(name: str, forecaster: Forecaster, goal: Goal, own: Mapping[str, Any]) -> Allocator:
+    """Return the method with the user's dial. What they leave out is as tuned to the goal, or else,
+    where that clashes or cannot be tuned, the default."""
+    if METHODS[name].tuned_names() - own.keys():
+        with suppress(InputError):
+            tuned = _tuned(name, forecaster, goal, {}).method
+            tuned.changed(own)  # which checks the values before any is reckoned with
+            return tuned.in_sweep(own)
+    return make_method(name, own)
+
+
+def _or_default(forecast: Forecast, forecaster: Forecaster, goal: Goal) -> Forecast:
+    """Return the default method's forecast in place of its tuned form's, if that gains nothing."""
+    if forecast.method.name != default_method().name or forecaster.speed.call_seconds:
+        return forecast
+    with suppress(TooManyRoundsError):
+        default = forecaster.forecast(default_method())
+        if goal.met_by(forecast):
+            return default if goal.met_by(default) and default.rivals(forecast) else forecast
+        if goal.is_budget or goal.used(default) < goal.used(forecast):
+            return default
+    return forecast
+
+
+def _tuned(name: str, forecaster: Forecaster, goal: Goal, own: Mapping[str, Any]) -> Forecast:
     kind = type(forecaster.simulated(make_method(name)))
+    method_at = partial(at_effort, name, forecaster=forecaster, own=own)
     (least, most), effort = _effort_range(kind, forecaster), _first_effort(kind, forecaster, goal)
     if kind.heeds_costs and goal.kind == "permutations":  # or tables, which count as none, are free
-        most = max(min(most, effort), 1)
+        most = max(min(most, effort), least)
+    least = _least_allowed(method_at, least, most)
     # The safe side of a budget is below it, and that of a limit on wrong calls above.
     towards = math.floor if goal.is_budget else math.ceil
 
     def attempt(wanted: float, replicates: int) -> Attempt[Forecast]:
         whole = rounded(np.clip(wanted, least, most), 2, towards)
-        forecast = forecaster.forecast(at_effort(name, whole, forecaster), replicates)
+        forecast = forecaster.forecast(method_at(whole), replicates)
         return Attempt(whole, goal.used(forecast) / _AIM, forecast)
 
     # A rough search comes first, and then a check that seldom has to move.
@@ -110,22 +156,35 @@ def _tuned(name: str, forecaster: Forecaster, goal: Goal) -> Forecast:
         return _trimmed(forecast, effort, forecaster) if goal.kind == "hours" else forecast
     ample = rounded(max(2 * forecast.permutations.high / forecaster.testable, least), 2)
     if kind.dial_is_cost() and ample < effort:  # it stops by itself, long before the budget ends
-        return forecaster.forecast(at_effort(name, ample, forecaster))
+        return forecaster.forecast(method_at(ample))
     return forecast
+
+
+def _least_allowed(method_at: Callable[[float], Allocator], least: float, most: float) -> float:
+    """Return the least effort that goes with the user's settings, as a budget with its burn-in."""
+    effort = least
+    while effort < most:
+        with suppress(InputError):
+            method_at(effort)
+            return effort
+        effort = rounded(effort + 1, 2, math.ceil)
+    return least
 
 
 def _effort_range(kind: type[Allocator], forecaster: Forecaster) -> tuple[float, float]:
     if not kind.dial_is_cost():
         return _LEAST_CHAIN_EFFORT if kind.walks_chains else 1, _MOST_HITS
     bounds = kind.declared()[str(kind.dial)].bounds
-    least = least_budget(forecaster.tests) if forecaster.speed.call_seconds else 1
+    least = _LEAST_STAGED_EFFORT if kind.heeds_costs else 1
+    if forecaster.speed.call_seconds:
+        least = least_budget(forecaster.tests)
     return least, min(_MOST_HITS / forecaster.level, max(bounds))
 
 
 def _trimmed(forecast: Forecast, effort: float, forecaster: Forecaster) -> Forecast:
     """Lower the effort tenfold for as long as that only makes settled p-values rougher."""
-    name, most_wrong = forecast.method.name, forecast.wrong.expected + _NEGLIGIBLE_WRONG_CALLS
-    while effort >= 10:
+    name, most_wrong = forecast.method.name, forecast.wrong.expected + NEGLIGIBLE_WRONG_CALLS
+    while effort >= 10 * _LEAST_STAGED_EFFORT:
         less = forecaster.forecast(at_effort(name, effort := effort // 10, forecaster))
         if less.wrong.expected > most_wrong or less.seconds.expected > forecast.seconds.high:
             break

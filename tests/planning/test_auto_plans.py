@@ -10,7 +10,7 @@ import pytest
 import pvaldash
 from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.registry import make_method
-from pvaldash.planning import advice, long_runs, ready_run
+from pvaldash.planning import advice, long_runs, ready_run, wording
 from pvaldash.planning.costs import CostProfile
 from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.pilot import Pilot
@@ -80,7 +80,7 @@ def test_the_default_is_shown_beside_the_tuned_budget(speed):
     tuned, default = advice.advise(forecaster_of(speed, TABLES), goal, ["auto"]).forecasts
     assert (tuned.method.budget, default.method.budget) == (200, 0) and goal.met_by(tuned)
     assert default.title == "Auto (default)"
-    assert advice.remarks([default], tuned)[0].startswith("The default")
+    assert wording.remarks([default], tuned)[0].startswith("The default")
 
 
 def test_a_plan_of_auto_runs(command, samples, tmp_path):

@@ -9,6 +9,7 @@ from pvaldash.allocators.registry import make_method
 from pvaldash.analysis.scoring import score
 from pvaldash.parallel import serial_blas
 from pvaldash.planning import advice
+from pvaldash.planning.cautions import cautions
 from pvaldash.planning.costs import CostProfile
 from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.pilot import Pilot
@@ -111,7 +112,7 @@ def test_tuned_methods_meet_the_goal_with_little_to_spare(speed, goal):
     found = advice.advise(forecaster, goal, FEW).forecasts
     assert all(0.7 < goal.used(forecast) <= 1 + 1e-9 for forecast in found)
     assert [forecast.method.name for forecast in found] == list(FEW)
-    assert not advice.cautions(found[0], forecaster, goal)
+    assert not cautions(found[0], forecaster, goal)
 
 
 def test_exact_is_recommended_where_it_is_cheaper(speed):
@@ -145,7 +146,7 @@ def test_an_enumeration_costs_its_labellings_or_its_tables(speed, costs, labelli
 def test_a_threshold_out_of_reach_is_said(speed, samples):
     def said(population, name, goal):
         forecaster = Forecaster(population, 10**6, Threshold(1e-7), speed, 1)
-        return " ".join(advice.cautions(tune(name, forecaster, goal), forecaster, goal))
+        return " ".join(cautions(tune(name, forecaster, goal), forecaster, goal))
 
     assumed, goal = Assumed(Mixture()), Goal("permutations", 1e8)
     assert "Uniform cannot reach" in said(assumed, "uniform", goal)

@@ -14,7 +14,7 @@ from pvaldash.allocators import optimal, policy
 from pvaldash.allocators.cap import check_cap_suffices, least_cap
 from pvaldash.allocators.registry import make_method
 from pvaldash.data.dataset import PValueList
-from pvaldash.planning import advice, speed
+from pvaldash.planning import advice, speed, wording
 from pvaldash.planning.chain_model import modelled_tails
 from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.own_code import OwnCode
@@ -137,8 +137,8 @@ def test_samc_is_shown_but_not_recommended_even_where_it_is_best():
     goal = Goal("permutations", 4e5)
     uniform, samc = advice.advise(plans, goal, ["samc", "uniform"]).forecasts
     assert samc.wrong.expected < uniform.wrong.expected / 2 and goal.met_by(samc)
-    assert "needs moves" in advice.footnotes([uniform, samc])[0]
-    assert advice.comparison([uniform, samc], goal)["Method"].tolist() == ["Uniform", "SAMC *"]
+    assert "needs moves" in wording.footnotes([uniform, samc])[0]
+    assert wording.comparison([uniform, samc], goal)["Method"].tolist() == ["Uniform", "SAMC *"]
 
 
 @pytest.mark.calibration

@@ -8,10 +8,10 @@ import streamlit as st
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
-from pvaldash.planning.advice import changed_settings
 from pvaldash.planning.forecast import Forecast, default_method
 from pvaldash.planning.options import CALL_SECONDS
 from pvaldash.planning.own_code import OwnCode
+from pvaldash.planning.own_settings import fixed_settings, settings_text
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Plan, parse_plan
 from pvaldash.planning.speed import SAMPLES, StandIn
 from pvaldash.planning.trial import PLANNED
@@ -21,10 +21,9 @@ from pvaldash.sources.scenarios import Mixture, Scenario
 from pvaldash.text import duration
 from pvaldash.threshold import DEFAULT_P0, USUAL_RATE, Threshold
 from pvaldash.ui import controls, display, state, widgets
+from pvaldash.ui.plan import adopted
 from pvaldash.ui.plan.cases import UNKNOWN_KIND, PlanCase
 from pvaldash.ui.workload import scenario_control
-
-LOADED = "loaded plan"  # in the session: the plan that was last read back
 
 # Released addresses have these names for a family-wise error rate.
 _IN_ADDRESS = {"fwer": "bonferroni"}
@@ -60,7 +59,7 @@ def machine_controls(case: PlanCase) -> tuple[OwnCode | None, int]:
     )  # fmt: skip
     help = "Of the machine or cluster for the run. Each is taken to be as fast as one here."
     cores = widgets.whole_number("Cores", "plan.cores", case.cores, 1, MOST_CORES, help)
-    earlier = st.session_state.get(LOADED)
+    earlier = adopted.plan()
     alternative = earlier.alternative if earlier else OwnCode.alternative
     return OwnCode(max(seconds, CALL_SECONDS[0]), alternative) if seconds else None, cores
 
@@ -126,29 +125,24 @@ def method_control(can_enumerate: bool) -> str | None:
     return name if name in names else None
 
 
-def typed_settings(name: str) -> Allocator | None:
-    """Return the method with the settings typed in, as --set takes them, or None for tuned ones."""
+def typed_settings(name: str) -> str:
+    """Draw the box for the method's own settings, and return its text."""
     key, kind = f"plan.{name}", METHODS[name]
     typed = st.session_state[key] = state.get(key, "", str)
-    help = "\n\n".join(f"`{one.name}`: {one.help}" for one in kind.declared().values())
+    meanings = "\n\n".join(f"`{one.name}`: {one.help}" for one in kind.declared().values())
     st.text_input(
         "Your own settings", key=key, placeholder="Tuned to the goal",
-        help=f"Such as `{kind.dial}=200`, with commas between. The rest are defaults.\n\n{help}",
+        help=f"Such as `{kind.dial}=200`, with commas between. Unless you set `{kind.dial}`, it is "
+        f"tuned to the goal again.\n\n{meanings}",
         on_change=lambda: state.put(key, st.session_state[key].strip(), ""),
     )  # fmt: skip
-    pairs = [pair.partition("=") for pair in typed.split(",") if pair.strip()]
-    try:
-        values = {setting.strip(): value.strip() for setting, _, value in pairs}
-        return kind.build(values, kind.title) if values else None
-    except InputError as error:
-        display.error(f"{error} The tuned settings are shown instead.")
-        return None
+    return typed
 
 
 def adopt_method(method: Allocator) -> None:
     state.put("plan.method", method.name)
     if method.name in PLANNED:
-        state.put(f"plan.{method.name}", changed_settings(method))
+        state.put(f"plan.{method.name}", settings_text(fixed_settings(method)))
 
 
 def choose_forecast(forecast: Forecast) -> None:
@@ -157,7 +151,7 @@ def choose_forecast(forecast: Forecast) -> None:
     state.put("plan.method", name)
     if forecast.is_default:
         adopt_method(forecast.method)
-    elif state.get(f"plan.{name}", "", str) == changed_settings(default_method()):
+    elif state.get(f"plan.{name}", "", str) == settings_text(fixed_settings(default_method())):
         state.put(f"plan.{name}", "", "")
 
 
@@ -173,11 +167,11 @@ def _within(value: float, name: str) -> float:
 
 def load_control() -> None:
     def read() -> None:
-        st.session_state.pop(LOADED, None)
+        adopted.forget()
         st.session_state.pop("plan problem", None)
         if upload := st.session_state["plan upload"]:
             try:
-                _adopt(parse_plan(upload.getvalue(), upload.name))
+                adopt_plan(parse_plan(upload.getvalue(), upload.name))
             except InputError as error:
                 st.session_state["plan problem"] = str(error)
 
@@ -186,7 +180,9 @@ def load_control() -> None:
         display.error(problem)
 
 
-def _adopt(plan: Plan) -> None:
+def adopt_plan(plan: Plan) -> None:
+    """Set the controls from a plan, in a callback or before they are drawn. Raise InputError if the
+    page cannot forecast its method."""
     if plan.method not in PLANNED and not plan.allocator.is_exact:
         raise InputError(
             f"This plan's method is {plan.method}, which this page cannot predict. It still runs "
@@ -197,7 +193,7 @@ def _adopt(plan: Plan) -> None:
         if method.heeds_costs and plan.permutations:
             method = method.changed({"budget": min(plan.permutations // plan.study.tests, 10**9)})
         plan = plan.model_copy(update={"permutations": None})
-    st.session_state[LOADED] = plan
+    adopted.keep(plan)
     adopt_method(method)
     state.put("plan.seconds", seconds or 0)
     adopt_threshold(plan.threshold)

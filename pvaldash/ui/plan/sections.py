@@ -11,11 +11,14 @@ from pvaldash.allocators.uniform import Uniform
 from pvaldash.charts.plan import cost_chart, errors_chart
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
-from pvaldash.planning import advice
+from pvaldash.errors import InputError
+from pvaldash.planning import wording
+from pvaldash.planning.cautions import cautions
 from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast
 from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
 from pvaldash.planning.own_code import OwnCode
+from pvaldash.planning.own_settings import parse_settings
 from pvaldash.planning.plan_file import Plan, dump_plan
 from pvaldash.planning.planner import Planner
 from pvaldash.planning.plink_command import plink_command
@@ -24,10 +27,11 @@ from pvaldash.planning.tuning import Goal
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
-from pvaldash.text import amount, duration, for_markdown
+from pvaldash.text import for_markdown, joined
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, display
-from pvaldash.ui.plan.inputs import LOADED, choose_forecast
+from pvaldash.ui.plan import adopted
+from pvaldash.ui.plan.inputs import choose_forecast
 from pvaldash.ui.workload import Workload
 
 _FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each, as drawing delays it
@@ -61,28 +65,40 @@ def work_out(
     return planner
 
 
+def chosen_forecast(planner: Planner, name: str | None, typed: str) -> Forecast:
+    """Forecast the chosen method with its typed settings. If those fail, say why and drop them."""
+    try:
+        return planner.tuned(name, parse_settings(typed))
+    except InputError as error:
+        if not typed:
+            raise
+        display.error(f"{error} The tuned settings are shown instead.")
+        return planner.tuned(name)
+
+
 def show_plan(planner: Planner, forecast: Forecast) -> None:
-    goal, best = planner.goal, planner.advice.forecasts[0]
-    named = f"**{forecast.title}**{for_markdown(advice.with_settings(forecast))}"
+    advice = planner.advice
+    goal, best = advice.goal, advice.forecasts[0]
+    named = f"**{forecast.title}**{for_markdown(wording.with_settings(forecast))}"
     if forecast.method == best.method:
-        said = " ".join(advice.remarks(planner.advice.forecasts, best))
         aim = f"To {'stay within' if goal.is_budget else 'expect at most'} {goal}, run"
-        if not (goal.met_by(best) or best.method.is_exact):
-            aim = f"No method that is sure to run keeps within {goal}. The best to try is"
-        wait = f" It takes about {duration(best.seconds.expected)}." if best.cap else ""
-        display.sentence(f"{aim} {named}.{wait} {said}")
+        if not goal.met_by(best):
+            aim = "For exact p-values, run" if best.method.is_exact else "The best to try is"
+        wait = f" It takes about {wording.figures(best)['Time'][0]}." if best.cap else ""
+        said = f"{aim} {named}.{wait} {' '.join(wording.remarks(advice.forecasts, best))}"
     else:
-        recommended = best.title + for_markdown(advice.with_settings(best))
-        display.sentence(
-            f"Your choice is {named}. Recommended: {recommended}, for {advice.outcome(best)}."
-        )
+        recommended = best.title + for_markdown(wording.with_settings(best))
+        said = f"Your choice is {named}. Recommended: {recommended}, for {wording.outcome(best)}."
+    refusal = wording.refusal(advice, planner.goal)
+    display.sentence(f"**{for_markdown(refusal)}** {said}" if refusal else said)
     with st.container(key="notices"):
-        display.warnings(advice.cautions(forecast, planner.forecaster, goal))
-    figures = advice.figures(forecast)
+        display.warnings(cautions(forecast, planner.forecaster, goal))
+    figures = wording.figures(forecast)
     if not forecast.memory:  # which leaves room for what the choice of a method is worth
-        equal = advice.figures(planner.tuned(Uniform.name))
+        equal = wording.figures(planner.tuned(Uniform.name))
         figures["By equal shares"] = equal["Time"][0], f"Wrong calls: {equal['Wrong calls'][0]}"
-    columns = st.columns([3, 4, 4, 3] if forecast.memory else [3, 4, 3, 4])
+    widths = [3, 4, 4, 3] if forecast.memory else [3, 4, 3, 4]
+    columns = st.container(key="plan-figures").columns(widths)
     for column, (name, (value, span)) in zip(columns, figures.items(), strict=True):
         with column, st.container(gap=None):
             st.metric(name, value)
@@ -90,6 +106,7 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
 
 
 def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[display.Slot]) -> None:
+    goal = planner.advice.goal
     shown = [forecast if one.title == forecast.title else one for one in planner.advice.forecasts]
     shown += [] if forecast in shown else [forecast]
 
@@ -98,18 +115,20 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
             choose_forecast(shown[points[0]["curve_number"]])
 
     for slot, chart in zip(slots, (errors_chart, cost_chart), strict=True):
-        slot.chart(chart(shown, planner.goal), on_click=choose)
-    table = advice.comparison(shown, planner.goal).drop(columns="Settings")
+        slot.chart(chart(shown, goal), on_click=choose)
+    table = wording.comparison(shown, goal).drop(columns="Settings")
     missed = table.pop("Meets goal") == "no"
     table.loc[missed, "Method"] += " †"
     display.table(table)
-    if footnotes := [*advice.footnotes(shown), *(["† Misses the goal."] if missed.any() else [])]:
+    if footnotes := [*wording.footnotes(shown), *(["† Misses the goal."] if missed.any() else [])]:
         st.caption("  \n".join(map(for_markdown, footnotes)))
-    but = " but the default" if any(one.is_default for one in shown) else ""
+    fixed = ["the default"] if any(one.is_default for one in shown) else []
+    fixed += [] if forecast in planner.advice.forecasts else ["your own"]
+    but = f" but {joined(fixed)}" if fixed else ""
     st.caption(
-        f"Each method{but} is tuned to the goal; click one in a chart to choose it. A wrong call "
-        "differs from the call that the true permutation p-value would give, and about "
-        f"{amount(round(forecast.significant))} tests are truly significant. Ranges reach two "
+        f"Each method{but} is tuned to {goal}; click one in a chart to choose it. A wrong call "
+        "differs from the call that the true permutation p-value would give, and "
+        f"{wording.truly_significant(forecast)}. Ranges reach two "
         "standard deviations, for independent tests. "
         + for_markdown(" ".join([*planner.advice.left_out, assumptions(planner.forecaster.speed)]))
     )
@@ -117,7 +136,7 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
 
 def plan_of(planner: Planner, forecast: Forecast) -> Plan:
     """Make the plan, with the files and statistic of a loaded plan, or else of the study."""
-    earlier, basis = st.session_state.get(LOADED), planner.basis
+    earlier, basis = adopted.plan(), planner.basis
     data = earlier.data if earlier else ReadOptions()
     if isinstance(basis, PValueList | Scenario) or data.files:
         return planner.plan(forecast, earlier or RunSpec(), data)
@@ -135,7 +154,7 @@ def show_commands(planner: Planner, plan: Plan) -> None:
         _show_own_calls(plan)
     else:
         _show_run_commands(planner, plan)
-    _show_loaded_basis(planner)
+    _show_loaded_plan(planner)
 
 
 def _show_own_calls(plan: Plan) -> None:
@@ -166,12 +185,14 @@ def _show_run_commands(planner: Planner, plan: Plan) -> None:
         st.code(plink_command(plink, plan), "bash", wrap_lines=True)
 
 
-def _show_loaded_basis(planner: Planner) -> None:
-    earlier = st.session_state.get(LOADED)
-    if earlier and earlier.study and earlier.study.p_values != planner.forecaster.population.name:
-        notice = (
-            f"The plan that you loaded was made from {earlier.study.p_values}. The figures here "
-            f"follow {planner.forecaster.population.name}: load that pilot on the Data page to see "
-            "its own again."
+def _show_loaded_plan(planner: Planner) -> None:
+    if not (earlier := adopted.plan()):
+        return
+    notice = "Any files and statistic above are the loaded plan's, until you change the study."
+    if earlier.study and earlier.study.p_values != planner.forecaster.population.name:
+        notice += (
+            f" It was made from {earlier.study.p_values}, and the figures here follow "
+            f"{planner.forecaster.population.name}. To see its own, put that pilot in use on the "
+            "Data page, and load the plan again."
         )
-        st.info(for_markdown(notice))
+    st.info(for_markdown(notice))
