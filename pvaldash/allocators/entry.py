@@ -125,7 +125,9 @@ class Method(Settings):
         """Return warnings to give before the run, if the threshold is out of reach."""
         family = 1 if self.adjusts_family else tests
         warnings = design_cautions(threshold, family, smallest_p)
-        if (finest := self.finest(tests)) > threshold.among(family).value:
+        # The estimate x/n has no floor: with no exceedance it is 0, and the test is called.
+        has_floor = getattr(self, "estimate", None) != "frequency" or self.adjusts_family
+        if has_floor and (finest := self.finest(tests)) > threshold.among(family).value:
             advice = "cap" if "cap" in type(self).model_fields else self.dial
             text = (
                 f"{self.title} cannot reach {_aim(threshold, family)} with these settings: it "

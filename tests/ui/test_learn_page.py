@@ -1,3 +1,5 @@
+import itertools
+import math
 import re
 from urllib.parse import parse_qsl
 
@@ -7,14 +9,34 @@ import pytest
 from scipy import stats
 
 from pvaldash.analysis.lessons import Funnel, permutations_for
+from pvaldash.text import probability
 from pvaldash.ui import display, live
 from pvaldash.ui.learn import LESSONS, limit, prediction, risk, shuffling, stopping, tail, waste
+from pvaldash.ui.learn.base import tex
+from tests.ui import formulas
 
 NUMBERS = range(1, len(LESSONS) + 1)
 
 
 def reading(app):
     return app.sentences()[0]
+
+
+def shown_formulas(app):
+    return [one.value for one in app.markdown if one.value.startswith("$")]
+
+
+def assert_formulas_hold(app):
+    """Return how many relations were checked. A result has two digits at least, or one decimal."""
+    found = [relation for one in shown_formulas(app) for relation in formulas.relations(one)]
+    for left, sign, right in found:
+        if sign == "=":
+            last_digit = 10 ** (math.floor(math.log10(right)) - 1) if right else 0.1
+            is_ratio = any("Optimal" in one for one in shown_formulas(app))
+            assert abs(left - right) <= 0.501 * (0.1 if is_ratio else last_digit), found
+        else:
+            assert left < right if sign == "<" else left > right, found
+    return len(found)
 
 
 @pytest.fixture
@@ -31,7 +53,7 @@ def follow_link(open_page):
         link = app.main.get("page_link")[0].proto
         assert (link.page or "compare") == page  # the home page has no address
         there = open_page(page, dict(parse_qsl(link.query_string)))
-        assert not there.toast  # no setting was refused
+        assert not there.toast and not there.warning  # no setting was refused, or called too low
         return there
 
     return follow
@@ -42,6 +64,7 @@ def follow_link(open_page):
 def test_a_lesson_reads_its_chart_at_both_ends_of_every_control(lesson, number, monkeypatch):
     charts, draw = [], display.chart
     app = lesson(number)
+    assert_formulas_hold(app)
     monkeypatch.setattr(display, "chart", lambda chart: (charts.append(chart), draw(chart)))
     assert app.title[0].value == LESSONS[number - 1].title
     assert app.caption[0].value.startswith("Simulated") and len(app.get("plotly_chart")) == 1
@@ -51,6 +74,7 @@ def test_a_lesson_reads_its_chart_at_both_ends_of_every_control(lesson, number, 
             slider = app.select_slider(key)
             slider.set_value(_stop(slider, end))
             readings.add(reading(app.again()))
+            assert_formulas_hold(app)
         assert len(readings) == 2
     app.session_state[f"answer {number}"] = True
     app.again()
@@ -61,6 +85,26 @@ def test_a_lesson_reads_its_chart_at_both_ends_of_every_control(lesson, number, 
         r"\b(nan|inf)\b", " ".join(m.value for m in app.markdown)
     )
     go.Figure(charts[-1].figure().to_dict())  # validates it
+
+
+@pytest.mark.calibration
+@pytest.mark.parametrize(
+    ("number", "choice"),
+    [
+        *((number, {}) for number in range(2, 9)),
+        *((4, {"lesson4.rule": rule}) for rule in ("shortcut", "plink")),
+        (8, {"lesson8.genes": "few"}),
+    ],
+)
+def test_a_lessons_formulas_hold_at_every_pair_of_stops(lesson, number, choice):
+    app = lesson(number, choice)
+    stops = {
+        one.key: [_stop(one, at) for at in range(len(one.options))] for one in app.select_slider
+    }
+    for values in itertools.product(*stops.values()):
+        for key, value in zip(stops, values, strict=True):
+            app.select_slider(key).set_value(value)
+        assert assert_formulas_hold(app.again()) or number == 5  # whose sides are no sums
 
 
 def _stop(slider, index):
@@ -132,9 +176,7 @@ def test_more_exceedances_cost_only_the_dull_genes():
 @pytest.mark.parametrize("rule", ["shortcut", "plink"])
 def test_a_rules_formula_holds_where_it_stopped(lesson, follow_link, rule):
     app = lesson(4, {"lesson4.rule": rule})
-    formula = next(m.value for m in app.markdown if "displaystyle" in m.value).replace("{,}", "")
-    left, one, other = re.search(r"([\d.]+) > ([\d.]+) \\times ([\d.]+)", formula).groups()
-    assert float(left) > float(one) * float(other)
+    assert assert_formulas_hold(app) == 1
     assert follow_link(app, "compare").session_state["settings"]["methods"] == f"uniform,{rule}"
 
 
@@ -167,7 +209,12 @@ def test_t0_can_be_too_small_and_too_large(lesson, follow_link):
     assert large.reached_tail and not large.estimate.converged and large.gain > 0.25
     assert good.estimate.converged and good.estimate.low < tail.TAIL < good.estimate.high
     app = lesson(7, {"lesson7.steps": "300000"})
-    assert reading(app) in reading(follow_link(app, "samc"))
+    assert reading(app).partition(" The penalties")[0] in reading(follow_link(app, "samc"))
+    app = lesson(7, {"lesson7.steps": "300000", "lesson7.t0": "100000"})
+    penalties = large.log_weights
+    share = np.exp(penalties[-1]) / np.exp(penalties).sum()
+    assert share < tail.TAIL / 1000 and f"= {tex(share)} " in shown_formulas(app)[1]
+    assert f"give {probability(share)}, and the fit {probability(large.estimate.p)}" in reading(app)
 
 
 def test_in_a_crowd_errors_fall_slower_than_the_budget_rises(lesson, follow_link):

@@ -61,4 +61,4 @@ def tex(value: float) -> str:
         return f"{value:.3g}"
     digits, power = f"{value:.1e}".split("e")
     tens = f"10^{{{int(power)}}}"
-    return tens if digits == "1.0" else rf"{digits} \times {tens}"
+    return tens if digits == "1.0" else rf"{float(digits):g} \times {tens}"

@@ -35,11 +35,11 @@ def _view() -> LessonView:
         funnel_chart(funnel, n),
         [
             rf"\text{{floor}} = \frac{{1}}{{N+1}} = {tex(floor)}",
-            rf"\text{{error}} \approx \frac{{1}}{{\sqrt{{N p}}}} "
-            rf" = \frac{{1}}{{\sqrt{{{tex(n * p)}}}}}"
-            rf" \approx {tex(round(100 * relative_error(p, n), 1))}\%",
+            r"\text{error} = \sqrt{\frac{1-p}{N p}}"
+            rf" = \sqrt{{\frac{{{tex(1 - p)}}}{{{tex(n * p)}}}}}"
+            rf" = {tex(100 * relative_error(p, n))}\%",
         ],
-        symbols("N", "p") | {"error": "the standard error, as a share of p"},
+        symbols("N", "p") | {"error": "the standard error of exceedances ÷ N, as a share of p"},
         Link("posteriors", "Open a gene like this in Posteriors", full_page),
     )
 

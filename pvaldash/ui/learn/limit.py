@@ -12,6 +12,7 @@ from pvaldash.text import amount
 from pvaldash.ui import live, widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, symbols, tex
 from pvaldash.ui.learn.genes import GENES, compare_link, describe
+from pvaldash.ui.workload import Workload
 
 _BUDGET_KEY, _GENES_KEY = "lesson8.budget", "lesson8.genes"
 STUDIES = {"crowd": replace(GENES, scenario=Borderline()), "few": GENES}
@@ -26,6 +27,11 @@ _ADVICE = """
 | no Monte Carlo error, in a small study | Exact |
 | not to choose | Auto, the default on data: the cheapest way for each test |
 """
+
+
+def _least(study: Workload, budget: int) -> float:
+    """Return the limit as it is printed, so that a reader's own division gives the same ratio."""
+    return float(f"{live.limit(study).at(budget):.3g}")
 
 
 def _view() -> LessonView:
@@ -43,11 +49,13 @@ def _view() -> LessonView:
     ]
     outcomes, limit = [live.outcome(study, one) for one in methods], live.limit(study)
     equal, _, jensen, optimal = (one.score.wrong for one in outcomes)
-    least = float(limit.at(budget))
+    least = _least(study, budget)
+    lucky = " One run can beat an average by luck." if min(optimal, jensen) < least else ""
     return LessonView(
         f"{describe(study)} Uniform and Jensen call by exceedances ÷ permutations.",
         f"At {budget} permutations per gene, the limit is **{amount(least)}** wrong calls on "
-        f"average. In this run Optimal makes {optimal:,}, Jensen {jensen:,} and Uniform {equal:,}.",
+        f"average. In this run Optimal makes {optimal:,}, Jensen {jensen:,} and Uniform {equal:,}."
+        + lucky,
         replace(frontier_chart(limit, outcomes), height=310),
         [
             rf"\frac{{\text{{wrong calls}}}}{{\text{{limit}}}}: \quad \text{{Optimal }}"
@@ -62,7 +70,7 @@ def _view() -> LessonView:
 
 
 def _answer() -> str:
-    before, after = live.limit(STUDIES["crowd"]).at([50, 500])
+    before, after = (_least(STUDIES["crowd"], budget) for budget in (50, 500))
     return (
         f"No: the limit falls from {amount(before)} to {amount(after)}, by a factor of "
         f"{before / after:.1f}. A gene twice as close to p₀ needs four times the permutations, so "

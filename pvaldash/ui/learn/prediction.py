@@ -33,7 +33,7 @@ def _view() -> LessonView:
         f"{describe(workload)} Predictions are simulated too. Not all dull genes are drawn.",
         f"BUaP skips **{misses.untouched:,}** genes, and spends "
         f"{counted(result.permutations, 'permutation')}, plus {amount(result.training)} to train. "
-        f"It believes it has missed {misses.believed:.1f} significant genes; really it has missed "
+        f"It believes it has missed {misses.believed:.2f} significant genes; really it has missed "
         f"**{misses.unfinished}**.",
         predictions_chart(result, workload.truth.p, workload.truth.predictions, CAP, P0),
         [
@@ -55,7 +55,7 @@ def _answer() -> str:
     (_, good, _), (_, bad, misses), (_, wary, few) = run(0.97, _ALPHA), run(0, _ALPHA), run(0, 0.01)
     return (
         f"No. It spends {amount(bad.permutations)} permutations, up from "
-        f"{amount(good.permutations)}, and believes it has missed {misses.believed:.1f} genes when "
+        f"{amount(good.permutations)}, and believes it has missed {misses.believed:.2f} genes when "
         f"it has missed {misses.unfinished}. At α = 0.01 it misses {few.unfinished}, but pays "
         f"{amount(wary.permutations)}. A bad predictor costs discoveries or permutations."
     )

@@ -49,7 +49,7 @@ def _view() -> LessonView:
     x = row.exceedances(n)
     full_page = {
         "data": "expression", "test": row.row + 1, "p0": 0.05, "methods": "uniform",
-        "uniform.permutations": max(n, 10),
+        "uniform.permutations": max(n, 20),  # with fewer, no estimate can be significant
     }  # fmt: skip
     return LessonView(
         f"Simulated: {row.name} of the expression sample, in {row.first.sum()} {row.groups[0]} and "

@@ -1,5 +1,7 @@
 """Lesson 7 shows SAMC step by step, with t0 too small and too large, and tilting beside it."""
 
+import math
+
 import streamlit as st
 
 from pvaldash.charts.samc import visits_chart
@@ -38,15 +40,22 @@ def frame_at(t0: int, steps: int = _ALL_STEPS) -> ChainFrame:
 def _reading(frame: ChainFrame, steps: int) -> str:
     from pvaldash.samc.diagnostics import verdict
 
-    if steps == _ALL_STEPS:
-        return verdict(frame, None)  # its remedies would name settings that the lesson lacks
     seen = f"After {counted(steps, 'step')} the walk has seen **{(frame.visits > 0).sum()}** bins"
-    if not frame.reached_tail:
-        return f"{seen}, but not yet the tail. Let it go on."
-    return (
-        f"{seen}, and has spent {counted(frame.visits[-1], 'step')} in the tail. The estimate so "
-        f"far is {probability(frame.estimate.p)}. Let it go on, until the histogram is level."
-    )
+    if steps == _ALL_STEPS:
+        said = verdict(frame, None)  # its remedies would name settings that the lesson lacks
+    elif frame.reached_tail:
+        said = f"{seen}, and has spent {counted(frame.visits[-1], 'step')} in the tail."
+    else:
+        said = f"{seen}, but not yet the tail. Let it go on."
+    if frame.reached_tail:
+        alone, fitted = probability(by_penalties(frame)), probability(frame.estimate.p)
+        said += f" The penalties alone give {alone}, and the fit {fitted}."
+    return said
+
+
+def by_penalties(frame: ChainFrame) -> float:
+    """Return Yu et al.'s estimate (3.2). The frame's own is fitted to all the proposed moves."""
+    return math.exp(frame.log_weights[-1])
 
 
 def _view() -> LessonView:
@@ -65,8 +74,8 @@ def _view() -> LessonView:
         rf"\gamma = \frac{{t_0}}{{\max(t_0, t)}} = \frac{{{tex(t0)}}}{{{tex(max(t0, steps))}}}"
         f" = {tex(frame.gain)}"
     ]
-    share = r"\hat p = \frac{e^{\theta_m}}{\sum_i e^{\theta_i}}"
-    formulas.append(f"{share} = {tex(frame.estimate.p)}" if frame.reached_tail else share)
+    share = r"\text{penalties alone: } \frac{e^{\theta_m}}{\sum_i e^{\theta_i}}"
+    formulas.append(f"{share} = {tex(by_penalties(frame))}" if frame.reached_tail else share)
     return LessonView(
         f"Simulated: one gene in two groups of 1,000. Its true p-value is {probability(TAIL)}.",
         _reading(frame, steps),
@@ -77,8 +86,8 @@ def _view() -> LessonView:
             "t₀": "steps at full gain",
             "γ": "the gain, which each visit adds to its bin's penalty",
             "θ": "the penalties",
-            "m": "the last bin, the tail, which holds what is as extreme as the data",
-            "p̂": "the estimate",
+            "m": "the last bin, the tail: as extreme as the data",
+            "The fit": "the estimate that is reported, from every proposed move",
         },
         Link("samc", "Open this run in SAMC", full_page),
         beside_tilting.comparison(frame, tilted),
@@ -90,8 +99,9 @@ def _answer() -> str:
     return (
         f"At t₀ = 10 the gain dies too soon, and the walk stalls after "
         f"{(small.visits > 0).sum()} of {len(small.visits)} bins. At 100,000 the gain is still "
-        f"{large.gain:.2f} at the end, so the penalties never settle. At 1,000 it finds "
-        f"{probability(good.estimate.p)}, where plain permutation expects one exceedance in "
+        f"{large.gain:.2f} at the end, so the penalties never settle: they give "
+        f"{probability(by_penalties(large))}. At 1,000 they give "
+        f"{probability(by_penalties(good))}, where plain permutation expects one exceedance in "
         f"{amount(1 / TAIL)}."
     )
 
