@@ -176,6 +176,7 @@ def contest_table(errors: Errors) -> pd.DataFrame:
             JENSEN: wrong[0],
             "Best interval rule": wrong[best, each],
             "Its level": [errors.series[row] for row in best],
+            "Worst interval rule": wrong[1:-1].max(axis=0),
             "Ahead": np.select([lead > chance, lead < -chance], [JENSEN, "Interval"], "Tie"),
             AS_PRINTED: wrong[-1],
         }

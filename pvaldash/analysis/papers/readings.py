@@ -8,7 +8,7 @@ from pvaldash.analysis.comparison import Outcome
 from pvaldash.analysis.overlap import Belief
 from pvaldash.analysis.papers import jensen, kustra, priors, published, yu
 from pvaldash.arrays import Floats
-from pvaldash.text import amount, counted, probability
+from pvaldash.text import amount, counted, joined, probability
 
 _ALMOST_ALL = 0.85  # our reading of Yu et al.'s words: 17 of their 20 runs
 _QUOTED_THRESHOLD = 1e-3  # where the paper's sensitivities are furthest apart
@@ -73,8 +73,8 @@ def costs(run: kustra.Comparison) -> str:
     buap, besag = run.outcomes[kustra.BUAP], run.outcomes["Besag(3)"]
     cheaper, total = buap.cost < besag.cost, buap.score.permutations + buap.training
     return (
-        f"BUaP spends **{amount(buap.cost)}** permutations a pair, {'less' if cheaper else 'more'} "
-        f"than Besag(3)'s {amount(besag.cost)}, {_holds(cheaper)}. It leaves "
+        f"At p₀ = {probability(kustra.P0)}, BUaP spends **{amount(buap.cost)}** permutations a "
+        f"pair, and Besag(3) {amount(besag.cost)}, {_holds(cheaper)}. BUaP leaves "
         f"{run.untouched[kustra.BUAP]:.0%} of the pairs alone. With training, it costs "
         f"{total / besag.score.permutations:.1f} times as much as Besag(3)."
     )
@@ -101,17 +101,25 @@ def risk(belief: Belief, p0: float) -> str:
 
 
 def budgets(errors: jensen.Errors, p0: float) -> str:
-    wrong, spread = errors.wrong[:, -1], errors.error_of_wrong[:, -1]
+    wrong, spread = errors.wrong[:, -1], errors.error_of_wrong
     ours = f"{amount(wrong[:-1].min())} to {amount(wrong[:-1].max())}"
     sentence = (
         f"Truly significant at {probability(p0)}: "
         f"{counted(round(errors.significant.mean()), 'test')}. At B = {errors.settings[-1]:,.0f}, "
         f"allocating by risk makes **{ours}** wrong calls, and equal shares {amount(wrong[-1])}"
     )
-    lead = wrong[-1] - wrong[0]
-    if abs(lead) <= 2 * np.hypot(spread[0], spread[-1]):
-        return f"{sentence}: these tests and replicates cannot tell the two apart."
-    return f"{sentence}, {_holds(lead > 0)}."
+    lead = errors.wrong[-1] - errors.wrong[:-1]
+    chance = 2 * np.hypot(spread[-1], spread[:-1])
+    ahead, behind = (lead > chance).all(axis=0), (lead < -chance).any(axis=0)
+    if behind.any():
+        at = joined([f"{budget:,.0f}" for budget in errors.settings[behind]])
+        return f"{sentence}. Equal shares beat some B₀ at B = {at}, {_holds(False)}."
+    if not ahead.any():
+        return f"{sentence}. These tests and replicates give no budget a lead for every B₀."
+    return (
+        f"{sentence}. It is ahead for every B₀ at {ahead.sum()} of {len(ahead)} budgets, and "
+        f"behind at none, {_holds(True)}."
+    )
 
 
 def cut_offs(errors: jensen.Errors) -> str:
@@ -129,11 +137,18 @@ def cut_offs(errors: jensen.Errors) -> str:
 
 
 def contest(table: pd.DataFrame) -> str:
+    def where(who: str) -> str:
+        thresholds = table["Threshold (p₀)"][table["Ahead"] == who]
+        named = f" ({joined(list(map(probability, thresholds)))})" if len(thresholds) else ""
+        return f"{len(thresholds)}{named}"
+
     ahead, behind, tied = ((table["Ahead"] == who).sum() for who in ("Jensen", "Interval", "Tie"))
+    ours, worst = table[jensen.JENSEN].sum(), table["Worst interval rule"].sum()
     return (
-        f"Against the best interval rule, allocating by risk is ahead at **{ahead} of "
-        f"{len(table)}** thresholds, behind at {behind} and tied at {tied}, "
-        f"{_holds(ahead > len(table) / 2 and not behind)}."
+        f"Of {len(table)} thresholds, allocating by risk is ahead of the best interval rule at "
+        f"**{where('Jensen')}**, behind at {where('Interval')} and tied at {tied}, "
+        f"{_holds(ahead > len(table) / 2 and not behind)}. Over them all it makes {amount(ours)} "
+        f"wrong calls, and the interval rule with the worst c {amount(worst)}."
     )
 
 
@@ -143,8 +158,10 @@ def accuracy(table: pd.DataFrame, runs: int) -> str:
         f"**{median:.1%}** at {probability(tail)}"
         for median, tail in zip(rows["Median"], rows["Tail (p)"], strict=True)
     )
-    steps = amount(rows["Steps (T)"].max())
-    sentence = f"With T = {steps}, the median error of {runs} runs is {errors}"
+    steps, bins = (amount(rows[name].max()) for name in ("Steps (T)", "Bins (m)"))
+    sentence = f"With T = {steps} and m = {bins}, the median error of {runs} runs is {errors}"
+    if (least := table["Converged"].min()) < 1:
+        sentence += f", and in one row only {least:.0%} of the runs converged"
     theirs = rows["Paper's median"]
     if theirs.isna().any():
         return f"{sentence}. The paper's runs are longer: choose a larger size to repeat them."

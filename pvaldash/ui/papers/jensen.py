@@ -18,7 +18,7 @@ from pvaldash.ui.workload import current_workload, workload_fold
 
 SIZES = {
     "small": Size("Small: 100,000 markers", (100_000, 1)),
-    "paper": Size("The paper's: 300,000", (published.JENSEN_MARKERS, 10), "about a minute"),
+    "paper": Size("The paper's: 300,000", (published.JENSEN_MARKERS, 10), "a few minutes"),
 }
 _MOST_EXCEEDANCES = 30  # the fewest permutations on offer, so that x cannot exceed n
 _NO_NUMBERS = "The paper's text gives no values from this figure, so none are drawn."
@@ -127,25 +127,30 @@ def cut_offs(view: FigureLayout) -> None:
     )
 
 
+def _markers(size: tuple[int, int]) -> str:
+    (tests, replicates), theirs = size, published.JENSEN_MARKERS
+    fewer = "" if tests == theirs else f" in place of its {theirs:,}"
+    return (
+        f"The paper's simulation, with {tests:,} markers{fewer}. Five are real, and the budget is "
+        f"100 permutations each. {counted(replicates, 'replicate')}."
+    )
+
+
 def markers(view: FigureLayout) -> None:
     with widgets.hidden():
         seed = seed_control("papers.seed")
     view.paper(
-        "Allocating by risk beats the interval rule throughout. A small c has too many "
-        "false positives, and a large c too many false negatives."
+        f"On {published.JENSEN_MARKERS:,} markers, allocating by risk beats the interval rule. A "
+        "large c misses too many. A small c has too many false positives, though it misses fewer "
+        "at p₀ = 10⁻⁴ and 2×10⁻⁴."
     )
-    settings = {"scenario": "jensen", "tests": published.JENSEN_MARKERS, "seed": seed}
-    settings |= _against_uniform(1e-3, 10, 100) | {"methods": "interval,jensen"}
+    (tests, replicates), errors = view.sized(
+        "markers", SIZES, lambda size, seed, to: jensen.marker_simulation(*size, seed, to), _markers
+    )
+    settings = {"scenario": "jensen", "tests": tests, "seed": seed}
+    settings |= _against_uniform(1e-3, 10, 100)
+    settings |= {"methods": "interval,jensen", "interval.budget": 100}
     view.link("compare", "Open this in Compare", settings)
-    (_, replicates), errors = view.sized(
-        "markers",
-        SIZES,
-        lambda size, seed, to: jensen.marker_simulation(*size, seed, to),
-        lambda size: (
-            f"Simulated as in the paper: {size[0]:,} markers, five of them real, at 100 "
-            f"permutations each. {counted(size[1], 'replicate')}."
-        ),
-    )
     table = jensen.contest_table(errors)
     view.show(readings.contest(table), *charts.marker_charts(errors))
     with view.results:
@@ -157,11 +162,6 @@ def markers(view: FigureLayout) -> None:
             "A tie is a difference within two standard errors. The best c is chosen after the "
             f"fact, which favours the interval rule.{alone}"
         )
-    view.note(
-        "We do not reproduce",
-        "Its lead over a well-tuned interval rule, at the paper's size either. What allocating by "
-        "risk does spare you is the choice of c.",
-    )
     view.note("We lack", f"{_NO_NUMBERS} It plots rates, and we plot counts.")
     view.note(
         "We correct",

@@ -56,8 +56,8 @@ def _simulated(
     if size is kustra.SMALL:
         view.note(
             "At this size",
-            "A few strong signals are a large share of the pairs, which raises every cost and "
-            "lowers every specificity. Judge the paper's claims at a larger size.",
+            "A few strong signals are a large share of the pairs, which makes the adaptive "
+            "strategies dearer and less specific. Judge the paper's claims at a larger size.",
         )
     view.note(
         "We lack",
@@ -204,8 +204,8 @@ def costs(view: FigureLayout) -> None:
         display.chart(charts.cost_chart(table))
     view.note(
         "We correct",
-        "The paper's table leaves out training: 3,000 pairs at 10,000 permutations, or 30 million. "
-        "With it, BUaP costs more than either Besag rule in the paper too. It gives no batch "
+        "The paper's table leaves out training: 3,000 pairs at 10,000 permutations, or 30 million, "
+        "which is more than either Besag rule's whole cost there. It gives no batch "
         "size; ours is 500 at its size, and in proportion below.",
     )
 

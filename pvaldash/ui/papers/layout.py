@@ -33,7 +33,7 @@ class FigureLayout:
     def __init__(self, heading: DeltaGenerator) -> None:
         self._data = heading
         left, right = display.panels()
-        self.controls, self._paper = left.container(), left.container()
+        self.controls, self._paper = left.container(key="paper-controls"), left.container()
         self.results, self._notes = right.container(), right.container()
         self._figure = display.Slot(self.results)
         self.meanwhile: tuple[str, Chart] | None = None  # shown while the result is computed

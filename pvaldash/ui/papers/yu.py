@@ -87,7 +87,7 @@ def climb(view: FigureLayout) -> None:
     view.show(
         readings.climb(climbs),
         charts.climb_chart(climbs),
-        caption="The chains level off above 6, since no bin pushes them further.",
+        caption="No bin pushes a chain further than t = 6.",
     )
     view.note("We lack", "The paper's own curves: only the claims in its text can be checked.")
 
