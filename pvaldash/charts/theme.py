@@ -27,8 +27,13 @@ SERIES = (ACCENT, "#E69F00", "#009E73", "#CC79A7", "#56B4E9", WARNING, "#9467E0"
 
 RING: Spec = {"symbol": "circle-open", "outline": 3}  # marks a point without hiding it
 LABEL_FONT: Spec = {"size": 13}  # of ticks, legends and labels: a step below the titles' 14
-# Above the plot, where it takes no width from it.
-LEGEND: Spec = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "font": LABEL_FONT}
+# It has a strip of its own above the plot. With x below 0, Plotly wraps it to the whole chart's
+# width; wrapped to the plot's, which the axes then change, it can end up over the lines.
+LEGEND: Spec = {
+    "orientation": "h", "font": LABEL_FONT,
+    "xref": "container", "x": -0.001, "xanchor": "left",
+    "yref": "container", "y": 1, "yanchor": "top",
+}  # fmt: skip
 
 # The leading digits of a short logarithmic axis's ticks. The densest set that fits is used.
 _TICK_DIGITS = ((1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8), (1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,))
