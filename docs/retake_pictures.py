@@ -5,11 +5,11 @@ import io
 from PIL import Image
 from playwright.sync_api import Page
 
-from benchmarks.browser import FINISHED, chromium, new_tab, server, slider
+from benchmarks.browser import FINISHED, chromium, new_tab, server
 from benchmarks.common import ROOT
 
 # What the tutorial has its reader set by hand.
-SETTINGS = "rule=fdr&methods=uniform,besag,jensen&equal_budget=300&plan.method=jensen&run=jensen"
+SETTINGS = "rule=fdr&methods=uniform,jensen&equal_budget=300&view=run&plan.method=jensen"
 FILES = [ROOT / "sample_data" / name for name in ("batches.csv", "batches_samples.csv")]
 
 
@@ -58,12 +58,8 @@ if __name__ == "__main__":
         take(page, "compare", "Truly significant")
         go(page, "Plan")
         take(page, "plan", "Download plan.toml")
-        go(page, "Data")
+        page.get_by_role("link", name="Run this plan here").click()
         wait(page, "Run Jensen")
-        budget = slider(page, "Budget per test")
-        while int(budget.get_attribute("aria-valuetext") or "") < 300:
-            budget.press("ArrowRight")
-            wait(page, "Run Jensen")
         press(page, "Run Jensen")
         wait(page, "Jensen, seed 1")
         press(page, "Pin to the report")

@@ -26,6 +26,7 @@ from pvaldash.threshold import Threshold
 REPLICATES = 6  # trials of a forecast: more would steady its range, and make each plan slower
 NEGLIGIBLE_WRONG_CALLS = 0.05  # a plan's table rounds so few to 0
 
+_AS_QUICK = 1.1  # times as long: two timings of the same work differ by so much
 _NO_BETTER = 0.9  # of the significant tests: so many wrong calls are as good as missing them all
 _RANGE_DEVIATIONS = 2  # standard deviations to either end of a range, which then holds about 95%
 _MEMORY_FACTOR = 1.4  # to either end of its range: a judgement, as only some parts are measured
@@ -70,9 +71,9 @@ class Forecast:
         return self.wrong.expected > _NO_BETTER * self.significant
 
     def rivals(self, other: "Forecast") -> bool:
-        """Return whether this run takes no longer than the other, and errs no more."""
+        """Return whether this run takes hardly longer than the other, and errs no more."""
         is_as_right = self.wrong.expected <= other.wrong.expected + NEGLIGIBLE_WRONG_CALLS
-        return is_as_right and self.seconds.expected <= other.seconds.expected
+        return is_as_right and self.seconds.expected <= _AS_QUICK * other.seconds.expected
 
     @property
     def title(self) -> str:

@@ -81,6 +81,13 @@ class Planner:
         """Return a key that planners share if their forecasts of errors and permutations agree."""
         return self.basis_key, self.costs_from, self.seed, self.tests, self.threshold
 
+    @property
+    def is_whole_study(self) -> bool:
+        """Return whether the pilot has samples, and all the tests that are planned for."""
+        if isinstance(self.basis, PValueList | Scenario):
+            return False
+        return len(self.basis.dataset.tests) == self.tests
+
     def _speed(self) -> Speed:
         if not isinstance(self.costs_from, OwnCode):
             self.progress("Measuring this machine's speed", 0)
@@ -144,6 +151,6 @@ class Planner:
     def pilot_plan(self, forecast: Forecast, pilot: "Job", files: Sequence[str] = ()) -> Plan:
         """Make a plan for the full study's `files`, or for the pilot's if it is the whole study."""
         data = pilot.inputs or ReadOptions()
-        if files or len(pilot.dataset.tests) != self.tests:
+        if files or not self.is_whole_study:
             data = replace(data, files=tuple(files))
         return self.plan(forecast, pilot.spec.overruled(statistic=pilot.statistic_name), data)

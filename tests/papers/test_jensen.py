@@ -66,7 +66,23 @@ def test_a_lead_within_chance_is_a_tie():
     table = jensen.contest_table(errors)
     assert table["Ahead"].tolist() == ["Jensen", "Tie", "Interval"]
     assert table["Its level"].tolist() == ["b", "a", "a"]
-    assert "unlike the paper" in readings.contest(table)
+    said = readings.contest(table)
+    assert "**1 (0.1)**, behind at 1 (0.3) and tied at 1, **unlike the paper**" in said
+    assert "makes 110 wrong calls, and the interval rule with the worst c 200" in said
+
+
+@pytest.mark.parametrize(
+    ("third", "verdict"),
+    [
+        ([5, 5], "at 2 of 2 budgets, and behind at none, as in the paper"),
+        ([900, 5], "beat some B₀ at B = 20, **unlike the paper**"),
+        ([100, 100], "no budget a lead"),
+    ],
+)
+def test_figure_2s_verdict_heeds_every_curve_at_every_budget(third, verdict):
+    wrong = np.array([[5, 5], [5, 5], third, [100, 100]])
+    counts = np.stack([wrong, wrong, 0 * wrong], axis=-1)[None]
+    assert verdict in readings.budgets(jensen.Errors.gather([*"abcd"], [20, 100], counts), 0.01)
 
 
 def test_the_threshold_rises_until_there_is_something_to_find():

@@ -86,9 +86,8 @@ def test_the_default_is_shown_beside_the_tuned_budget(speed):
 def test_a_plan_of_auto_runs(command, samples, tmp_path):
     plan = tmp_path / "plan.toml"
     words = "plan", samples / "expression.csv", "--method", "auto"
-    assert "Planned: Auto (default)" in command(*words).stdout  # no budget meets the usual goal
-    made = command(*words, "--permutations", "1e8", "--out", plan)
-    assert "Planned: Auto, with budget=" in made.stdout and "Auto (default)" in made.stdout
+    made = command(*words, "--out", plan)  # no budget meets the usual goal, which nobody set
+    assert "Planned: Auto (default)" in made.stdout and "not keep within" not in made.stdout
     ended = command("run", plan)
     assert ended.returncode == 0 and "Expected time" not in ended.stderr
 

@@ -217,6 +217,7 @@ def test_t0_can_be_too_small_and_too_large(lesson, follow_link):
     assert f"give {probability(share)}, and the fit {probability(large.estimate.p)}" in reading(app)
 
 
+@pytest.mark.calibration
 def test_in_a_crowd_errors_fall_slower_than_the_budget_rises(lesson, follow_link):
     before, after = live.limit(limit.STUDIES["crowd"]).at([50, 500])
     assert 2 < before / after < 7
@@ -224,10 +225,15 @@ def test_in_a_crowd_errors_fall_slower_than_the_budget_rises(lesson, follow_link
     assert f"**Optimal (by hand)** wins, with {wrong} wrong" in reading(follow_link(app, "compare"))
 
 
-def test_adjusting_for_the_batch_ends_its_false_hits(lesson, follow_link):
+def test_adjusting_for_the_batch_ends_its_false_hits(lesson):
     apps = [lesson(9, {"lesson9.batch": way}) for way in ("ignored", "adjusted")]
     ignored, adjusted = (int(re.search(r"\*\*(\d+)\*\*", reading(app))[1]) for app in apps)
     assert ignored > 100 and stats.binom.sf(adjusted - 1, 1940, 0.001) > 1e-6
     drawn = {one["name"]: one["y"] for one in apps[0].figures()["Which genes are called?"]["data"]}
     assert len(drawn["False hit"]) == ignored and max(drawn["False hit"]) <= 0.001
-    assert "adjusted for batch" in follow_link(apps[1], "data").tables()[0][0]["Groups"]
+
+
+@pytest.mark.calibration
+def test_the_batch_lesson_opens_its_study(lesson, follow_link):
+    there = follow_link(lesson(9, {"lesson9.batch": "adjusted"}), "data")
+    assert "adjusted for batch" in there.tables()[0][0]["Groups"]

@@ -63,7 +63,8 @@ def test_a_source_without_a_forest_says_so(open_figure):
 
 def test_a_long_size_waits_to_be_started(open_figure):
     app = open_figure("jensen", "figure-4", {"papers.markers": "paper"})
-    assert "1,000 markers" in text(app)
+    assert "1,000 markers in place of its 300,000" in text(app)
+    assert "tests=1000&" in app.main.get("page_link")[0].proto.query_string
     next(button for button in app.button if button.label == "Start").click()
     app.again()
     assert "1,100 markers" in text(app) and not app.button

@@ -1,7 +1,10 @@
+import re
 from functools import partial
+from urllib.parse import parse_qsl
 
 import pytest
 
+from pvaldash.allocators.registry import make_method
 from pvaldash.planning import long_runs, sweeps
 from pvaldash.planning.plan_file import dump_plan, parse_plan
 from pvaldash.planning.population import Population
@@ -12,12 +15,14 @@ from pvaldash.ui.plan import sections, sweep
 SWEEP = {"sweep": "besag", "sweep.besag.y": "none", "sweep.replicates": "2"}
 QUICK = {"plan.tests": "5000", "plan.p0": "0.02", "plan.permutations": "100", "plan.samples": "20"}
 QUICK |= SWEEP
+OWN_CODE = QUICK | {"plan.seconds": "0.25"}  # which has nothing to time
 
 
 @pytest.fixture(autouse=True)
 def rough_plans(rough_compare, monkeypatch):
     """These tests read words, and tests/planning checks the figures."""
     monkeypatch.setattr(Population, "strata", 60)
+    monkeypatch.setattr(sweeps, "_POINTS", 2)
 
 
 @pytest.fixture
@@ -40,7 +45,6 @@ def upload(app, content):
 def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(
     open_page, monkeypatch
 ):
-    monkeypatch.setattr(sweeps, "_POINTS", 2)
     app = open_page("plan")
     opening = dict(app.query_params)
     plan = app.session_state["plan"]
@@ -63,7 +67,7 @@ def test_the_page_opens_on_a_slow_statistic_with_the_other_case_a_click_away(
 
 @pytest.mark.usefixtures("few_methods")
 def test_a_plan_for_own_code_loads_back_and_leaves_no_cap_behind(open_page):
-    made = open_page("plan", QUICK | {"plan.seconds": "0.25"}).session_state["plan"]
+    made = open_page("plan", OWN_CODE).session_state["plan"]
     app = upload(open_page("plan", QUICK), dump_plan(made))
     assert app.session_state["plan"] == made and made.permutations == 500_000
     app.slider_for("plan.seconds").set_value(0)
@@ -110,16 +114,68 @@ def test_a_plan_loads_back(open_page):
 
 def test_a_plan_of_the_default_loads_back_as_the_default(open_page):
     app = upload(open_page("plan", QUICK), b'version = 1\nmethod = "auto"\np0 = 0.02')
-    assert "Your choice is **Auto (default)**" in sentence(app)
+    assert "**Auto (default)**" in sentence(app)
     assert app.session_state["plan"].settings == {"budget": 0}
 
 
 @pytest.mark.usefixtures("few_methods")
-def test_a_sample_is_the_pilot_and_its_floor_is_a_warning(open_page):
-    app = open_page("plan", QUICK | {"data": "expression", "plan.p0": "1e-6"})
+def test_a_sample_is_the_pilot_and_sheds_the_files_of_a_plan_loaded_before(open_page):
+    content = b'version = 1\nmethod = "besag"\nstatistic = "trend"\n[data]\nfiles = "old.bed"'
+    app = upload(open_page("plan", QUICK), content)
+    plan = app.session_state["plan"]
+    assert (plan.data.files, plan.allocator) == (("old.bed",), make_method("besag"))
+    app.session_state["settings"] |= {"data": "expression", "plan.p0": "1e-6"}
+    app.session_state["settings touched"] = True
+    app.again()
     plan = parse_plan(dump_plan(app.session_state["plan"]), "plan.toml")
     assert "the pilot" in plan.study.p_values and plan.statistic == "t" and not plan.data.files
     assert "design cannot reach" in app.warning[0].value
+
+    app.number_input(key="plan.tests").set_value(2000)
+    links = [one.proto for one in app.again().main.get("page_link")]
+    address = dict(parse_qsl(next(one.query_string for one in links if "this plan" in one.label)))
+    assert address.items() >= {("run", "besag"), ("p0", "1e-06"), ("besag.hits", "10")}
+
+
+@pytest.mark.usefixtures("few_methods")
+def test_typed_settings_are_laid_over_the_tuned_ones(open_page):
+    app = open_page("plan", OWN_CODE | {"plan.method": "jensen", "plan.jensen": "burn_in=3"})
+    assert app.session_state["plan"].settings.items() >= {("budget", 100), ("burn_in", 3)}
+    app.text_input(key="plan.jensen").set_value("budget=1,000")
+    assert app.again().session_state["plan"].settings["budget"] == 1000
+    assert "does not keep within 500,000 permutations" in app.warning[0].value
+    app.text_input(key="plan.jensen").set_value("budget=1,00")
+    assert app.again().session_state["plan"].settings["budget"] == 100 and app.error
+
+
+@pytest.mark.parametrize("seconds", ["0", "0.1"], ids=["built in", "own code"])
+@pytest.mark.parametrize(
+    ("kind", "limit"),
+    [
+        *(("hours", limit) for limit in (0.001, 0.25, 720)),
+        *(("permutations", limit) for limit in (0.5, 1, 30, 10**7)),
+        *(("wrong_calls", limit) for limit in (0.1, 30, 10**6)),
+    ],
+)
+@pytest.mark.sweep("hours-0.001-own code")
+@pytest.mark.usefixtures("few_methods")
+def test_the_sentence_agrees_with_the_figures(open_page, kind, limit, seconds):
+    goal = {"plan.goal": kind, f"plan.{kind}": str(limit), "plan.seconds": seconds}
+    app = open_page("plan", QUICK | goal)
+    said, plan, row = sentence(app), app.session_state["plan"], app.tables()[0][0]
+    figures = {name: span.expected for name, span in plan.predicted.items()}
+    figures["hours"] = figures["seconds"] / 3600
+    significant = float(re.search(r"about ([\d.]+) tests are truly", app.words())[1])
+    if "another goal" in said:
+        allowed = float(re.search(r"To expect at most ([\d.]+) wrong", said)[1])
+        assert figures["wrong_calls"] <= allowed <= significant / 10
+        assert kind == "wrong_calls" or figures[kind] > plan.study.limit
+    else:
+        assert ("can keep within" in said) == (figures[kind] > plan.study.limit)
+    assert figures["wrong_calls"] < 0.9 * significant
+    assert f"**{row['Method'].removesuffix(' †')}**" in said
+    assert all(row[one.label].startswith(one.value) for one in app.metric[:3])
+    assert not plan.permutations or f"It takes about {app.metric[2].value}." in said
 
 
 @pytest.mark.usefixtures("few_methods")
@@ -133,7 +189,7 @@ def test_a_click_on_a_sweep_becomes_the_plan(open_page, monkeypatch):
 
     monkeypatch.setattr(sweep.display, "chart", clicking)
     plan = open_page("plan", QUICK | {"sweep": "uniform"}).again().session_state["plan"]
-    assert (plan.method, plan.settings["permutations"], plan.p0) == ("uniform", 10, 0.001)
+    assert (plan.method, plan.settings["permutations"], plan.p0) == ("uniform", 30, 0.01)
 
 
 @pytest.mark.parametrize(

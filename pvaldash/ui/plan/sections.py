@@ -29,7 +29,7 @@ from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.text import for_markdown, joined
 from pvaldash.threshold import Threshold
-from pvaldash.ui import cache, display
+from pvaldash.ui import cache, display, shell, state
 from pvaldash.ui.plan import adopted
 from pvaldash.ui.plan.inputs import choose_forecast
 from pvaldash.ui.workload import Workload
@@ -150,11 +150,21 @@ def download_button(plan: Plan) -> None:
 
 def show_commands(planner: Planner, plan: Plan) -> None:
     st.subheader("Run it", anchor=False)
+    if planner.is_whole_study and not (plan.is_for_own_code or adopted.plan()):
+        shell.link("data", "Run this plan here, on the Data page", _run_settings(plan))
     if plan.is_for_own_code:
         _show_own_calls(plan)
     else:
         _show_run_commands(planner, plan)
     _show_loaded_plan(planner)
+
+
+def _run_settings(plan: Plan) -> dict[str, Any]:
+    """Return the address's settings, with the Data page's controls set to the plan's run."""
+    rule, value = plan.threshold.keyword, plan.threshold.value
+    run = {"run": plan.method, "run_cap": 0, "rule": rule, rule: value}
+    own = {f"{plan.method}.{name}": value for name, value in plan.allocator}
+    return state.current() | run | own
 
 
 def _show_own_calls(plan: Plan) -> None:
