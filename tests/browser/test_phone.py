@@ -12,13 +12,14 @@ BOXES = """() => [...document.querySelectorAll('[class*="st-key-chart-"]:has(.ns
 @pytest.mark.parametrize(
     ("address", "chart"),
     [
+        ("posteriors?tests=3000&methods=besag", "on-which-side"),
         ("allocation?tests=3000&jensen.budget=50", "where-does-the-budget"),
         ("compare?tests=3000&methods=besag,jensen", "how-many-small"),
         ("papers?paper=jensen&papers.jensen=figure-1", "on-which-side"),
     ],
-    ids=["allocation", "compare", "papers"],
+    ids=["posteriors", "allocation", "compare", "papers"],
 )
-@pytest.mark.sweep("allocation")
+@pytest.mark.sweep("posteriors")
 def test_a_chart_stays_in_view_and_uncovered_while_p0_moves(visitor, address, chart):
     page = visitor.page
     page.set_viewport_size({"width": WIDTH, "height": HEIGHT})
