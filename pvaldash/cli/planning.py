@@ -159,7 +159,7 @@ class PlanCommand:
                 advice = planner.advice
         best = advice.forecasts[0]
         if method and not (self._goal() or planner.goal.met_by(best)):  # nobody asked for that goal
-            planner.goal = Goal("permutations", best.permutations.high)
+            planner.goal = Goal("permutations", max(best.permutations.high, 1))
             advice = replace(advice, goal=planner.goal)
         files = tuple(map(str, self.full_study))
         if isinstance(planner.basis, Job):
@@ -175,7 +175,7 @@ class PlanCommand:
 
     def _lines(self, planner: Planner, advice: Advice, plan: Plan) -> list[str]:
         forecasts, goal, best = advice.forecasts, advice.goal, advice.forecasts[0]
-        refusal = "" if self.options.method else wording.refusal(advice, planner.goal)
+        refusal = "" if self.options.method else wording.refusal(advice)
         lines = [wording.basis(planner.forecaster), *filter(None, [refusal])]
         lines += [f"Goal: at most {goal}.", ""]
         verb = "Planned" if self.options.method else "Recommended"

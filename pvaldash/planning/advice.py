@@ -23,8 +23,8 @@ class Advice:
     forecasts: tuple[Forecast, ...]  # the recommendation first
     left_out: tuple[str, ...]  # a sentence for each method that could not be planned
     goal: Goal  # to which they are tuned
-    # If no method serves the user's goal, this is the best try at it, and `goal` is another.
-    in_vain: Forecast | None = None
+    # If no method serves the user's goal, this is the advice for that, and `goal` is another.
+    in_vain: "Advice | None" = None
 
 
 def advise(
@@ -36,13 +36,13 @@ def advise(
     """Rank the methods for the goal. If it leaves none a run that is worth making, rank them for
     the least that is."""
     asked = _ranked(forecaster, goal, methods, progress)
-    if len(methods) == 1 or _serves(best := asked.forecasts[0], goal):
+    if len(methods) == 1 or _serves(asked.forecasts[0], goal):
         return asked
     wrong_calls = rounded(forecaster.significant, 2) / _FOUND_A_WRONG_CALL
     if not goal.is_budget and goal.limit <= wrong_calls:  # the nearest miss is the best there is
         return asked
     usable = _ranked(forecaster, Goal("wrong_calls", wrong_calls), methods, progress)
-    return replace(usable, in_vain=best)
+    return replace(usable, in_vain=asked)
 
 
 def _serves(forecast: Forecast, goal: Goal) -> bool:

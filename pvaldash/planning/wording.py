@@ -15,12 +15,14 @@ MARK = "*"  # after the title of a method that has an obstacle
 _LIMITED_FIGURES = {"hours": "Time", "permutations": "Permutations", "wrong_calls": "Wrong calls"}
 
 
-def refusal(advice: Advice, asked: Goal) -> str:
+def refusal(advice: Advice) -> str:
     """Return why no method is recommended for the goal that was asked, or nothing if one is."""
-    tried = advice.in_vain or advice.forecasts[0]
+    first = advice.in_vain or advice
+    asked, (tried, *others) = first.goal, first.forecasts
     if not advice.in_vain and (asked.met_by(tried) or tried.method.is_exact):
         return ""
-    none = "No method that is sure to run" if footnotes(advice.forecasts) else "No method"
+    has_hope = any(one.obstacle and asked.met_by(one) for one in others)
+    none = "No method that is sure to run" if has_hope else "No method"
     if not asked.met_by(tried):
         nearest = figures(tried)[_LIMITED_FIGURES[asked.kind]][0]
         reason = f"{none} can keep within {asked}: the nearest is about {nearest}."

@@ -68,7 +68,7 @@ def test_a_lead_within_chance_is_a_tie():
     assert table["Its level"].tolist() == ["b", "a", "a"]
     said = readings.contest(table)
     assert "**1 (0.1)**, behind at 1 (0.3) and tied at 1, **unlike the paper**" in said
-    assert "makes 110 wrong calls, and the interval rule with the worst c 200" in said
+    assert "makes 110 wrong calls, where the interval rule makes 200 at" in said
 
 
 @pytest.mark.parametrize(

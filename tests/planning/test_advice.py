@@ -43,7 +43,7 @@ def forecaster(speed):
 def test_a_hopeless_goal_is_said_and_gets_a_run_worth_making(forecaster, goal, reason):
     advice = advise(forecaster, goal, ["jensen", "uniform"])
     best = advice.forecasts[0]
-    assert reason in wording.refusal(advice, goal)
+    assert reason in wording.refusal(advice)
     assert advice.goal.met_by(best) and best.wrong.expected <= best.significant / 10
     assert not cautions(best, forecaster, advice.goal)
 
@@ -51,7 +51,7 @@ def test_a_hopeless_goal_is_said_and_gets_a_run_worth_making(forecaster, goal, r
 def test_a_budget_is_not_blamed_where_there_is_nothing_to_find(speed):
     null = Forecaster(Assumed(Scenario()), 10, Threshold(1e-6), OwnCode(1).speed(), 1)
     goal = Goal("permutations", 1000)
-    assert not wording.refusal(advise(null, goal, ["besag", "uniform"]), goal)
+    assert not wording.refusal(advise(null, goal, ["besag", "uniform"]))
 
 
 @pytest.mark.parametrize(

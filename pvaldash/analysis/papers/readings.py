@@ -148,7 +148,7 @@ def contest(table: pd.DataFrame) -> str:
         f"Of {len(table)} thresholds, allocating by risk is ahead of the best interval rule at "
         f"**{where('Jensen')}**, behind at {where('Interval')} and tied at {tied}, "
         f"{_holds(ahead > len(table) / 2 and not behind)}. Over them all it makes {amount(ours)} "
-        f"wrong calls, and the interval rule with the worst c {amount(worst)}."
+        f"wrong calls, where the interval rule makes {amount(worst)} at its worst c."
     )
 
 

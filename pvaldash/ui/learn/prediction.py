@@ -1,5 +1,6 @@
 """Lesson 6 shows BUaP, and what a bad predictor costs."""
 
+import math
 from dataclasses import replace
 
 from pvaldash.allocators.buap import Buap
@@ -23,6 +24,11 @@ def run(rho: float, alpha: float) -> tuple[Workload, Result, Misses]:
     return workload, result, Misses.of(result, workload.truth.p, P0, CAP, alpha)
 
 
+def _believed(misses: Misses) -> str:
+    """Round down, or a figure just under its bound would be shown as equal to it."""
+    return f"{math.floor(100 * misses.believed) / 100:.2f}"
+
+
 def _view() -> LessonView:
     rho = controls.setting_control("lesson6", Mixture.declared()["rho"])
     help = "A smaller value makes BUaP look for longer before it stops."
@@ -33,12 +39,12 @@ def _view() -> LessonView:
         f"{describe(workload)} Predictions are simulated too. Not all dull genes are drawn.",
         f"BUaP skips **{misses.untouched:,}** genes, and spends "
         f"{counted(result.permutations, 'permutation')}, plus {amount(result.training)} to train. "
-        f"It believes it has missed {misses.believed:.2f} significant genes; really it has missed "
+        f"It believes it has missed {_believed(misses)} significant genes; really it has missed "
         f"**{misses.unfinished}**.",
         predictions_chart(result, workload.truth.p, workload.truth.predictions, CAP, P0),
         [
             r"\text{stop once } K_{\text{miss}} < \alpha\, p_0 K: \quad "
-            rf"{misses.believed:.2f} < {tex(alpha)} \times {tex(P0)} \times {tex(workload.tests)}"
+            rf"{_believed(misses)} < {tex(alpha)} \times {tex(P0)} \times {tex(workload.tests)}"
             f" = {tex(misses.allowed)}"
         ],
         {
@@ -55,7 +61,7 @@ def _answer() -> str:
     (_, good, _), (_, bad, misses), (_, wary, few) = run(0.97, _ALPHA), run(0, _ALPHA), run(0, 0.01)
     return (
         f"No. It spends {amount(bad.permutations)} permutations, up from "
-        f"{amount(good.permutations)}, and believes it has missed {misses.believed:.2f} genes when "
+        f"{amount(good.permutations)}, and believes it has missed {_believed(misses)} genes when "
         f"it has missed {misses.unfinished}. At α = 0.01 it misses {few.unfinished}, but pays "
         f"{amount(wary.permutations)}. A bad predictor costs discoveries or permutations."
     )

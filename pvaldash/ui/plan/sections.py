@@ -82,14 +82,16 @@ def show_plan(planner: Planner, forecast: Forecast) -> None:
     named = f"**{forecast.title}**{for_markdown(wording.with_settings(forecast))}"
     if forecast.method == best.method:
         aim = f"To {'stay within' if goal.is_budget else 'expect at most'} {goal}, run"
-        if not goal.met_by(best):
-            aim = "For exact p-values, run" if best.method.is_exact else "The best to try is"
+        if best.method.is_exact and not goal.met_by(best):
+            aim = f"Enumerating exceeds {goal}, but is quicker than the best run within them. Run"
+        elif not goal.met_by(best):
+            aim = "The best to try is"
         wait = f" It takes about {wording.figures(best)['Time'][0]}." if best.cap else ""
         said = f"{aim} {named}.{wait} {' '.join(wording.remarks(advice.forecasts, best))}"
     else:
         recommended = best.title + for_markdown(wording.with_settings(best))
         said = f"Your choice is {named}. Recommended: {recommended}, for {wording.outcome(best)}."
-    refusal = wording.refusal(advice, planner.goal)
+    refusal = wording.refusal(advice)
     display.sentence(f"**{for_markdown(refusal)}** {said}" if refusal else said)
     with st.container(key="notices"):
         display.warnings(cautions(forecast, planner.forecaster, goal))
@@ -122,8 +124,9 @@ def show_alternatives(planner: Planner, forecast: Forecast, slots: Sequence[disp
     display.table(table)
     if footnotes := [*wording.footnotes(shown), *(["† Misses the goal."] if missed.any() else [])]:
         st.caption("  \n".join(map(for_markdown, footnotes)))
-    fixed = ["the default"] if any(one.is_default for one in shown) else []
-    fixed += [] if forecast in planner.advice.forecasts else ["your own"]
+    fixed = [one.title for one in shown if one.is_default or one.method.is_exact]
+    is_listed = forecast in planner.advice.forecasts or forecast.title in fixed
+    fixed += [] if is_listed else ["your choice"]
     but = f" but {joined(fixed)}" if fixed else ""
     st.caption(
         f"Each method{but} is tuned to {goal}; click one in a chart to choose it. A wrong call "
