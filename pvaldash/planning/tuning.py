@@ -108,13 +108,14 @@ def tune(
 
 
 def _over_tuned(name: str, forecaster: Forecaster, goal: Goal, own: Mapping[str, Any]) -> Allocator:
-    """Return the method with the user's dial. What they leave out is as tuned to the goal, or else,
-    where that clashes or cannot be tuned, the default."""
-    if METHODS[name].tuned_names() - own.keys():
+    """Return the method with the user's dial. The settings that go with a budget follow it. Any
+    others are as tuned to the goal, or the defaults if the method cannot be."""
+    kind = METHODS[name]
+    if kind.tuned_names() - own.keys():
+        if kind.dial_is_cost() and isinstance(budget := own[str(kind.dial)], int):
+            return at_effort(name, budget, forecaster, own)
         with suppress(InputError):
-            tuned = _tuned(name, forecaster, goal, {}).method
-            tuned.changed(own)  # which checks the values before any is reckoned with
-            return tuned.in_sweep(own)
+            return _tuned(name, forecaster, goal, {}).method.changed(own)
     return make_method(name, own)
 
 

@@ -91,10 +91,11 @@ def test_typed_settings_keep_the_goal_or_fix_the_dial(forecaster):
         ("burn_in", 123),
     }
     assert tuned("jensen", "budget=2,000").method.round_size == 100  # as many rounds as tuned
+    assert tuned("jensen", "budget=5").method.burn_in == 1
     capped = tuned("besag", "cap=2000")
     assert capped.method.cap == 2000 and 0.7 < BUDGET.used(capped) <= 1
     assert capped.method.hits > tuned("besag", "").method.hits
-    for wrong in ("budget=many", "burn_in=0", "1,000", "hits=3"):
+    for wrong in ("budget=many", "budget=-1", "budget=1e300", "burn_in=0", "1,000", "hits=3"):
         with pytest.raises(InputError, match=r"not allowed|no setting"):
             tuned("jensen", wrong)
 
