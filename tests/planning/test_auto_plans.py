@@ -76,9 +76,11 @@ def test_few_labellings_are_enumerated_without_error(speed):
 
 
 def test_the_default_is_shown_beside_the_tuned_budget(speed):
-    goal = Goal("permutations", 2e7)
-    tuned, default = advice.advise(forecaster_of(speed, TABLES), goal, ["auto"]).forecasts
-    assert (tuned.method.budget, default.method.budget) == (200, 0) and goal.met_by(tuned)
+    goal = Goal("permutations", 5e6)
+    dear = replace(TABLES, table_work=(2e5,) * 64)  # too dear for every test to be enumerated
+    tuned, default = advice.advise(forecaster_of(speed, dear), goal, ["auto"]).forecasts
+    assert (tuned.method.budget, default.method.budget) == (50, 0)
+    assert goal.met_by(tuned) and not goal.met_by(default)
     assert default.title == "Auto (default)"
     assert wording.remarks([default], tuned)[0].startswith("The default")
 
