@@ -1,6 +1,6 @@
 """A planner makes a plan from what is known of a study. The command and the page start here."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -81,6 +81,13 @@ class Planner:
         """Return a key that planners share if their forecasts of errors and permutations agree."""
         return self.basis_key, self.costs_from, self.seed, self.tests, self.threshold
 
+    @property
+    def is_whole_study(self) -> bool:
+        """Return whether the pilot has samples, and all the tests that are planned for."""
+        if isinstance(self.basis, PValueList | Scenario):
+            return False
+        return len(self.basis.dataset.tests) == self.tests
+
     def _speed(self) -> Speed:
         if not isinstance(self.costs_from, OwnCode):
             self.progress("Measuring this machine's speed", 0)
@@ -104,12 +111,15 @@ class Planner:
         )
         return self._advice
 
-    def tuned(self, name: str | None = None) -> Forecast:
-        """Return the named method's forecast, or the best. One that was left out raises why."""
-        for forecast in self.advice.forecasts:
-            if name in (None, forecast.method.name) and not forecast.is_default:
-                return forecast
-        return tune(str(name), self.forecaster, self.goal)
+    def tuned(self, name: str | None = None, own: Mapping[str, Any] | None = None) -> Forecast:
+        """Return the best forecast, or the named method's with the user's `own` settings. A method
+        that was left out raises why."""
+        if name is None:
+            return self.advice.forecasts[0]
+        listed = [one for one in self.advice.forecasts if one.method.name == name]
+        if listed and not own:
+            return min(listed, key=lambda one: one.is_default)
+        return tune(name, self.forecaster, self.advice.goal, own)
 
     def plan(self, forecast: Forecast, spec: RunSpec, data: ReadOptions) -> Plan:
         """Make the plan of a forecast. `spec` gives the statistic and its options."""
@@ -141,6 +151,6 @@ class Planner:
     def pilot_plan(self, forecast: Forecast, pilot: "Job", files: Sequence[str] = ()) -> Plan:
         """Make a plan for the full study's `files`, or for the pilot's if it is the whole study."""
         data = pilot.inputs or ReadOptions()
-        if files or len(pilot.dataset.tests) != self.tests:
+        if files or not self.is_whole_study:
             data = replace(data, files=tuple(files))
         return self.plan(forecast, pilot.spec.overruled(statistic=pilot.statistic_name), data)

@@ -10,7 +10,7 @@ import pytest
 import pvaldash
 from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.registry import make_method
-from pvaldash.planning import advice, long_runs, ready_run
+from pvaldash.planning import advice, long_runs, ready_run, wording
 from pvaldash.planning.costs import CostProfile
 from pvaldash.planning.forecast import Forecaster
 from pvaldash.planning.pilot import Pilot
@@ -76,19 +76,20 @@ def test_few_labellings_are_enumerated_without_error(speed):
 
 
 def test_the_default_is_shown_beside_the_tuned_budget(speed):
-    goal = Goal("permutations", 2e7)
-    tuned, default = advice.advise(forecaster_of(speed, TABLES), goal, ["auto"]).forecasts
-    assert (tuned.method.budget, default.method.budget) == (200, 0) and goal.met_by(tuned)
+    goal = Goal("permutations", 5e6)
+    dear = replace(TABLES, table_work=(2e5,) * 64)  # too dear for every test to be enumerated
+    tuned, default = advice.advise(forecaster_of(speed, dear), goal, ["auto"]).forecasts
+    assert (tuned.method.budget, default.method.budget) == (50, 0)
+    assert goal.met_by(tuned) and not goal.met_by(default)
     assert default.title == "Auto (default)"
-    assert advice.remarks([default], tuned)[0].startswith("The default")
+    assert wording.remarks([default], tuned)[0].startswith("The default")
 
 
 def test_a_plan_of_auto_runs(command, samples, tmp_path):
     plan = tmp_path / "plan.toml"
     words = "plan", samples / "expression.csv", "--method", "auto"
-    assert "Planned: Auto (default)" in command(*words).stdout  # no budget meets the usual goal
-    made = command(*words, "--permutations", "1e8", "--out", plan)
-    assert "Planned: Auto, with budget=" in made.stdout and "Auto (default)" in made.stdout
+    made = command(*words, "--out", plan)  # no budget meets the usual goal, which nobody set
+    assert "Planned: Auto (default)" in made.stdout and "not keep within" not in made.stdout
     ended = command("run", plan)
     assert ended.returncode == 0 and "Expected time" not in ended.stderr
 
