@@ -71,9 +71,9 @@ def numbered(names: Sequence[str]) -> list[str]:
 
 
 def file_size(size: float) -> str:
-    for least, unit in ((1e9, "GB"), (1e6, "MB"), (1e3, "kB")):
+    for least, unit in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")):
         if size >= least * 0.9995:
-            return f"{size / least:.3g} {unit}"
+            return f"{amount(size / least)} {unit}"
     return counted(size, "byte")
 
 

@@ -8,7 +8,7 @@ from pvaldash.planning.advice import Advice
 from pvaldash.planning.forecast import Forecast, Forecaster, Range
 from pvaldash.planning.own_settings import chosen_settings, settings_text
 from pvaldash.planning.tuning import Goal
-from pvaldash.text import amount, counted, duration
+from pvaldash.text import amount, counted, duration, file_size
 
 MARK = "*"  # after the title of a method that has an obstacle
 
@@ -76,8 +76,7 @@ def _run_settings(forecast: Forecast) -> str:
 
 
 def size(memory: float) -> str:
-    unit, name = (1e12, "TB") if memory >= 1e12 else (1e9, "GB") if memory >= 1e9 else (1e6, "MB")
-    return f"{amount(float(f'{memory / unit:.2g}'))} {name}"
+    return file_size(float(f"{memory:.2g}"))
 
 
 def _count(value: float) -> str:

@@ -1,6 +1,5 @@
 """Runs are asked for, kept and opened here. `background` carries them out."""
 
-import hashlib
 import time
 from typing import TYPE_CHECKING, Any
 
@@ -12,20 +11,13 @@ from pvaldash.runs.standing import Standing
 from pvaldash.runs.storage import load_run, parse_run
 from pvaldash.workspace import background
 from pvaldash.workspace.items import RUN_FILE, KeptRun, KeptStudy
+from pvaldash.workspace.shelves import content_id
 from pvaldash.workspace.store import Workspace
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job
 
 MOST_GOING = 4  # in one workspace: each takes every core, so more would only slow the others
-
-
-def content_id(*parts: object) -> str:
-    """Return an id that is the same for the same work, so that none is done or kept twice."""
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part if isinstance(part, bytes) else repr(part).encode())
-    return digest.hexdigest()[:8]
 
 
 def start_method(workspace: Workspace, origin: str, name: str, job: "Job") -> KeptRun:

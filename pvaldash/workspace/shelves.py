@@ -4,6 +4,7 @@ An item exists once its description does, and that is written last and whole. So
 nothing half made, and two servers can share a workspace.
 """
 
+import hashlib
 import json
 import re
 import secrets
@@ -94,6 +95,14 @@ class Shelf(Generic[Item]):
     def _write(self, item: Item) -> None:
         fields = {"version": VERSION, **item.model_dump(exclude={"id"})}
         write_file(self.folder(item) / _DESCRIPTION, json.dumps(fields, indent=1).encode())
+
+
+def content_id(*parts: object) -> str:
+    """Return an id that is the same for the same work, so that none is done or kept twice."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(part if isinstance(part, bytes) else repr(part).encode())
+    return digest.hexdigest()[:8]
 
 
 def write_file(path: Path, content: bytes) -> None:

@@ -167,3 +167,13 @@ def test_the_manhattan_plots_table_draws_it_again(open_page, monkeypatch):
 )
 def test_a_message_names_the_control(message, on_a_page):
     assert with_controls(message) == (on_a_page or message)
+
+
+def test_a_kept_plan_opens_in_a_later_session_and_outlasts_a_reload(open_page, restart, small_plan):
+    app = open_page("plan", small_plan | {"plan.seconds": "0.5", "plan.method": "besag"})
+    made = app.press("Keep this plan").session_state["plan"]
+    later = open_page("workspace", {}, {TOKEN: app.session_state[TOKEN]})
+    assert "Besag–Clifford for 5,000 tests" in later.words()
+    later = restart(later.press("Open"), "plan")
+    assert later.session_state["plan"].settings == made.settings
+    assert "are the loaded plan's" in later.words()

@@ -1,29 +1,57 @@
-"""A loaded plan lends the page its files and statistic, until another study is planned."""
+"""Plans are kept in the workspace. A loaded one lends the page its files and statistic, until
+another study is planned."""
 
 from collections.abc import Hashable
 
-import streamlit as st
+from pvaldash.planning.plan_file import Plan, dump_plan, parse_plan
+from pvaldash.text import counted, listed
+from pvaldash.ui import state
+from pvaldash.ui.cookie import current_workspace
+from pvaldash.workspace.items import PLAN_FILE, KeptPlan
+from pvaldash.workspace.shelves import content_id
 
-from pvaldash.planning.plan_file import Plan
+_PLAN, _STUDY = "plan.loaded", "plan.loaded_for"  # settings, which hold ids
 
-_PLAN, _STUDY = "loaded plan", "loaded plan's study"
+
+def store(plan: Plan) -> KeptPlan:
+    content, study = dump_plan(plan), plan.study
+    tests = f" for {counted(study.tests, 'test')}" if study else ""
+    settings = ", ".join(f"{name}={value}" for name, value in plan.settings.items())
+    parts = [settings, listed(plan.data.files, 3), study and study.p_values]
+    kept = KeptPlan(
+        id=content_id(content), title=f"{plan.allocator.title}{tests} at {plan.threshold}",
+        detail="; ".join(part for part in parts if part),
+    )  # fmt: skip
+    return current_workspace().plans.add(kept, {PLAN_FILE: content})
+
+
+def stored(kept: KeptPlan) -> Plan:
+    return parse_plan((current_workspace().plans.folder(kept) / PLAN_FILE).read_bytes(), PLAN_FILE)
 
 
 def keep(plan: Plan) -> None:
     forget()
-    st.session_state[_PLAN] = plan
+    state.put(_PLAN, store(plan).id)
 
 
 def plan() -> Plan | None:
-    return st.session_state.get(_PLAN)
+    if not (kept := current_workspace().plans.get(state.get(_PLAN, "", str))):
+        return None
+    loaded = stored(kept)
+    # The cap of a user's code was worked out, and will be again.
+    return loaded.model_copy(update={"permutations": None}) if loaded.is_for_own_code else loaded
 
 
 def forget() -> None:
-    for key in (_PLAN, _STUDY):
-        st.session_state.pop(key, None)
+    state.update({_PLAN: None, _STUDY: None})
 
 
 def follow(study: Hashable) -> None:
     """Tie the plan to the first study that it is shown with, and forget it at any other."""
-    if plan() and st.session_state.setdefault(_STUDY, study) != study:
-        forget()
+    tied = state.get(_STUDY, "", str)
+    if state.is_set(_PLAN) and tied != content_id(study):
+        if tied:
+            forget()
+        else:
+            state.put(_STUDY, content_id(study))
+        state.publish()

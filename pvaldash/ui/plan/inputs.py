@@ -189,10 +189,8 @@ def adopt_plan(plan: Plan) -> None:
             "with pvaldash run."
         )
     method, seconds = plan.allocator, plan.study and plan.study.seconds_per_permutation
-    if seconds and plan.study:  # its cap was worked out, and will be again
-        if method.heeds_costs and plan.permutations:
-            method = method.changed({"budget": min(plan.permutations // plan.study.tests, 10**9)})
-        plan = plan.model_copy(update={"permutations": None})
+    if seconds and plan.study and method.heeds_costs and plan.permutations:
+        method = method.changed({"budget": min(plan.permutations // plan.study.tests, 10**9)})
     adopted.keep(plan)
     adopt_method(method)
     state.put("plan.seconds", seconds or 0)

@@ -149,6 +149,10 @@ def plan_of(planner: Planner, forecast: Forecast) -> Plan:
 def download_button(plan: Plan) -> None:
     look: dict[str, Any] = {"type": "primary", "width": "stretch"}
     display.download("Download plan.toml", dump_plan(plan), "plan.toml", "application/toml", **look)
+    help = "Keeps it on the Workspace page, to open or download later."
+    if st.button("Keep this plan", icon=":material/inventory_2:", width="stretch", help=help):
+        adopted.store(plan)
+        st.toast("The plan is kept on the Workspace page.")
 
 
 def show_commands(planner: Planner, plan: Plan) -> None:

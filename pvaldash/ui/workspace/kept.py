@@ -6,12 +6,12 @@ from typing import Any
 
 import streamlit as st
 
-from pvaldash.planning.plan_file import parse_plan
 from pvaldash.report.pins import Pin
 from pvaldash.text import amount, counted, file_size, for_markdown
 from pvaldash.ui import actions, display, running, shell, state, studies
 from pvaldash.ui.cookie import current_workspace, empty_session
 from pvaldash.ui.data import draft
+from pvaldash.ui.plan.adopted import stored
 from pvaldash.ui.plan.inputs import adopt_plan
 from pvaldash.ui.report import pins
 from pvaldash.ui.results.current import pick_run
@@ -118,7 +118,7 @@ def show_plans() -> None:
         read = (shelf.folder(kept) / PLAN_FILE).read_bytes
         with _row(kept.title, kept.detail):
             if st.button("Open", key=f"open plan {kept.id}"):
-                adopt_plan(parse_plan(read(), PLAN_FILE))
+                adopt_plan(stored(kept))
                 shell.go_to("plan")
             display.download("Download", read, PLAN_FILE, key=f"plan file {kept.id}", **_QUIET)
             actions.confirmed_button(
