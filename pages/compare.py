@@ -2,43 +2,27 @@
 
 import streamlit as st
 
-from pvaldash.ui import controls, display, shell, widgets
-from pvaldash.ui.compare.comparison import MethodComparison
-from pvaldash.ui.compare.controls import COMPARED, budget_control, compared_method, dial_controls
+from pvaldash.ui import display, shell
 from pvaldash.ui.compare.sections import Results
+from pvaldash.ui.experiment_controls import ExperimentPanel, current_experiment, view_control
 from pvaldash.ui.report import pins
-from pvaldash.ui.workload import current_workload, workload_fold
 
 heading = shell.begin("Which method spends best?")
 left, right = display.panels()
-with left, st.container(gap="xsmall"):
-    threshold = controls.threshold_controls()
-    budget_place = st.container()
-    names = controls.method_choice(COMPARED)
-    folds = controls.method_folds(names)
-    study_place = st.container()
 with heading, st.container(horizontal=True, key="view-row"):
-    described = st.container(width="stretch")
-    views = {"expected": "Expected", "run": "One real run"}
-    one_run = widgets.tabs("Results", "view", views) == "run"
-with described:
-    workload = current_workload(threshold, expected=not one_run)
-    display.caption(workload.description())
-with budget_place:
-    methods = list(map(compared_method, names))
-    comparison = MethodComparison(workload, methods, budget_control(workload), one_run)
-with study_place:
-    workload_fold(workload)
+    with st.container(width="stretch"):
+        experiment = current_experiment()
+        display.caption(experiment.workload.description())
+    view_control()
+with left:
+    panel = ExperimentPanel(experiment)
 
 with right:
-    results = Results(comparison)
+    results = Results(experiment)
     results.show_preview()
-    for stage in comparison.stages():
+    for stage in experiment.stages():
         scores = results.show(stage)
-        for method in stage.methods:
-            if fold := folds.pop(method.kind.name, None):
-                with fold:
-                    dial_controls(method, scores)
+        panel.show_dials(stage, scores)
         if scores:
             results.show_frontier(stage, scores)
     if not scores:
@@ -50,4 +34,4 @@ with right:
             "page."
         )
         if st.button("Pin this comparison", icon=":material/keep:", help=help):
-            pins.add(pins.comparison_pins(comparison))
+            pins.add(pins.comparison_pins(experiment))

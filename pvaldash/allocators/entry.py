@@ -41,7 +41,8 @@ class Method(Settings):
     colour: ClassVar[str] = "#868C96"
     marker: ClassVar[str] = "circle"  # one of Plotly's symbols
     gauge: ClassVar[tuple[str, ...] | None] = None  # its chart's title, axis and any goal's label
-    in_play: ClassVar[str] = "that have not yet stopped"  # the tests that `Round.active` counts
+    # The tests that `Round.active` counts.
+    in_play: ClassVar[str] = "that it has not dropped, even if a cap or the budget ends their run"
     region_note: ClassVar[str] = ""  # a sentence for the chart of stopping regions
     live_defaults: ClassVar[dict[str, Any]] = {}  # where the engine's are too slow for a slider
     headline: ClassVar[bool] = False  # offered on the first screen, not under "More methods"

@@ -56,7 +56,7 @@ class Interval(Allocator):
 
     def region(self, p0: float, tests: int) -> Boundary:
         """Return the boundary as far as the budget may take a test, since the rule has no cap."""
-        steps = sample_checks(1, int(min(100 / p0, self.budget * tests) / self.step))
+        steps = sample_checks(1, self.budget * tests // self.step)
         return self.boundary(self.step * steps, p0)
 
     @classmethod

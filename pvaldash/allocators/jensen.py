@@ -98,18 +98,19 @@ class Jensen(Allocator):
         rng = tally.generator()
         budget, all_tests = self.budget * tally.population, tally.all_tests
         tally.draw(all_tests, self.burn_in)
-        risk, changed, p0 = np.zeros(len(all_tests)), all_tests, threshold.value
+        risk, permuted, p0 = np.zeros(len(all_tests)), all_tests, threshold.value
         left = budget - tally.spent
         while True:
+            changed = permuted
             if threshold.fdr:
                 p0, changed = threshold.level(tally.frequency(), tally.source.weights), all_tests
             risk[changed] = self.risk(tally.x[changed], tally.n[changed], p0)
             total = tally.total(all_tests, risk)
-            yield tally.round(changed, tally.spent / budget, gauge=total)
+            yield tally.round(permuted, tally.spent / budget, gauge=total)
             size = round(min(max(self.round_size * tally.population, 1), left))
             if size < 1 or total < 1e-300:
                 return Estimates(tally.estimate(self.estimate))
             left -= size
             counts = tally.share_out(size, risk, rng)
-            changed = np.flatnonzero(counts)
-            tally.draw(changed, counts[changed])
+            permuted = np.flatnonzero(counts)
+            tally.draw(permuted, counts[permuted])

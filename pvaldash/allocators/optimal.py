@@ -42,7 +42,8 @@ class Optimal(Allocator):
         "fewest expected wrong calls within an average of B permutations"
     )
     colour, marker = "#9467E0", "star"
-    region_note = "The optimal region is the flat prior's."
+    in_play = "that the round permuted"
+    region_note = "Optimal's line is that for null tests alone; a run moves it to fit the budget."
     dial = "budget"
     plan_rank = 1
     least_share_spent = 0.95  # it refits, and may leave a rest

@@ -12,7 +12,7 @@ from pvaldash.allocators.buap_prior import TrainedPrior
 from pvaldash.allocators.entry import Method
 from pvaldash.allocators.evidence import Adjusted, countable
 from pvaldash.allocators.tally import Tally
-from pvaldash.arrays import Bools, Floats, Texts
+from pvaldash.arrays import Bools, Floats, Ints, Texts
 from pvaldash.estimators.estimates import EXACT, TailEstimates
 from pvaldash.posterior import Posterior, clopper_pearson
 from pvaldash.threshold import Threshold
@@ -38,6 +38,7 @@ class Estimates:
     notes: tuple[str, ...] = ()
     remedy: str = ""  # what would settle the undecided tests, should there be any
     is_finished: bool = True
+    plain_n: Ints | None = None  # the permutations in which x was counted, where n has steps too
 
 
 class Result:
@@ -49,6 +50,7 @@ class Result:
         self.method, self.threshold, self.estimates = method, threshold, estimates
         self.capped = tally if tally.cap < math.inf else None
         self.x, self.n, self.weights = tally.x, tally.n, tally.source.weights
+        self.plain_n = tally.n if estimates.plain_n is None else estimates.plain_n
         self.training = 0.0 if estimates.forecast is None else estimates.forecast.cost
         # Under a cap, calls that gave no draw count too.
         self.permutations = tally.used - self.training if self.capped else tally.spent

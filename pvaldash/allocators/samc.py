@@ -52,7 +52,7 @@ class Samc(Allocator, ChainSettings):
     sweep_axes = ("t0", "bins")
     headline = walks_chains = any_round_size = uses_generator = True
     heeds_threshold = False
-    in_play = "that are still being permuted, and then those that await a chain"
+    in_play = "that plain permutations have not resolved, until each has had its chain"
     live_defaults: ClassVar = {"steps": 30_000, "bins": 21, "t0": 100, "screen": 10_000, "hits": 10}
 
     screen: int = setting(
@@ -85,6 +85,7 @@ class Samc(Allocator, ChainSettings):
         screen = int(min(self.screen, plain / 4))
         left = yield from stop_at_hits(tally, tally.all_tests, hits, screen, plain)
         p, posterior = besag_p(tally, hits), Posterior.of(tally.x, tally.n)
+        plain_n = tally.n.copy()
         chain, notes = ChainSettings(**own), list[str]()
         if tally.cap < math.inf and len(left):
             left, notes = _affordable(tally, left, self.steps)
@@ -95,7 +96,9 @@ class Samc(Allocator, ChainSettings):
         columns = {"stage": stage_names(len(p), settled)}
         notes += [] if settled[0].converged.all() else [_UNCONVERGED]
         notes += bound_notes(settled) if chain.is_capped else []
-        return Estimates(p, posterior, settled, columns=columns, notes=tuple(notes))
+        return Estimates(
+            p, posterior, settled, columns=columns, notes=tuple(notes), plain_n=plain_n
+        )
 
 
 def _affordable(tally: Tally, tests: Ints, steps: int) -> tuple[Ints, list[str]]:

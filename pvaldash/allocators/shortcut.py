@@ -28,6 +28,7 @@ class Shortcut(Allocator):
         "at B permutations"
     )
     colour, marker = "#999933", "triangle-down"
+    in_play = "that the round permuted and did not drop"
     dial, other_dials = "cap", ("budget",)
     plan_rank = 6
     sweep_axes = ("cap",)
@@ -44,7 +45,9 @@ class Shortcut(Allocator):
     def finest(self, tests: float) -> float:
         return 1 / ((self.budget * tests or self.cap) + 1)
 
-    def region(self, p0: float, tests: int) -> Boundary:
+    def region(self, p0: float, tests: int) -> Boundary | None:
+        if self.budget:  # the cap keeps rising, and tests that were dropped return
+            return None
         return Boundary.at_hits(math.floor(self.cap * p0 + 1e-9) + 1, self.cap)
 
     def allocate(self, tally: Tally, threshold: Threshold) -> Rounds:

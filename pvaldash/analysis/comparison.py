@@ -18,6 +18,7 @@ from pvaldash.sources.representatives import PROBE_WEIGHT
 from pvaldash.sources.simulated import Truth
 
 _MODEL_ERROR = 0.03  # by which weighted tests may miss a study's wrong calls, beyond their noise
+PROFILE_REACH = 1e-5  # every profile goes down to this threshold, or lower
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +36,24 @@ class Profile:
 
 
 def profile_range(level: float) -> float:
-    """Return a profile's lowest p-value. It moves in decades, so that profiles can be reused."""
-    return min(1e-5, 10.0 ** math.floor(math.log10(level) - 0.99))
+    """Return a profile's lowest p-value. It moves in decades, so that axes hold still."""
+    return min(PROFILE_REACH, 10.0 ** math.floor(math.log10(level) - 0.99))
 
 
-def profile(result: Result, truth: Truth, lowest: float, highest: float = 0.1) -> Profile:
+def profile_around(result: Result, truth: Truth) -> Profile:
+    """Return a profile that reaches past the result's threshold on both sides, and has a point
+    there, so that a chart agrees with the score."""
+    level = truth.level(result.threshold)
+    highest = 0.1 if level < 0.05 else max(0.5, (1 + level) / 2)
+    return profile(result, truth, profile_range(level), highest, level)
+
+
+def profile(
+    result: Result, truth: Truth, lowest: float, highest: float = 0.1, level: float | None = None
+) -> Profile:
     levels = np.geomspace(lowest, highest, min(1 + round(4 * np.log10(highest / lowest)), 33))
+    if level:
+        levels[np.abs(np.log(levels[1:-1] / level)).argmin() + 1] = level
     weights = np.ones(len(truth.p)) if truth.weights is None else truth.weights
     edges = log_bins(truth.p[weights > PROBE_WEIGHT], lowest * 100)
     bins = bin_of(truth.p, edges)

@@ -14,7 +14,7 @@ from pvaldash.allocators.entry import Effort
 from pvaldash.allocators.prediction import TRAINING_PERMUTATIONS, Predict
 from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.analysis.comparison import Outcome, profile, profile_range
+from pvaldash.analysis.comparison import Outcome, profile_around, profile_range
 from pvaldash.analysis.dial_search import Attempt, next_effort, search
 from pvaldash.analysis.history import History
 from pvaldash.analysis.verdict import meets
@@ -41,10 +41,13 @@ class ComparedMethod:
 
     kind: type[Allocator]
     chosen: tuple[tuple[str, Any], ...] = ()
+    others_follow: bool = False  # the settings that move with a tuned dial do so with a chosen one
 
     @classmethod
-    def of(cls, kind: type[Allocator], chosen: Mapping[str, Any]) -> "ComparedMethod":
-        return cls(kind, tuple(sorted(chosen.items())))
+    def of(
+        cls, kind: type[Allocator], chosen: Mapping[str, Any], others_follow: bool = False
+    ) -> "ComparedMethod":
+        return cls(kind, tuple(sorted(chosen.items())), others_follow)
 
     @property
     def by_hand(self) -> bool:
@@ -95,8 +98,14 @@ class Tuner:
         return spent if entrant.kind.dial_is_cost() else spent / self._unit
 
     def settings(self, entrant: ComparedMethod, effort: float) -> dict[str, Any]:
-        size = int(np.clip(rounded(effort, 3), 1, _MOST_SIZE))
-        cap = min(rounded(effort / self.level, 3, math.ceil), MOST_PERMUTATIONS)
+        """Return what tuning sets. A dial that was set by hand takes the place of the effort."""
+        if entrant.is_tuned:
+            size = int(np.clip(rounded(effort, 3), 1, _MOST_SIZE))
+            cap = min(rounded(effort / self.level, 3, math.ceil), MOST_PERMUTATIONS)
+        elif entrant.others_follow and (dial := dict(entrant.chosen).get(str(entrant.kind.dial))):
+            size = cap = dial  # a method reads the effort in its dial's unit alone
+        else:
+            return {}
         in_units = Effort(size, cap, self.level, self._significant, live=True)
         return entrant.kind.tuned_settings(in_units)
 
@@ -114,7 +123,7 @@ class Tuner:
 
     def outcome(self, method: Allocator, label: str = "") -> Outcome:
         result, history = self.result(method), self._runs[method][1]
-        curves = profile(result, self.truth, profile_range(self.level))
+        curves = profile_around(result, self.truth)
         curves = replace(curves, course=history.course(result.n) if history else None)
         return Outcome.of(result, self.truth, curves, label)
 
@@ -123,24 +132,32 @@ class Tuner:
         spent, training = result.permutations / self.truth.tests, result.training / self.truth.tests
         return Tuned(method, effort, spent + training, training)
 
-    def at_effort(self, entrant: ComparedMethod, effort: float) -> Tuned:
-        """Run at this effort, or the least above it that allows a chosen burn-in or the like."""
+    def method_at(self, entrant: ComparedMethod, effort: float) -> tuple[Allocator, float]:
+        """Return the method at this effort, or at the least above it that allows a chosen burn-in
+        or the like; and that effort."""
         counts = [value for _, value in entrant.chosen if isinstance(value, int)]
         larger = [one for one in (*counts, *(n * self.level for n in counts)) if one > effort]
         for held in (effort, *sorted(larger)):
             with suppress(InputError):
-                method = entrant.method(self.settings(entrant, held))
-                break
-        else:
-            method = entrant.method(self.settings(entrant, effort))
-        return self._trial(method, held)
+                return entrant.method(self.settings(entrant, held)), held
+        return entrant.method(self.settings(entrant, effort)), effort
+
+    def at_effort(self, entrant: ComparedMethod, effort: float) -> Tuned:
+        return self._trial(*self.method_at(entrant, effort))
+
+    def confirm(self, entrant: ComparedMethod, budget: float, expected: Tuned) -> Tuned:
+        """Keep the settings that were tuned on weighted tests, unless here they miss the budget."""
+        trial = self._trial(expected.method, expected.effort)
+        if meets(trial.cost, budget):
+            return trial
+        return self.tune(entrant, budget, CLOSE_IN_ONE_RUN, trial)
 
     def tune(
         self, entrant: ComparedMethod, budget: float, tolerance: float, rough: Tuned | None = None
     ) -> Tuned:
         """Return the method as near the budget as it comes. `rough` is an earlier answer."""
         if not entrant.is_tuned:
-            return self._trial(entrant.method(), 0)
+            return self.at_effort(entrant, 0)
         if entrant.kind.dial_is_cost():
             return self.at_effort(entrant, budget)
         unchecked = entrant.kind.model_construct(**dict(entrant.chosen))

@@ -1,13 +1,12 @@
-"""A run's rounds are summed up here for playback, and single tests' paths are simulated."""
+"""A run's rounds are summed up here for playback."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pvaldash.allocators.boundary import Boundary, sample_checks
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.arrays import Floats, Ints
-from pvaldash.text import counted, probability
+from pvaldash.text import amount, counted, probability
 
 SHARES = np.arange(1, 26) / 25  # of a run's cost: the frames in which methods are played together
 
@@ -39,7 +38,9 @@ class History:
         self.edges = log_bins(p, p0)
         self._bins = bin_of(p, self.edges)
         self.tests = np.bincount(self._bins, minlength=len(self.edges) - 1)
+        self.overflows = bool(p.min() < self.edges[0])  # the first bin holds smaller p-values too
         self.rounds: list[Round] = []
+        self._training = 0.0
         self._frames: list[RoundFrame] = []
         self._stride = 1
 
@@ -47,6 +48,7 @@ class History:
         if snapshot.is_training:
             return
         self.rounds.append(snapshot)
+        self._training = tally.training
         if (len(self.rounds) - 1) % self._stride == 0:
             self._frames.append(self._frame(tally.n))
         if len(self._frames) > _FRAMES:
@@ -56,17 +58,26 @@ class History:
         spent = np.bincount(self._bins, n, minlength=len(self.tests)).astype(float)
         return RoundFrame(len(self.rounds), self.rounds[-1], spent)
 
-    def reading(self, frame: RoundFrame, label: str, level: float) -> str:
-        """Describe the frame, and the share that tests near or below the threshold have had."""
-        near = max(int(np.searchsorted(self.edges, 10 * level * 0.999)), 1)
-        near = min(near, len(self.tests))
-        share = frame.spent[:near].sum() / max(frame.spent.sum(), 1)
+    def reading(self, frame: RoundFrame, label: str, level: float, steps: bool = False) -> str:
+        """Describe the frame, and the share that tests near or below the threshold have had.
+        `steps` says that chains' steps count as permutations."""
+        spent = frame.spent.sum()
+        cost = counted(spent, "permutation") + (" and steps" if steps else "")
+        if self._training:
+            cost += f" besides {amount(self._training)} in training"
+        # Ten times the threshold, but not so far that most tests would be near it.
+        reach = max(min(10 * level, 0.1), level)
+        near = int(np.clip(np.searchsorted(self.edges, 0.999 * reach), 1, len(self.tests)))
+        tests, edge = int(self.tests[:near].sum()), probability(self.edges[near])
+        share = f"No test has p ≤ {edge}."
+        if tests:
+            share = (
+                f"Tests with p ≤ {edge} ({amount(tests)} of {amount(self.tests.sum())}) have had "
+                f"{frame.spent[:near].sum() / max(spent, 1):.0%} of the spending."
+            )
         return (
-            f"After round {frame.number:,} of {len(self.rounds):,}, {label} has spent "
-            f"{counted(frame.spent.sum(), 'permutation')}, with "
-            f"{counted(frame.round.active, 'test')} in play. The "
-            f"{self.tests[:near].sum() / self.tests.sum():.1%} of tests with p ≤ "
-            f"{probability(self.edges[near])} have had {share:.0%} of them."
+            f"After round {frame.number:,} of {len(self.rounds):,}, {label} has spent {cost}, "
+            f"with {counted(frame.round.active, 'test')} in play. {share}"
         )
 
     def course(self, n: Ints) -> Floats:
@@ -82,31 +93,3 @@ class History:
             self.rounds.append(Round(0, 0, 1))
         last = self._frame(n)
         return [*(frame for frame in self._frames if frame.number < last.number), last]
-
-
-@dataclass(frozen=True, eq=False)
-class CountPath:
-    p: float
-    n: Ints
-    x: Ints
-    stop: int | None  # the index at which the rule stops it
-
-
-def sample_paths(p0: float, longest: int, rule: Boundary | None, seed: int) -> list[CountPath]:
-    """Simulate the counts of a test well below the threshold, one at it, and two above."""
-    rng = np.random.default_rng(seed)
-    n = sample_checks(1, longest)
-    n = n if rule is None else np.union1d(n, rule.checks)
-    paths = []
-    for p in sorted({p0 / 5, p0, min(10 * p0, 0.5), min(200 * p0, 0.5)}):
-        x = np.cumsum(rng.binomial(np.diff(n, prepend=0), p))
-        paths.append(CountPath(p, n, x, None if rule is None else _stop(rule, n, x)))
-    return paths
-
-
-def _stop(rule: Boundary, n: Ints, x: Ints) -> int:
-    if not len(rule.checks):
-        return 0
-    places = np.searchsorted(n, rule.checks)
-    outside = rule.drops(x[places], np.arange(len(places)))
-    return int(places[outside.argmax() if outside.any() else -1])

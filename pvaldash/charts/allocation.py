@@ -7,13 +7,24 @@ import numpy as np
 from pvaldash.allocators.boundary import Boundary
 from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.result import Result
-from pvaldash.analysis.history import CountPath, History, RoundFrame
+from pvaldash.analysis.history import History, RoundFrame
+from pvaldash.analysis.stopping import CountPath
 from pvaldash.arrays import Floats
-from pvaldash.charts.theme import NEUTRAL, WARNING, Chart, Spec, axis, colour, faded, log_axis
+from pvaldash.charts.theme import (
+    LABEL_FONT,
+    NEUTRAL,
+    WARNING,
+    Chart,
+    Spec,
+    axis,
+    colour,
+    faded,
+    log_axis,
+)
 from pvaldash.posterior import distinct
-from pvaldash.text import probability
+from pvaldash.text import amount, probability
 
-_EXCEEDANCE_TICKS = [0, 1, 3, 10, 30, 100, 300, 1000]  # about evenly spaced in log(x + 1)
+_LEAST_EXCEEDANCES_SHOWN = 100  # and the permutations that give so many at the threshold
 
 
 def spending_chart(
@@ -27,6 +38,10 @@ def spending_chart(
     chart.line(edges, np.repeat(last.spent, 2), "By the end", NEUTRAL, "dot", width=1.5)
     chart.area(edges, np.repeat(frame.spent, 2), "So far", colour(method), 0.45)
     chart.threshold(level)
+    if history.overflows:
+        place = {"x": np.log10(edges[0]), "y": last.spent[0], "xanchor": "left"}
+        label = f"all p ≤ {probability(edges[1])}"
+        chart.label(label, font=LABEL_FONT, yanchor="bottom", **place)
     return chart
 
 
@@ -81,14 +96,21 @@ def _outline(region: Boundary) -> tuple[Floats, Floats]:
     return np.array([*n, n[-1], n[-1], *n[::-1]]), np.array([*upper, *wall, *lower[::-1]])
 
 
-def regions_chart(
-    regions: Mapping[str, Boundary], chosen: str | None, p0: float, longest: int
-) -> Chart:
-    """Draw each rule's boundary. The y axis is of log(x + 1), so that x = 0 has a place."""
-    regions = {name: region for name, region in regions.items() if len(region.checks)}
-    ticks: Spec = {"tickvals": [x + 1 for x in _EXCEEDANCE_TICKS], "ticktext": _EXCEEDANCE_TICKS}
+def plane_size(result: Result, p0: float) -> tuple[int, int]:
+    """Return the most permutations and exceedances to draw, which hold all of the run's tests."""
+    hits = max(_LEAST_EXCEEDANCES_SHOWN, 2 * int(result.x.max()))
+    return max(round(_LEAST_EXCEEDANCES_SHOWN / p0), 2 * int(result.plain_n.max())), hits
+
+
+def regions_chart(regions: Mapping[str, Boundary], result: Result, p0: float) -> Chart:
+    """Draw each rule's boundary, and where the result left its tests. The y axis is of log(x + 1),
+    so that x = 0 has a place."""
+    chosen, (longest, most) = result.method.name, plane_size(result, p0)
+    digits = (1, 3) if most <= 3000 else (1,)
+    marks = [0, *(digit * 10**power for power in range(len(str(most))) for digit in digits)]
+    ticks: Spec = {"tickvals": [x + 1 for x in marks], "ticktext": list(map(amount, marks))}
     x, n = log_axis("Permutations (n)", 1, longest), np.geomspace(1, longest, 80)
-    y = log_axis("Exceedances (x)", 1, _EXCEEDANCE_TICKS[-1], **ticks)
+    y = log_axis("Exceedances (x)", 1, most + 1, **ticks)
     chart = Chart("Where does each rule stop a test?", x, y, height=460)
     chart.line(n, n * p0 + 1, "x = n·p₀", NEUTRAL, "dash", width=1.5, hoverinfo="name")
     if chosen in regions:
@@ -102,13 +124,15 @@ def regions_chart(
         chart.line(across, up + 1, METHODS[name].title, colour(name), hoverinfo="name", **look)
     for trace in chart.traces:
         trace.pop("hovertemplate", None)
+    _add_stops(chart, result, stressed=chosen not in regions)
     return chart
 
 
-def add_paths(chart: Chart, paths: list[CountPath], method: str) -> None:
+def add_paths(chart: Chart, paths: list[CountPath], method: str, size: tuple[int, int]) -> None:
     """Draw each test's path, ending in a numbered disc: words have no room among the lines."""
     for number, path in enumerate(paths, 1):
-        end = min(path.stop or 0, int(np.count_nonzero(path.x <= _EXCEEDANCE_TICKS[-1])) - 1)
+        shown = np.count_nonzero((path.n <= size[0]) & (path.x <= size[1]))
+        end = min(path.stop or 0, int(shown) - 1)
         n, hits, name = path.n[: end + 1], path.x[: end + 1] + 1, f"p = {probability(path.p)}"
         look: Spec = {"showlegend": False, "hovertemplate": f"{name}<extra></extra>"}
         chart.line(n, hits, name, NEUTRAL, width=1.3, line={"shape": "hv"}, **look)
@@ -117,11 +141,12 @@ def add_paths(chart: Chart, paths: list[CountPath], method: str) -> None:
         chart.label(f"<b>{number}</b>", font={"color": "white", "size": 14}, **place)
 
 
-def add_stops(chart: Chart, result: Result) -> None:
-    """Mark where a run's tests ended, one for each small cell, for a method with no boundary."""
-    tests = np.flatnonzero(result.n)
-    n, hits = result.n[tests], result.x[tests] + 1
+def _add_stops(chart: Chart, result: Result, stressed: bool) -> None:
+    """Mark where a run's tests ended, with one dot for each small cell."""
+    tests = np.flatnonzero(result.plain_n)
+    n, hits = result.plain_n[tests], result.x[tests] + 1
     shown = distinct(*((7 * np.log(counts)).astype(np.int64) for counts in (n, hits)))[0]
     name, method = f"Where {result.method.title} stopped", result.method.name
-    trace = chart.points(n[shown], hits[shown], name, colour(method), 6, legendrank=0)
+    look: Spec = {"legendrank": 0} if stressed else {"legendrank": 1, "opacity": 0.6}
+    trace = chart.points(n[shown], hits[shown], name, colour(method), 6, **look)
     trace.update(customdata=(hits[shown] - 1).tolist(), hovertemplate="n = %{x}, x = %{customdata}")

@@ -16,13 +16,13 @@ def posterior_chart(
 ) -> Chart:
     """Draw the posteriors at one height, so that a wide one shows beside a narrow one."""
     posteriors = [belief.posterior for belief in beliefs] + ([reference] if reference else [])
-    p = shared_grid(posteriors, [level, truth or level])
+    p, floor = shared_grid(posteriors, [level, truth or level]), beliefs[0].floor
     x = log_axis("p-value", p[0], p[-1])
     y = axis("Posterior (peak = 1)", 0, 1.15, showticklabels=False, showgrid=False)
     chart = Chart("On which side of p₀ does this test lie?", x, y, height=340)
     for belief in beliefs:
         height, ink, label = _height(belief.posterior, p), theme.colour(belief.method), belief.label
-        wrong = p >= level if belief.called else p <= level
+        wrong = p >= level if belief.called else (p <= level) & (belief.floor <= level)
         look: Spec = {"fillcolor": theme.faded(ink, 0.3), "legendgroup": label}
         chart.band(p[wrong], 0, height[wrong], f"{label}, risk", ink, **look)
         chart.line(p, height, label, ink, legendgroup=label)
@@ -30,6 +30,15 @@ def posterior_chart(
         chart.line(p, _height(reference, p), "Reference run", theme.WARNING, "dot")
     elif truth:
         chart.line([truth, truth], [0, 1.04], "True p-value", theme.WARNING, "dot")
+    if floor > p[0]:
+        chart.band(
+            [p[0], floor],
+            0,
+            1.15,
+            "Below the least possible p-value",
+            theme.NEUTRAL,
+            showlegend=True,
+        )
     chart.threshold(level)
     return chart
 

@@ -26,10 +26,11 @@ def _steps_axis(steps: Floats, settings: ChainSettings) -> Spec:
 
 
 def visits_chart(frame: ChainFrame, best: ChainFrame | None = None) -> Chart:
-    """Draw the visits to each bin, beside plain resampling's by the masses that `best` learnt."""
+    """Draw the visits to each bin, beside plain resampling's by the masses that `best` learnt. A
+    fair share is one of the bins seen so far, as in the frame's own flatness."""
     best, bins = best or frame, len(frame.visits)
     seen, edges = np.count_nonzero(best.visits), np.repeat(np.arange(bins + 1) + 0.5, 2)[1:-1]
-    share = frame.visits * seen / max(frame.visits.sum(), 1)
+    share = frame.visits * np.count_nonzero(frame.visits) / max(frame.visits.sum(), 1)
     plain = np.nan_to_num(np.exp(best.log_masses)) * seen
     x = axis("Bin (the last is the tail)", 0.5, bins * 1.02 + 0.5, showgrid=False)
     y = axis("Visits ÷ fair share", 0, _MOST_FAIR_SHARES, dtick=1)

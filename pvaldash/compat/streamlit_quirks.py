@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import streamlit as st
+from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from pvaldash.compat.plotly_figures import unvalidated_figure
 
@@ -13,6 +14,32 @@ STYLE = Path(__file__).with_name("streamlit.css")
 _LOADING_SECONDS = 0.6  # after a session's first chart, its browser may still be loading Plotly
 _TYPING_SECONDS = 0.8  # longer would suit a slower network, and delay every download
 _SMALLEST_INITIAL_STOP = 1e-9  # a slider finds its initial value among its stops to within 10⁻¹⁰
+_ONE_ENTRY_AN_ACTION = """<script>
+if (!history.pushState.merges) {
+  const push = history.pushState;
+  let acted = false;
+  for (const kind of ["pointerup", "click", "keydown", "change", "drop"])
+    addEventListener(kind, () => (acted = true), true);
+  history.pushState = (...entry) => {
+    (acted ? push : history.replaceState).apply(history, entry);
+    acted = false;
+  };
+  history.pushState.merges = true;
+}
+</script>"""
+
+
+def came_by_history() -> bool:
+    """Return whether Back or Forward started this run."""
+    context = get_script_run_ctx()
+    return bool(context and context.is_history_navigation)
+
+
+def merge_history_entries() -> None:
+    """Make the browser add one entry to its history for each thing that the user does. Streamlit
+    adds one for a new page, and another when the settings are written into its address."""
+    if st.context.url:
+        st._event.html(_ONE_ENTRY_AN_ACTION, unsafe_allow_javascript=True)  # it takes no room there
 
 
 def preload_plotly() -> None:

@@ -16,6 +16,7 @@ PROBE_WEIGHT = 1e-12  # of a test that is only there to be looked at, so that it
 _RESOLUTION = 0.001  # of log p, where no stratum is narrower
 _REACH = 2  # of log(p/p0), over which the strata that crowd around the threshold thin out
 _STUDIES = 64  # drawn under an FDR, whose cut differs from one study to the next
+_SPLIT_BELOW_LOWEST = 30  # so one test stands for at most 3% of those below any judged level
 _NO_PROBES: Floats = np.empty(0)
 
 
@@ -32,13 +33,15 @@ def scenario_cdf(scenario: Scenario, tests: int, threshold: Threshold) -> Cdf:
 
 
 def stratified(
-    cdf: Cdf, tests: int, level: float, strata: int, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
+    cdf: Cdf, tests: int, level: float, strata: int, rng: np.random.Generator,
+    lowest: float | None = None,
+) -> tuple[Floats, Floats, Floats]:  # fmt: skip
     """Return one test from each of about 3 × `strata`: its p-value, its quantile, and the tests
     that it stands for. The order is random, since a method may favour the first as its budget ends.
 
     Cost is spread evenly over log p and wrong calls crowd around the threshold, so strata are cut
-    to suit both. The third kind follows the ranks, wherever the p-values lie."""
+    to suit both. The third kind follows the ranks, wherever the p-values lie. It reaches far
+    enough for the tests below `lowest` to be judged as well, if that is given."""
     even = np.linspace(-1, 1, strata + 2)[1:-1]
     significant = cdf(np.array([level]))[0]
     core = np.clip(2 / max(significant * tests, 1), 1e-4, 0.02)  # it holds a test or two
@@ -48,6 +51,8 @@ def stratified(
     grid = np.unique(np.concatenate([grid, cuts]))
     shares = np.append(np.maximum.accumulate(np.minimum(cdf(grid[:-1]), 1)), 1)
     rarest = max(significant / 100, 0.01 / tests)
+    if lowest:
+        rarest = min(rarest, shares[(grid >= lowest) & (shares > 0)][0] / _SPLIT_BELOW_LOWEST)
     by_rank = np.geomspace(rarest, 1, strata), (even[::5] + 1) / 2
     edges = _spread_out(np.append(0, shares[np.searchsorted(grid, cuts)]))
     edges = np.unique(np.concatenate([edges, *by_rank]))
@@ -67,12 +72,13 @@ def _spread_out(quantiles: Floats) -> Floats:
 
 def represent_scenario(
     scenario: Scenario, tests: int, threshold: Threshold, seed: int, strata: int,
-    probes: Floats = _NO_PROBES,
+    probes: Floats = _NO_PROBES, lowest: float | None = None,
 ) -> Truth:  # fmt: skip
     """Represent all the studies that a scenario can give. `probes` are p-values of further tests,
     which show how a method would treat them and count for nothing."""
     cdf, rng = scenario_cdf(scenario, tests, threshold), np.random.default_rng([seed, strata])
-    p, _, weights = stratified(cdf, tests, expected_level(cdf, tests, threshold), strata, rng)
+    level = expected_level(cdf, tests, threshold)
+    p, _, weights = stratified(cdf, tests, level, strata, rng, lowest)
     weights = np.pad(weights, (0, len(probes)), constant_values=PROBE_WEIGHT)
     shape = _STUDIES, len(weights)
     studies = rng.poisson(weights, shape).astype(float) if threshold.fdr else None
@@ -83,11 +89,12 @@ def represent_scenario(
 
 
 def represent_replay(
-    truth: Truth, threshold: Threshold, strata: int, probes: Floats = _NO_PROBES
-) -> Truth:
+    truth: Truth, threshold: Threshold, strata: int, probes: Floats = _NO_PROBES,
+    lowest: float | None = None,
+) -> Truth:  # fmt: skip
     """Represent one study by its own tests, with their reference posteriors and predictions."""
     rng, tests = np.random.default_rng([truth.seed, strata]), len(truth.p)
-    _, places, weights = stratified(truth.cdf, tests, truth.level(threshold), strata, rng)
+    _, places, weights = stratified(truth.cdf, tests, truth.level(threshold), strata, rng, lowest)
     ranks = np.clip(np.ceil(places * tests).astype(np.int64) - 1, 0, tests - 1)
     chosen = truth.ranking[ranks]
     nearest = truth.ranking[np.minimum(np.round(truth.cdf(probes) * tests), tests - 1).astype(int)]

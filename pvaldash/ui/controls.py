@@ -30,7 +30,7 @@ _RATES = {
     ),
 }
 # An address leaves defaults out, so changing these would change what old links show.
-DEFAULT_METHODS = ("uniform", "besag", "plink", "jensen", "buap")
+DEFAULT_METHODS = ("uniform", "besag", "plink", "jensen", "buap", "samc")
 _FIRST_FOLD = "jensen"  # whose settings start open, if it is chosen
 LIVE_METHODS = {name: kind.title for name, kind in METHODS.items() if not kind.needs_data}
 MOST_SEED = 10**9  # a number box needs some bound, which a browser must hold exactly

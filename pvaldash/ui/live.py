@@ -1,23 +1,15 @@
 """Methods run on the current study here. Each step is cached on just what it depends on."""
 
-from collections.abc import Callable, Hashable, Mapping
-from functools import partial
-from typing import TypeVar
-
-import streamlit as st
+from collections.abc import Hashable
 
 from pvaldash.allocators.base import Allocator, Watcher
 from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.analysis.comparison import Outcome, profile, profile_range
+from pvaldash.analysis.comparison import Outcome, profile_around
 from pvaldash.analysis.history import History, RoundFrame
 from pvaldash.analysis.limit import Limit, limit_for
-from pvaldash.errors import InputError
-from pvaldash.ui import cache, display
-from pvaldash.ui.progress import progress
+from pvaldash.ui import cache
 from pvaldash.ui.workload import Workload
-
-Value = TypeVar("Value")
 
 
 def level(workload: Workload) -> float:
@@ -36,10 +28,14 @@ def result(workload: Workload, method: Allocator, watch: Watcher | None = None) 
     return known.judged_at(threshold)
 
 
+def has_result(workload: Workload, method: Allocator) -> bool:
+    return cache.peek(("result", _run_key(workload, method))) is not None
+
+
 def outcome(workload: Workload, method: Allocator) -> Outcome:
     def judge() -> Outcome:
         finished, truth = result(workload, method), workload.truth
-        curves = profile(finished, truth, profile_range(level(workload)))
+        curves = profile_around(finished, truth)
         return Outcome.of(finished, truth, curves, workload.label(method.name))
 
     return cache.remember(("outcome", workload.key, method, workload.threshold), judge)
@@ -65,28 +61,3 @@ def history(
         return kept, kept.finish(finished.n)
 
     return cache.remember(("history", workload.key, method, workload.threshold), record)
-
-
-def for_each(
-    workload: Workload,
-    methods: list[Allocator],
-    work: Callable[[Workload, Allocator, Watcher], Value],
-) -> list[Value]:
-    """Return `work`'s result for each method that runs, and show cautions and refusals."""
-    with st.container(key="notices"):  # always one element, so that what follows keeps its place
-        display.warnings(workload.cautions(methods))
-        values, refusals = attempts({one.title: partial(work, workload, one) for one in methods})
-        display.warnings(refusals)
-    return values
-
-
-def attempts(works: Mapping[str, Callable[[Watcher], Value]]) -> tuple[list[Value], list[str]]:
-    """Do each work under the time limit. Return the results, and the reasons for any missing."""
-    values, refusals = [], []
-    for title, work in works.items():
-        try:
-            with progress(title, live=True) as watch:
-                values.append(work(watch))
-        except InputError as error:
-            refusals.append(str(error))
-    return values, refusals

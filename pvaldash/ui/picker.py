@@ -9,6 +9,7 @@ from pvaldash.analysis.overlap import thinned
 from pvaldash.arrays import Ints
 from pvaldash.charts.posteriors import picker_chart
 from pvaldash.text import for_markdown, probability
+from pvaldash.threshold import RULES
 from pvaldash.ui import cache, display, state
 from pvaldash.ui.workload import Workload
 
@@ -43,6 +44,11 @@ def pick_test(workload: Workload, offered: Ints, label: str, key: str) -> int:
     ).strip():
         st.warning(f"No testable row is called {for_markdown(name[:80])}. Write it as the data do.")
     return test
+
+
+def keep_across_thresholds(key: str, test: int) -> None:
+    """Store the test once the threshold moves, since the first that is offered depends on it."""
+    state.put_along_with(("rule", *RULES), key, test + 1)
 
 
 def clickable_tests(workload: Workload, results: list[Result], chosen: int, level: float) -> None:

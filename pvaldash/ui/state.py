@@ -4,11 +4,12 @@ Streamlit can bind a widget to the URL itself, but it writes the widget's label 
 as "10⁻³". Addresses are a promise to users, so they hold plain values: `?p0=0.001&besag.hits=3`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import streamlit as st
 
+from pvaldash.compat.streamlit_quirks import came_by_history, merge_history_entries
 from pvaldash.text import for_markdown
 
 Value = TypeVar("Value")
@@ -24,11 +25,13 @@ def _store() -> dict[str, str]:
 
 def follow_url(page: str) -> None:
     """Adopt the address when it is news: a fresh visit, a link, or the Back button."""
+    merge_history_entries()
+    st.session_state["along with"] = {}
     url = st.query_params.to_dict()
     touched = st.session_state.get("settings touched")
     stayed, st.session_state["last page"] = st.session_state.get("last page") == page, page
-    # An empty address is a page change. Just after a control moved, the address may lag behind.
-    if url and not touched and url != _store():
+    # A page change empties the address. Just after a control moved, the address may lag behind.
+    if (came_by_history() or (url and not touched)) and url != _store():
         kept = list(url.items())[:_MOST_SETTINGS]
         st.session_state["settings"] = {key: text[:_MOST_VALUE_LETTERS] for key, text in kept}
         if stayed:  # after a link to the same page, Streamlit leaves the old address in the browser
@@ -72,6 +75,13 @@ def put(key: str, value: Any, default: Any = None) -> None:
     else:
         _store()[key] = as_text(value)
     st.session_state["settings touched"] = True
+    _store().update(st.session_state.get("along with", {}).get(key, {}))
+
+
+def put_along_with(others: Iterable[str], key: str, value: Any) -> None:
+    """Store a setting when the user next changes one of the `others` on this page. Until then it
+    stays out of the address."""
+    st.session_state["along with"] = {other: {key: as_text(value)} for other in others}
 
 
 def update(values: Mapping[str, Any]) -> None:

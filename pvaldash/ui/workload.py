@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from streamlit.delta_generator import DeltaGenerator
@@ -11,6 +10,7 @@ from streamlit.delta_generator import DeltaGenerator
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.entry import design_cautions
 from pvaldash.allocators.registry import METHODS
+from pvaldash.analysis.comparison import PROFILE_REACH
 from pvaldash.analysis.simulation import replicate_seed
 from pvaldash.arrays import Floats, Texts
 from pvaldash.sources.registry import SCENARIOS
@@ -21,9 +21,6 @@ from pvaldash.text import amount, counted
 from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, display, widgets
 from pvaldash.ui.studies import Loaded, current_loaded
-
-if TYPE_CHECKING:
-    pass
 
 MOST_DRAWN = 10**6  # simulated tests, where each is run; expected curves take any number
 TEST_STOPS = (
@@ -78,11 +75,10 @@ class Workload:
 
     def representatives(self, strata: int, probes: Floats) -> Truth:
         def sample() -> Truth:
+            shape = strata, probes, PROFILE_REACH
             if self.loaded:
-                return represent_replay(self.truth, self.threshold, strata, probes)
-            return represent_scenario(
-                self.scenario, self.tests, self.threshold, self.seed, strata, probes
-            )
+                return represent_replay(self.truth, self.threshold, *shape)
+            return represent_scenario(self.scenario, self.tests, self.threshold, self.seed, *shape)
 
         return cache.remember(("representatives", self.key, self.threshold, strata), sample)
 
@@ -172,14 +168,9 @@ def workload_fold(workload: Workload) -> None:
         simulation_controls(workload.loaded)
 
 
-def describe_workload(
-    heading: DeltaGenerator, threshold: Threshold | None = None, fold: DeltaGenerator | None = None
-) -> Workload:
-    """Return the current workload, named under the page's title, with its controls in a `fold`."""
+def describe_workload(heading: DeltaGenerator) -> Workload:
+    """Return the current workload, and name it under the page's title."""
     with heading:
-        workload = current_workload(threshold)
+        workload = current_workload()
         display.caption(workload.description())
-    if fold:
-        with fold:
-            workload_fold(workload)
     return workload

@@ -4,11 +4,12 @@ from scipy.stats import beta, norm
 
 import pvaldash
 from pvaldash.allocators.registry import make_method
-from pvaldash.analysis.history import History, sample_paths
+from pvaldash.analysis.history import History
 from pvaldash.analysis.limit import limit_for
 from pvaldash.analysis.overlap import overlap
 from pvaldash.analysis.reference import make_reference
 from pvaldash.analysis.scoring import posterior_fdr, score
+from pvaldash.analysis.stopping import sample_paths
 from pvaldash.posterior import BetaMixture, Posterior, clopper_pearson
 from pvaldash.sources.permutation import PermutationSource
 from pvaldash.sources.scenarios import Borderline, Mixture, Scenario

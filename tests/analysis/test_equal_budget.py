@@ -137,7 +137,7 @@ def run(label, cost, wrong, training=0, error=None):
         ),
         (
             [run("A", 10, 500), run("B", 10, 500)], 10,
-            "At 10 permutations a test, none finds any of them: that takes a larger budget.",
+            "At 10 permutations a test, none calls any of them: that takes a larger budget.",
         ),
         ([run("A", 100, 1)], 100, "A makes 1 wrong call for 100 permutations a test."),
     ],

@@ -18,8 +18,8 @@ from pvaldash.parallel import in_background
 from pvaldash.report.simulated import SIMULATED_COLUMNS
 from pvaldash.text import about, counted, joined
 from pvaldash.ui import display
-from pvaldash.ui.compare.comparison import MethodComparison, ScoredMethod
 from pvaldash.ui.compare.legend import legend
+from pvaldash.ui.experiment import Experiment, ScoredMethod
 
 _FORMATS = {name: column.show for name, column in SIMULATED_COLUMNS.items()}
 _HEIGHT_PIXELS = 222  # so that four charts fit on the first screen of a projector
@@ -34,8 +34,8 @@ def _draw(slot: display.Slot, chart: Chart, height: int = _HEIGHT_PIXELS) -> Non
 
 
 class Results:
-    def __init__(self, comparison: MethodComparison) -> None:
-        self._comparison = comparison
+    def __init__(self, experiment: Experiment) -> None:
+        self._experiment = experiment
         self.notices = st.container(key="notices")
         self._warnings = display.Slot(self.notices)
         with st.container(gap="xsmall", key="comparison"):
@@ -49,26 +49,24 @@ class Results:
 
     def show_preview(self) -> None:
         with self.notices:
-            outcomes = self._comparison.preview()
+            outcomes = self._experiment.preview()
         if outcomes:
-            level = self._comparison.level(preview=True)
+            level = self._experiment.level(preview=True)
             _draw(self._sensitivity, charts.accuracy_chart(outcomes, level, "sensitivity"))
             let_browser_draw(0.03)
 
-    def show(self, stage: MethodComparison) -> list[ScoredMethod]:
+    def show(self, stage: Experiment) -> list[ScoredMethod]:
         """Score this stage's methods, draw all but the frontier, and return the scores."""
         level, coming_limit = stage.level(), in_background(stage.limit)
         with self.notices:
             scores, refusals = stage.scores()
-        by_hand = [one.tuned.method for one in scores if one.compared.by_hand]
-        missed = filter(None, map(stage.off_budget, scores))
         with self._warnings.anew():
-            display.warnings([*stage.workload.cautions(by_hand), *missed, *refusals])
+            display.warnings([*stage.cautions(scores), *refusals])
         if not scores:
             return []
         limit = coming_limit.result()
         outcomes = [one.outcome.held_to(limit) for one in scores]
-        waiting = [one for one in self._comparison.methods if one not in stage.methods]
+        waiting = [one for one in self._experiment.methods if one not in stage.methods]
         self._show_verdict(outcomes, waiting)
         entries = [(one.outcome.label, one.tuned.method) for one in scores]
         self._legend.anew().html(legend(entries, [one.kind for one in waiting]))
@@ -80,23 +78,23 @@ class Results:
         _draw(self._budget, charts.budget_chart(outcomes), 280)
         _draw(self._effort, charts.effort_chart(outcomes, level), 280)
         _draw(self._specificity, charts.accuracy_chart(outcomes, level, "specificity"), 280)
-        self._notes.anew().caption(_explanation(self._comparison))
+        self._notes.anew().caption(_explanation(self._experiment))
         return scores
 
     def _show_verdict(self, outcomes: list[Outcome], waiting: list[ComparedMethod]) -> None:
-        comparison, truly = self._comparison, outcomes[0].score.true_significant
-        workload = comparison.workload
+        experiment, truly = self._experiment, outcomes[0].score.true_significant
+        workload = experiment.workload
         count = counted(round(truly), "test")
-        if not (workload.loaded or comparison.one_run):
+        if not (workload.loaded or experiment.one_run):
             count = f"{about(truly)} tests on average"
         with self._sentence.anew():
             display.sentence(
                 f"Truly significant at {workload.threshold}: {count}. "
-                + verdict(outcomes, "**", comparison.budget)
+                + verdict(outcomes, "**", experiment.budget)
                 + "".join(f" {one.kind.title} is still running." for one in waiting)
             )
 
-    def show_frontier(self, stage: MethodComparison, scores: Sequence[ScoredMethod]) -> None:
+    def show_frontier(self, stage: Experiment, scores: Sequence[ScoredMethod]) -> None:
         """Draw the frontier once, or every so often if its curves are slow in coming."""
         limit, drawn = stage.limit(), time.monotonic()
         outcomes = [one.outcome.held_to(limit) for one in scores]
@@ -117,18 +115,20 @@ class Results:
         draw()
 
 
-def _explanation(comparison: MethodComparison) -> str:
-    kinds, simulated = [one.kind for one in comparison.methods], not comparison.workload.loaded
+def _explanation(experiment: Experiment) -> str:
+    kinds, simulated = [one.kind for one in experiment.methods], not experiment.workload.loaded
     headline = [kind for kind in METHODS.values() if kind.headline]
     see_more = joined([kind.title for kind in headline if kind.predicts or kind.walks_chains])
     notes = [
         "**One real run** permutes every test once, so another seed gives other counts; the "
         "frontier's curves are still expected ones."
-        if comparison.one_run
+        if experiment.one_run
         else f"**Expected** results are means over all {'such studies' if simulated else 'replays'}"
         ", worked out from a few thousand weighted tests to within about 5%.",
         "**Sensitivity** is the chance that a p-value below the threshold is believed to be below "
-        "it; **specificity** is the same for those above. The **limit** is the fewest wrong calls "
+        "it, by the method's posterior; **specificity** is the same for those above. A call needs "
+        "an estimate below the threshold, so a method can believe and not call. The **limit** is "
+        "the fewest wrong calls "
         "to be expected at a cost, for independent tests and from exceedances alone. "
         f"{see_more} see more, so they may pass it, and so may one lucky run.",
     ]
@@ -136,12 +136,12 @@ def _explanation(comparison: MethodComparison) -> str:
         notes.append(
             "**Predictions** are simulated with quality ρ, and training is charged at what a real "
             "forest would cost."
-            if comparison.workload.simulates_predictions
+            if experiment.workload.simulates_predictions
             else "**Predictions** come from a forest trained on this study at the default settings."
         )
     for title in [kind.title for kind in kinds if kind.walks_chains]:
         notes.append(
             f"**{title}** runs on a normal statistic, and a step counts as a permutation."
-            + ("" if comparison.one_run else " Its errors are those of real chains, rescaled.")
+            + ("" if experiment.one_run else " Its errors are those of real chains, rescaled.")
         )
     return "\n\n".join(notes)

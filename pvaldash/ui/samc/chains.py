@@ -17,7 +17,7 @@ from pvaldash.estimators.base import of_kind
 from pvaldash.estimators.chains import Chains
 from pvaldash.estimators.tilts import TiltedDraws
 from pvaldash.parallel import all_cores
-from pvaldash.samc.results import ChainFrame
+from pvaldash.samc.results import FLAT_WITHIN, ChainFrame
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import ranking
 from pvaldash.text import amount, counted, probability
@@ -137,22 +137,39 @@ def run_frames(
 
 
 def reading(frame: ChainFrame, target: Target, settings: ChainSettings) -> str:
+    """Describe this frame, by nothing that the run learns later."""
     from pvaldash.samc.diagnostics import equivalent_permutations, verdict
 
-    sentence = verdict(frame, settings)
     if frame.progress < 1 and not frame.pilot:
-        seen, bins = np.count_nonzero(frame.visits), len(frame.visits)
-        sentence = (
-            f"The chain has seen {seen} of {bins} bins, and their visits are up to "
-            f"{frame.flatness:.0%} off a fair share. Each visit penalises its bin, which drives "
-            "the chain on to the rarer ones."
-        )
+        return _so_far(frame)
+    sentence = verdict(frame, settings)
     if frame.progress == 1 and frame.estimate.converged:
         if target.truth:
             sentence += f" That is {abs(frame.estimate.p / target.truth - 1):.1%} from the truth."
         plain = equivalent_permutations(frame.estimate)
         sentence += f" Plain resampling would need {amount(plain)} draws to be as accurate."
     return sentence
+
+
+def _so_far(frame: ChainFrame) -> str:
+    seen, bins = np.count_nonzero(frame.visits), len(frame.visits)
+    visits = (
+        f"So far the chain has seen {seen} of {bins} bins, and the visits to those are up to "
+        f"{frame.flatness:.{0 if frame.flatness >= 0.1 else 1}%} off a fair share."
+    )
+    estimate = probability(frame.estimate.p)
+    if frame.other_tails is not None:
+        return f"This tail's chain has ended at p = {estimate}, and those of other tails now run."
+    if not frame.reached_tail:
+        return (
+            f"{visits} It has not reached the tail. Each visit penalises its bin, which pushes the "
+            "chain towards those that it has seen less."
+        )
+    if frame.flatness >= FLAT_WITHIN:
+        return (
+            f"{visits} It has reached the tail, but until they are flat, p = {estimate} is rough."
+        )
+    return f"{visits} That is flat, and further steps sharpen the estimate, now p = {estimate}."
 
 
 def show_run(target: Target, settings: ChainSettings, seed: int) -> list[ChainFrame]:
