@@ -4,6 +4,7 @@ import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.analysis.stopping import region_of, sample_paths, stops_reading
+from pvaldash.analysis.verdict import verdict
 from pvaldash.charts import allocation as charts
 from pvaldash.charts.animation import Still
 from pvaldash.text import probability
@@ -44,7 +45,8 @@ with right:
     ]
     player("Round", stills)
     display.side_by_side(*stills[-1].charts)
-    st.caption(f"In play, for {method.title}, are the tests {method.in_play}.")
+    record = verdict([live.outcome(workload, method)])
+    st.caption(f"In play are the tests {method.in_play}. In this run, {record}")
 
     others = [key for key in playable if METHODS[key].stops_early() and key != name]
     regions = {
@@ -62,7 +64,7 @@ with right:
             f"The grey paths are further tests, with true p-values: {'; '.join(numbered)}."
         )
     display.chart(chart)
-    notes += filter(None, (METHODS[one].region_note for one in regions))
+    notes += filter(None, (METHODS[one].region_note for one in dict.fromkeys([name, *regions])))
     st.caption(
         "A test starts at the bottom left, and moves right with each permutation and up with each "
         f"exceedance, until it meets its rule's line. {' '.join(notes)}"

@@ -42,7 +42,7 @@ class Method(Settings):
     marker: ClassVar[str] = "circle"  # one of Plotly's symbols
     gauge: ClassVar[tuple[str, ...] | None] = None  # its chart's title, axis and any goal's label
     # The tests that `Round.active` counts.
-    in_play: ClassVar[str] = "that it has not dropped, even if a cap or the budget ends their run"
+    in_play: ClassVar[str] = "that are not dropped, even if a cap or the budget ends their run"
     region_note: ClassVar[str] = ""  # a sentence for the chart of stopping regions
     live_defaults: ClassVar[dict[str, Any]] = {}  # where the engine's are too slow for a slider
     headline: ClassVar[bool] = False  # offered on the first screen, not under "More methods"

@@ -21,7 +21,7 @@ from pvaldash.threshold import Threshold
 class Plink(Allocator):
     name = "plink"
     title = "PLINK rule"
-    summary = "PLINK's --aperm: drop a test once its p-value is surely above α."
+    summary = "PLINK's --aperm: drop a test once its p-value is surely on one side of α."
     procedure = (
         "PLINK's adaptive rule (Purcell et al. 2007) dropped a test once a confidence interval for"
         " its p-value excluded α, or after N permutations"
@@ -33,6 +33,7 @@ class Plink(Allocator):
         "81, 559–575.",
     )
     colour, marker = "#CC79A7", "triangle-up"
+    region_note = "PLINK's rule never drops a test that has no exceedance."
     dial = "cap"
     plan_rank = 7
     headline = any_round_size = True

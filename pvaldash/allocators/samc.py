@@ -53,6 +53,7 @@ class Samc(Allocator, ChainSettings):
     headline = walks_chains = any_round_size = uses_generator = True
     heeds_threshold = False
     in_play = "that plain permutations have not resolved, until each has had its chain"
+    region_note = "SAMC's dots count its plain permutations alone, and not its chains' steps."
     live_defaults: ClassVar = {"steps": 30_000, "bins": 21, "t0": 100, "screen": 10_000, "hits": 10}
 
     screen: int = setting(

@@ -109,10 +109,8 @@ def reading(beliefs: list[Belief], truth: float, level: float) -> str:
         f"It is {'significant' if truth <= level else 'not significant'}, and {right} of "
         f"{len(beliefs)} called it so."
     )
-    if (floor := beliefs[0].floor) > level:
-        return (
-            f"{calls} None can err, since the design allows no p-value below {probability(floor)}."
-        )
+    if right == len(beliefs) and (floor := beliefs[0].floor) > level:
+        return f"{calls} That is certain: the design allows no p-value below {probability(floor)}."
     surest = min(beliefs, key=lambda belief: belief.risk(level))
     cost, risk = counted(surest.n, "permutation"), surest.risk(level)
     if surest.steps:

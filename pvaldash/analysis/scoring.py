@@ -7,11 +7,11 @@ import numpy as np
 
 from pvaldash.allocators.result import Result
 from pvaldash.arrays import Bools, Floats
+from pvaldash.sources.representatives import NO_TESTS
 from pvaldash.sources.simulated import Truth
 
 DEEPEST = 1e-10  # of the true p-values whose estimates are judged, as in Yu et al.'s Table 1
 _FEWEST_FOR_MEDIAN = 3  # tests: with fewer, one stray estimate would move it
-_NO_TESTS = 1e-6  # expected: a share of so few would be rounding noise
 
 
 @dataclass(frozen=True)
@@ -89,8 +89,8 @@ def _agreement(result: Result, truth: Truth, level: float) -> tuple[float, float
     if (weights := truth.weights) is not None:
         ours, small, tests = ours * weights, float((reference * weights).sum()), weights.sum()
     both, large = float(np.einsum("i,i", ours, reference)), tests - small
-    sensitivity = both / small if small > _NO_TESTS else np.nan
-    specificity = 1 - (float(ours.sum()) - both) / large if large > _NO_TESTS else np.nan
+    sensitivity = both / small if small > NO_TESTS else np.nan
+    specificity = 1 - (float(ours.sum()) - both) / large if large > NO_TESTS else np.nan
     return min(sensitivity, 1.0), min(specificity, 1.0)
 
 

@@ -81,5 +81,5 @@ def stops_reading(result: Result, region: Boundary | None) -> str:
         opening = f"{title} keeps going in the shaded area."
         if result.threshold.fdr and result.method.heeds_threshold:
             opening += " That is drawn for the true cut of the FDR, which a run has to estimate."
-    groups = [group(*place) for place in (*places, (n == 0, "unpermuted"))]
+    groups = [group(*place) for place in (*places, (n == 0, "at the origin"))]
     return f"{opening} This run left {joined(list(filter(None, groups)))}."

@@ -54,14 +54,13 @@ def _of_one_cost(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return max(groups, key=len)
 
 
-def _calls_none(outcomes: Sequence[Outcome]) -> bool:
-    return all(one.score.true_significant - one.score.false_negatives < 0.5 for one in outcomes)
-
-
-def _belief(outcomes: Sequence[Outcome]) -> str:
-    """Explain a sensitivity that stands beside no calls, if the table shows one."""
-    believes = any(one.score.sensitivity >= 0.0005 for one in outcomes)
-    return " (Sensitivity counts posterior belief, not calls.)" if believes else ""
+def _hardly_any(outcomes: Sequence[Outcome]) -> str:
+    """Say how few of the significant tests these call, and why a table shows a sensitivity."""
+    found = max(one.score.true_significant - one.score.false_negatives for one in outcomes)
+    few = "none" if found < 0.5 else "almost none"
+    if not any(one.score.sensitivity >= 0.0005 for one in outcomes):
+        return few
+    return f"{few} ({'its' if len(outcomes) == 1 else 'their'} sensitivity is only belief)"
 
 
 class _Words:
@@ -82,8 +81,7 @@ class _Words:
 
     def ranking(self, ranked: list[Outcome]) -> str:
         if all(one.score.finds_nothing for one in ranked):
-            hardly = "any" if _calls_none(ranked) else "more than a few"
-            return f"none calls {hardly} of them: that takes a larger budget.{_belief(ranked)}"
+            return f"the methods call {_hardly_any(ranked)}: that takes a larger budget."
         tied = list(takewhile(lambda one: not beats(ranked[0], one), ranked))
         losers = ranked[len(tied) :]
         if len(tied) == 1:
@@ -98,9 +96,7 @@ class _Words:
         lead = f"The next best makes {second}; " if second != last else ""
         ending = "s" if len(worst) == 1 else ""
         if all(one.score.finds_nothing for one in worst):
-            none = "none" if _calls_none(worst) else "almost none"
-            missing = f"{self.names(worst)} call{ending} {none} of them."
-            return f"{sentence} {lead}{missing}{_belief(worst)}"
+            return f"{sentence} {lead}{self.names(worst)} call{ending} {_hardly_any(worst)}."
         return f"{sentence} {lead}{self.names(worst)} make{ending} {last}."
 
     def unranked(self, others: list[Outcome], best: Outcome) -> str:

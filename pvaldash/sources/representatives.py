@@ -12,6 +12,7 @@ from pvaldash.sources.simulated import Cdf, Truth, scenario_p0
 from pvaldash.threshold import Threshold
 
 PROBE_WEIGHT = 1e-12  # of a test that is only there to be looked at, so that it counts for nothing
+NO_TESTS = 1e-6  # expected: a share of so few would be rounding noise
 
 _RESOLUTION = 0.001  # of log p, where no stratum is narrower
 _REACH = 2  # of log(p/p0), over which the strata that crowd around the threshold thin out
@@ -52,7 +53,8 @@ def stratified(
     shares = np.append(np.maximum.accumulate(np.minimum(cdf(grid[:-1]), 1)), 1)
     rarest = max(significant / 100, 0.01 / tests)
     if lowest:
-        rarest = min(rarest, shares[(grid >= lowest) & (shares > 0)][0] / _SPLIT_BELOW_LOWEST)
+        occupied = (grid >= lowest) & (shares * tests > NO_TESTS)
+        rarest = min(rarest, shares[occupied][0] / _SPLIT_BELOW_LOWEST)
     by_rank = np.geomspace(rarest, 1, strata), (even[::5] + 1) / 2
     edges = _spread_out(np.append(0, shares[np.searchsorted(grid, cuts)]))
     edges = np.unique(np.concatenate([edges, *by_rank]))

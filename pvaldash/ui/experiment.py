@@ -92,7 +92,7 @@ class Experiment:
 
     def description(self) -> str:
         """Say how the real runs of Allocation and Posteriors stand to what Compare ranks."""
-        runs = "Compare's own real run" if self.one_run else "one real run with Compare's settings"
+        runs = "Compare's own real run" if self.one_run else "one real run, tuned as on Compare"
         return f"{self.workload.description()} This is {runs}."
 
     def _key(self, precision: Hashable, method: ComparedMethod) -> Hashable:

@@ -103,8 +103,8 @@ def run(label, cost, wrong, training=0, error=None):
         ),
         (
             [run("A", 100, 20), run("B", 100, 28), run("C", 100, 500)], None,
-            "At about 100 permutations a test, A and B tie, with 20 to 28 wrong calls. C finds "
-            "nothing.",
+            "At about 100 permutations a test, A and B tie, with 20 to 28 wrong calls. C calls "
+            "none (its sensitivity is only belief).",
         ),
         (
             [run("A", 100, 20.2, error=1), run("B", 100, 28.1, error=1)], 100,
@@ -137,7 +137,8 @@ def run(label, cost, wrong, training=0, error=None):
         ),
         (
             [run("A", 10, 500), run("B", 10, 500)], 10,
-            "At 10 permutations a test, none calls any of them: that takes a larger budget.",
+            "At 10 permutations a test, the methods call none (their sensitivity is only belief): "
+            "that takes a larger budget.",
         ),
         ([run("A", 100, 1)], 100, "A makes 1 wrong call for 100 permutations a test."),
     ],

@@ -95,6 +95,21 @@ def test_a_preset_replaces_the_settings_and_back_restores_them(visitor):
     expect(page.get_by_text("Simulated: 3,000 tests. Mixture")).to_be_visible()
 
 
+def test_back_undoes_each_step_from_the_first(visitor):
+    page = visitor.open("samc").page  # with nothing in its address
+    entries, tail = page.evaluate("history.length"), page.locator(".st-key-tail")
+    visitor.nudge("Tail probability")
+    page.wait_for_url(re.compile("tail="))
+    visitor.go("Data")
+    page.wait_for_url(re.compile(r"data\?tail="))
+    assert page.evaluate("history.length") == entries + 2
+    page.go_back()
+    expect(tail).to_contain_text("10⁻⁵")
+    page.go_back()
+    expect(tail).to_contain_text("10⁻⁶")
+    assert not settings_in(page)
+
+
 def test_a_click_picks_a_test_and_charts_download(visitor):
     page = visitor.open("posteriors?tests=1000&methods=jensen&p0=0.01").page
     visitor.chart("which-test-next")

@@ -64,6 +64,49 @@ def test_a_freed_method_keeps_its_other_tuned_settings_on_every_page(open_page):
     assert there.slider_for("besag.hits").value == hits and not there.toast
 
 
+def test_plinks_level_follows_the_threshold_by_hand_and_when_tuned_again(open_page, rough_compare):
+    app = open_page("compare", {"methods": "plink", "p0": "0.01", "equal_budget": "500"})
+    app.slider_for("plink.cap").set_value(1000)
+    assert app.again().slider_for("plink.alpha").value == 0.01
+    app.slider_for("p0").set_value(0.05)
+    assert app.again().slider_for("plink.alpha").value == 0.05
+    app.button(key="tune plink").click()
+    assert not [key for key in app.again().query_params if key.startswith("plink.")]
+    assert app.tables() == open_page("compare", dict(app.query_params)).tables()
+
+
+@pytest.mark.parametrize("method", ["besag", "plink", "jensen", "buap", "samc"])
+@pytest.mark.parametrize("rule", ["p0", "fdr", "fwer"])
+@pytest.mark.sweep("p0-besag")
+def test_allocation_and_posteriors_explain_the_run_that_compare_ranks(
+    open_page, rough_compare, method, rule
+):
+    settings = {"methods": method, "method": method, "rule": rule, "p0": "0.01", "view": "run"}
+    app = open_page("compare", settings | {"equal_budget": "2000"})
+    (row,), dial = app.tables()[0], f"{method}.{METHODS[method].dial}"
+    tuned, record = app.slider_for(dial).value, app.sentences()[0].partition("** makes")[2]
+    assert f"has spent {row['Permutations']} permutations" in app.go("allocation").sentences()[0]
+    assert record and record in app.words() and app.slider_for(dial).value == tuned
+    assert app.go("posteriors").slider_for(dial).value == tuned
+    app.slider_for("equal_budget").set_value(5000)
+    assert app.again().slider_for(dial).value > tuned
+
+
+@pytest.mark.parametrize("page", ["allocation", "posteriors"])
+def test_a_long_burn_in_fits_the_budget_on_every_page(open_page, rough_compare, page):
+    app = open_page(page, {"methods": "jensen", "jensen.burn_in": "200"})
+    assert app.figures() and not app.warning and not app.error
+
+
+def test_posteriors_keeps_its_test_when_the_threshold_moves(open_page, rough_compare):
+    app = open_page("posteriors", {"methods": "uniform"})
+    named = app.sentences()[0].partition(". It is")[0]
+    assert "test" not in app.query_params
+    app.slider_for("p0").set_value(0.05)
+    assert app.again().sentences()[0].startswith(named)
+    assert open_page("posteriors", dict(app.query_params)).sentences() == app.sentences()
+
+
 def test_a_released_link_runs_its_method_as_it_did(open_page):
     app = open_page("compare", STUDY | {"methods": "besag,jensen", "besag.hits": "3"})
     assert "h = 3, N = 10,000" in html_with(app, "<ul") and "Besag–Clifford (by hand)" in costs(app)
@@ -102,7 +145,7 @@ def test_one_real_run_is_that_of_the_engine(open_page):
 
 
 @pytest.mark.parametrize("method", ["besag", "jensen"])
-def test_the_stopping_regions_stress_the_chosen_method_alone(open_page, method):
+def test_the_stopping_regions_stress_the_chosen_method_alone(open_page, rough_compare, method):
     traces = open_page("allocation", {"method": method}).figures()[
         "Where does each rule stop a test?"
     ]

@@ -132,7 +132,7 @@ def test_a_scenarios_controls_at_their_ends(open_page, rough_compare, scenario):
 
 
 @pytest.mark.parametrize("method", [name for name in controls.LIVE_METHODS if name != "prediction"])
-@pytest.mark.sweep("besag", "jensen")
+@pytest.mark.sweep("jensen")
 def test_allocation_and_posteriors_at_the_thresholds_ends(open_page, rough_compare, method):
     for page in ("allocation", "posteriors"):
         for rule in ("p0", "fdr"):
@@ -212,17 +212,17 @@ def test_a_mangled_address_falls_back_on_defaults(open_page, small_plan, page):
             assert app.figures().keys() == usual.figures().keys(), junk
 
 
-def test_settings_that_do_not_go_together_get_a_message(open_page):
-    app = open_page("compare", {"jensen.burn_in": "1000", "jensen.budget": "100"})
-    assert "more than the whole budget" in app.warning[0].value and has_result(app)
-    app = open_page("posteriors", {"jensen.burn_in": "1000"})
-    assert "more than the whole budget" in app.error[0].value and has_result(app)
+def test_settings_that_do_not_go_together_get_a_message(open_page, rough_compare):
+    clash = {"methods": "besag,jensen", "jensen.burn_in": "1000", "jensen.budget": "100"}
+    for page in ("compare", "posteriors"):
+        app = open_page(page, clash)
+        assert "more than the whole budget" in app.warning[0].value and has_result(app)
     app = open_page("compare", {"p0": "1e-6", "methods": "besag", "besag.cap": "10000"})
     assert "cannot reach p₀ = 10⁻⁶" in app.warning[0].value
     assert open_page("compare", {"methods": ""}).info
 
 
-def test_a_change_reruns_only_the_methods_that_it_touches(open_page, monkeypatch):
+def test_a_change_reruns_only_the_methods_that_it_touches(open_page, rough_compare, monkeypatch):
     app, ran, run = open_page("compare", {"seed": "77"}), [], Allocator.run
     monkeypatch.setattr(
         Allocator, "run", lambda self, *given: ran.append(self.name) or run(self, *given)

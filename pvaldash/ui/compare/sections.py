@@ -141,7 +141,8 @@ def _explanation(experiment: Experiment) -> str:
         )
     for title in [kind.title for kind in kinds if kind.walks_chains]:
         notes.append(
-            f"**{title}** runs on a normal statistic, and a step counts as a permutation."
+            f"**{title}** runs on a normal statistic, and a step counts as a permutation. A chain "
+            "that has not converged makes no call."
             + ("" if experiment.one_run else " Its errors are those of real chains, rescaled.")
         )
     return "\n\n".join(notes)
