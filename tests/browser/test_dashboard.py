@@ -51,6 +51,7 @@ def test_playback_runs_in_the_browser_alone(first_visitor):
     check_playback(first_visitor, "where-does-the-budget", "After round 5 of 5")
 
 
+@pytest.mark.calibration
 def test_from_an_upload_to_five_methods_and_one_chain(visitor, tmp_path):
     ratios = tmp_path / "expression.csv"
     (2 ** pd.read_csv(SAMPLES / "expression.csv", index_col=0)[:500]).to_csv(ratios)
@@ -96,17 +97,18 @@ def test_a_preset_replaces_the_settings_and_back_restores_them(visitor):
 
 
 def test_back_undoes_each_step_from_the_first(visitor):
-    page = visitor.open("samc").page  # with nothing in its address
-    entries, tail = page.evaluate("history.length"), page.locator(".st-key-tail")
-    visitor.nudge("Tail probability")
-    page.wait_for_url(re.compile("tail="))
+    page = visitor.open("allocation").page  # with nothing in its address
+    entries, p0 = page.evaluate("history.length"), page.locator(".st-key-p0")
+    visitor.nudge("Threshold")
+    page.wait_for_url(re.compile("p0="))
     visitor.go("Data")
-    page.wait_for_url(re.compile(r"data\?tail="))
+    page.wait_for_url(re.compile(r"data\?p0="))
     assert page.evaluate("history.length") == entries + 2
     page.go_back()
-    expect(tail).to_contain_text("10⁻⁵")
+    expect(page).to_have_title(re.compile("Allocation"))
+    expect(p0).to_contain_text("0.002")
     page.go_back()
-    expect(tail).to_contain_text("10⁻⁶")
+    expect(p0).to_contain_text("0.001")
     assert not settings_in(page)
 
 

@@ -104,7 +104,7 @@ def test_posteriors_keeps_its_test_when_the_threshold_moves(open_page, rough_com
     assert "test" not in app.query_params
     app.slider_for("p0").set_value(0.05)
     assert app.again().sentences()[0].startswith(named)
-    assert open_page("posteriors", dict(app.query_params)).sentences() == app.sentences()
+    assert open_page("posteriors", app.session_state["settings"]).sentences() == app.sentences()
 
 
 def test_a_released_link_runs_its_method_as_it_did(open_page):

@@ -169,7 +169,9 @@ def test_samcs_steps_at_their_ends(open_page, rough_cache, monkeypatch):
 
 @pytest.mark.parametrize("page", ["compare", "allocation", "posteriors", "data", "report"])
 @pytest.mark.sweep("compare", "allocation")
-def test_a_billion_tests_are_expected_on_compare_and_a_million_elsewhere(open_page, page):
+def test_a_billion_tests_are_expected_on_compare_and_a_million_elsewhere(
+    open_page, rough_compare, page
+):
     app = open_page(page, {"tests": "1000000000", "methods": "uniform", "method": "uniform"})
     assert has_result(app) and f"1 {'b' if page == 'compare' else 'm'}illion tests" in app.words()
 

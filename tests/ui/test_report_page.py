@@ -64,7 +64,7 @@ def test_pins_from_compare_keep_their_settings(open_page, tmp_path):
     app.press("Pin this comparison")
     app.go("report")
     names = [box.placeholder for box in app.text_input if box.label == "Name"]
-    assert names == ["Besag–Clifford", "Jensen (B = 2,000)", "Jensen (B = 200)"]
+    assert names == ["Besag–Clifford", "Jensen (B = 2,000, K = 100)", "Jensen (B = 200, K = 10)"]
     assert not app.warning
     assert_repeats(pinned(app)[2], tmp_path)
 
