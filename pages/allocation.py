@@ -54,9 +54,10 @@ with right:
         for rule in [*experiment.at_budget(map(compared_method, others)), method]
         if (region := region_of(rule, level, workload.tests))
     }
-    chart, size = charts.regions_chart(regions, result, level), charts.plane_size(result, level)
+    chart = charts.regions_chart(regions, result, level)
     notes = [stops_reading(result, regions.get(name))]
     if name in regions:
+        size = charts.plane_size(regions, result, level)
         paths = sample_paths(level, size[0], regions[name], workload.seed)
         charts.add_paths(chart, paths, name, size)
         numbered = [f"**{number}**, {probability(path.p)}" for number, path in enumerate(paths, 1)]

@@ -1,5 +1,7 @@
 """This page shows what each method of the experiment believes about one test."""
 
+from dataclasses import replace
+
 import streamlit as st
 
 from pvaldash.analysis.overlap import borderline
@@ -21,9 +23,11 @@ with left:
 
 with right:
     sections = BeliefSections(experiment, test)
-    for stage in experiment.stages(real=True):
+    for stage in sections.stages():
         scores = sections.show(stage)
         panel.show_dials(stage, scores)
+    if stage is not experiment:  # a method that waits has its controls too
+        panel.show_dials(experiment, replace(experiment, one_run=False).scores()[0])
     if not scores:
         st.info(
             "Choose a method to see its posterior, or change the settings that are named above."

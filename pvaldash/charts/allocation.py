@@ -96,16 +96,18 @@ def _outline(region: Boundary) -> tuple[Floats, Floats]:
     return np.array([*n, n[-1], n[-1], *n[::-1]]), np.array([*upper, *wall, *lower[::-1]])
 
 
-def plane_size(result: Result, p0: float) -> tuple[int, int]:
-    """Return the most permutations and exceedances to draw, which hold all of the run's tests."""
-    hits = max(_LEAST_EXCEEDANCES_SHOWN, 2 * int(result.x.max()))
-    return max(round(_LEAST_EXCEEDANCES_SHOWN / p0), 2 * int(result.plain_n.max())), hits
+def plane_size(regions: Mapping[str, Boundary], result: Result, p0: float) -> tuple[int, int]:
+    """Return the most permutations and exceedances to draw, which hold all of the run's tests and
+    the start of each rule's line. Uniform's is beyond any count."""
+    starts = [region.upper[0] for name, region in regions.items() if METHODS[name].stops_early()]
+    hits = max([_LEAST_EXCEEDANCES_SHOWN, *(2 * int(start) for start in starts)])
+    return max(round(hits / p0), 2 * int(result.plain_n.max())), max(hits, 2 * int(result.x.max()))
 
 
 def regions_chart(regions: Mapping[str, Boundary], result: Result, p0: float) -> Chart:
     """Draw each rule's boundary, and where the result left its tests. The y axis is of log(x + 1),
     so that x = 0 has a place."""
-    chosen, (longest, most) = result.method.name, plane_size(result, p0)
+    chosen, (longest, most) = result.method.name, plane_size(regions, result, p0)
     digits = (1, 3) if most <= 3000 else (1,)
     marks = [0, *(digit * 10**power for power in range(len(str(most))) for digit in digits)]
     ticks: Spec = {"tickvals": [x + 1 for x in marks], "ticktext": list(map(amount, marks))}

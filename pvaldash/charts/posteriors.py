@@ -31,14 +31,7 @@ def posterior_chart(
     elif truth:
         chart.line([truth, truth], [0, 1.04], "True p-value", theme.WARNING, "dot")
     if floor > p[0]:
-        chart.band(
-            [p[0], floor],
-            0,
-            1.15,
-            "Below the least possible p-value",
-            theme.NEUTRAL,
-            showlegend=True,
-        )
+        chart.rule("x", floor, "least possible", theme.ACCENT, low=True)
     chart.threshold(level)
     return chart
 

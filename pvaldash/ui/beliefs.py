@@ -7,7 +7,7 @@ from pvaldash.allocators.result import Result
 from pvaldash.analysis.overlap import Belief, belief_table, overlap_table, reading
 from pvaldash.charts.posteriors import posterior_chart, prior_chart
 from pvaldash.text import amount, for_markdown, joined, probability
-from pvaldash.ui import display, live, picker
+from pvaldash.ui import display, live, picker, state
 from pvaldash.ui.experiment import Experiment, ScoredMethod
 
 _FORMATS: display.Formats = {
@@ -26,7 +26,21 @@ class BeliefSections:
         self._level = live.level(self._workload)
         self._notices = st.container(key="notices")
         self._warnings, self._beliefs = display.Slot(self._notices), display.Slot()
-        self._columns, self._overlap = st.columns(2, gap="medium"), display.Slot()
+        self._offer, self._columns = st.empty(), list(st.columns(2, gap="medium"))
+        self._overlap = display.Slot()
+
+    def stages(self) -> list[Experiment]:
+        """Return what to show in turn. Real chains can take a minute, so they wait for a
+        click unless the user chose the methods."""
+        stages = self._experiment.stages(real=True)
+        if len(stages) > 1 and not state.is_set("methods"):
+            slow = joined([one.kind.title for one in stages[1].methods if one.kind.walks_chains])
+            help = "It runs a chain for every small p-value, which takes a while."
+            if not self._offer.button(f"Run {slow} too", icon=":material/play_arrow:", help=help):
+                self._experiment = stages[0]
+                return stages[:1]
+            self._offer.empty()
+        return stages
 
     def show(self, stage: Experiment) -> list[ScoredMethod]:
         """Run this stage's methods, draw what they believe, and return their scores."""

@@ -110,7 +110,7 @@ def test_a_runs_sentences_hold_its_own_numbers(name, scenario, threshold):
     called = [int({"none": 0, "all": tests}.get(some, some)) for tests, some in groups]
     assert sum(int(tests) for tests, _ in groups) == TESTS
     assert sum(called) == result.significant.sum()
-    assert (np.array([result.plain_n.max(), result.x.max()]) <= plane_size(result, level)).all()
+    assert (np.array([result.plain_n.max(), result.x.max()]) <= plane_size({}, result, level)).all()
     if region and not (threshold.fdr or result.method.dial_is_cost()):  # the line alone stops it
         assert " inside " not in said
 

@@ -107,6 +107,14 @@ def test_posteriors_keeps_its_test_when_the_threshold_moves(open_page, rough_com
     assert open_page("posteriors", app.session_state["settings"]).sentences() == app.sentences()
 
 
+def test_posteriors_runs_samc_when_asked_and_counts_its_steps_apart(open_page, rough_compare):
+    app = open_page("posteriors", {"tests": "100", "p0": "0.05", "equal_budget": "500"})
+    assert len(app.tables()[0]) == 5 and "still running" not in app.sentences()[0]
+    *_, chain = app.press("Run SAMC too").tables()[0]
+    assert chain["Method"] == "SAMC" and chain["Chain's steps"]
+    assert len(app.again().tables()[0]) == 6 and not app.button
+
+
 def test_a_released_link_runs_its_method_as_it_did(open_page):
     app = open_page("compare", STUDY | {"methods": "besag,jensen", "besag.hits": "3"})
     assert "h = 3, N = 10,000" in html_with(app, "<ul") and "Besag–Clifford (by hand)" in costs(app)

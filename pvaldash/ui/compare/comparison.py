@@ -3,6 +3,7 @@
 import sys
 
 from pvaldash.ui import experiment
+from pvaldash.ui.experiment import Experiment as MethodComparison
 
-MethodComparison = vars(experiment)["MethodComparison"] = experiment.Experiment
+vars(experiment)["MethodComparison"] = MethodComparison
 sys.modules[__name__] = experiment
