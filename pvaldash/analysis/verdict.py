@@ -54,6 +54,15 @@ def _of_one_cost(outcomes: Sequence[Outcome]) -> list[Outcome]:
     return max(groups, key=len)
 
 
+def _hardly_any(outcomes: Sequence[Outcome]) -> str:
+    """Say how few of the significant tests these call, and why a table shows a sensitivity."""
+    found = max(one.score.true_significant - one.score.false_negatives for one in outcomes)
+    few = "none" if found < 0.5 else "almost none"
+    if not any(one.score.sensitivity >= 0.0005 for one in outcomes):
+        return few
+    return f"{few} ({'its' if len(outcomes) == 1 else 'their'} sensitivity is only belief)"
+
+
 class _Words:
     def __init__(self, bold: str) -> None:
         self._bold = bold
@@ -72,7 +81,7 @@ class _Words:
 
     def ranking(self, ranked: list[Outcome]) -> str:
         if all(one.score.finds_nothing for one in ranked):
-            return "none finds any of them: that takes a larger budget."
+            return f"the methods call {_hardly_any(ranked)}: that takes a larger budget."
         tied = list(takewhile(lambda one: not beats(ranked[0], one), ranked))
         losers = ranked[len(tied) :]
         if len(tied) == 1:
@@ -87,7 +96,7 @@ class _Words:
         lead = f"The next best makes {second}; " if second != last else ""
         ending = "s" if len(worst) == 1 else ""
         if all(one.score.finds_nothing for one in worst):
-            return f"{sentence} {lead}{self.names(worst)} find{ending} nothing."
+            return f"{sentence} {lead}{self.names(worst)} call{ending} {_hardly_any(worst)}."
         return f"{sentence} {lead}{self.names(worst)} make{ending} {last}."
 
     def unranked(self, others: list[Outcome], best: Outcome) -> str:
