@@ -15,7 +15,8 @@ from pvaldash.settings import rounded
 USUAL_BUDGET = 1000  # permutations of an average test, where a plan is given no other
 
 _OVERHEAD_SECONDS = 30e-6  # of pvaldash's own, in each call
-_START_UP_SECONDS = 1.5  # for new processes to import Python's libraries
+_START_UP_SECONDS = 3  # for new processes to import SciPy and pandas, as most code has them do
+_EFFICIENCY = 0.92  # two processes are 1.85 times as fast as one, in benchmarks/own_code.py
 _LEEWAY, _CROWDING = 1.1, 1.2  # the given cost is taken at its word, so little else is in doubt
 
 
@@ -39,7 +40,7 @@ class OwnCode:
         return Speed(
             permutation=call, observed=call, walking=lambda: Price(unit=call), costs=costs,
             start_up=_START_UP_SECONDS, thinking=0, leeway=_LEEWAY, crowding=_CROWDING,
-            call_seconds=self.seconds,
+            efficiency=_EFFICIENCY, call_seconds=self.seconds,
         )  # fmt: skip
 
 

@@ -75,6 +75,7 @@ class Speed:
     walking: Callable[[], Price] = Price
     observed: float = 0  # a test's observed value, where that is not a part of preparing it
     start_up: float = 0  # of the workers, if there are several
+    efficiency: float = 1  # of each of several workers, beside one process alone
     thinking: float = 1  # a second of a trial's bookkeeping
     leeway: float = 1.6  # the factor by which a run may stray from the sum of its parts
     crowding: float = 1.5  # a further one on several cores, which share memory
@@ -101,7 +102,7 @@ class Speed:
             price, walkers = self.walking(), max(work.chains / self.costs.tails, 1)
             idle = float(_places(walkers, cores)) / walkers  # a test's chain keeps to one core
             shared += (work.chains * price.visit + work.steps * price.unit) * idle
-        return serial, shared / cores
+        return serial, shared / (cores * self.efficiency if cores > 1 else 1)
 
     def memory(self, tests: int) -> float | None:
         """Return the bytes that a run takes, which only the user knows for their own code."""

@@ -13,12 +13,13 @@ from pvaldash.compat.streamlit_quirks import remove_unseen_chart
 from pvaldash.notes import is_warning, warnings_among
 from pvaldash.runs.tables import as_cells, to_csv
 from pvaldash.text import for_markdown
+from pvaldash.ui.flag_titles import with_controls
 
 Formats = dict[str, Callable[[Any], str]]
 
 
 def panels() -> tuple[DeltaGenerator, DeltaGenerator]:
-    """Return a column for controls and one for results. On a phone the results come first."""
+    """Return a column for controls and one for results. On a phone the controls are a sheet."""
     controls, results = st.container(key="panels").columns([1, 3.1], gap="medium")
     return controls, results
 
@@ -74,17 +75,18 @@ def download(label: str, content: Any, name: str, mime: str | None = None, **mor
 
 
 def error(problem: Exception | str) -> None:
-    st.error(for_markdown(str(problem)))
+    st.error(for_markdown(with_controls(str(problem))))
 
 
 def warnings(cautions: Iterable[str]) -> None:
-    if lines := list(map(for_markdown, dict.fromkeys(cautions))):
+    if lines := list(map(for_markdown, map(with_controls, dict.fromkeys(cautions)))):
         st.warning("  \n".join(lines))
 
 
 def finding(warning: str) -> None:
-    """Show a warning, with its command-line flags set as code."""
-    unbroken = re.sub(r"(?<= )--[a-z][a-z\d-]*", lambda flag: f"`{flag[0]}`", for_markdown(warning))
+    """Show a warning, with any flag that has no control set as code."""
+    escaped = for_markdown(with_controls(warning))
+    unbroken = re.sub(r"(?<= )--[a-z][a-z\d-]*", lambda flag: f"`{flag[0]}`", escaped)
     st.warning(unbroken, icon=":material/warning:")
 
 
@@ -94,7 +96,7 @@ def notes(sentences: Iterable[str]) -> None:
     for note in warnings_among(sentences):
         finding(note)
     if plain := [note for note in sentences if not is_warning(note)]:
-        caption(" ".join(plain))
+        caption(with_controls(" ".join(plain)))
 
 
 def caption(text: str) -> None:

@@ -89,11 +89,8 @@ def take_up_next_study() -> None:
 
 
 def current_loaded() -> Loaded | None:
-    loaded, held = load(origin_in_use()), st.session_state.get(_HELD)
-    if loaded or state.get("data", "", str) != "upload":
+    if (loaded := load(origin_in_use())) or state.get("data", "", str) != "upload":
         return loaded
-    if held and not held.origin:  # it came by no upload
-        return held
     st.toast(
         "This link was made with an uploaded file that this browser does not have. Upload it on "
         "the Data page; until then you see a simulation.", duration="long",

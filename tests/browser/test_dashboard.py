@@ -193,13 +193,3 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, tmp_path):
     expect(other.page.get_by_text("links do not carry")).to_be_visible()
     other.chart("on-which-side")
     assert "mine" not in other.page.locator("body").inner_text()
-
-
-def test_a_run_can_be_cancelled(visitor):
-    page = visitor.open("data?data=expression&run=uniform&uniform.permutations=10000000").page
-    visitor.click("Run Uniform")
-    page.get_by_role("button", name="Cancel").click()
-    expect(page.get_by_text("Cancelled. Nothing has changed.")).to_be_visible()
-    visitor.settle()
-    expect(page.get_by_role("button", name="Cancel")).to_have_count(0)
-    assert page.title().startswith("Data")

@@ -14,9 +14,11 @@ from pvaldash.analysis import frontier, limit
 from pvaldash.analysis.papers.kustra import StudySize
 from pvaldash.readers.samples import SAMPLES, Sample
 from pvaldash.sources import chain_errors
-from pvaldash.ui import cache
-from pvaldash.ui.compare import comparison
+from pvaldash.ui import cache, experiment
 from pvaldash.ui.papers import jensen, kustra, yu
+from pvaldash.workspace import uploads
+from pvaldash.workspace.items import KeptStudy
+from pvaldash.workspace.store import Workspace, new_token
 
 APP = Path(__file__).resolve().parents[2] / "app.py"
 # The kinds of cached result that no stand-in touches, and that all tests can therefore share.
@@ -141,8 +143,8 @@ def rough_cache(monkeypatch):
 def rough_compare(rough_cache, monkeypatch):
     """For tests that read no figures: two points a curve, 8 chains for SAMC, a tenth of the
     weighted tests, and optimal policies that end 30 times sooner."""
-    monkeypatch.setattr(comparison, "_FINAL_STRATA", 200)
-    monkeypatch.setattr(comparison, "_CURVE_STRATA", 50)
+    monkeypatch.setattr(experiment, "_FINAL_STRATA", 200)
+    monkeypatch.setattr(experiment, "_CURVE_STRATA", 50)
     for module in (limit, optimal):
         monkeypatch.setattr(module, "default_cap", lambda p0: policy.default_cap(p0) // 30)
     monkeypatch.setattr(frontier, "_MOST_STEPS", 1)
@@ -170,3 +172,15 @@ def tiny_figures(monkeypatch):
 def short_failures(monkeypatch):
     """A failed assertion would spend many minutes on printing the whole page."""
     monkeypatch.setattr(AppTest, "__repr__", lambda app: "<page>")
+
+
+@pytest.fixture
+def holding():
+    """Return a session whose workspace has this table as a study that is ready."""
+
+    def session(name, table):
+        workspace, study = Workspace.of(token := new_token()), KeptStudy(stage="ready")
+        uploads.add_files(workspace, study, [(name, table.to_csv(index=False).encode())])
+        return {"workspace token": token}
+
+    return session

@@ -8,13 +8,13 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.charts.theme import Chart
-from pvaldash.data.dataset import PValueList
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.samc import examples
 from pvaldash.sources.registry import SCENARIOS
@@ -22,7 +22,6 @@ from pvaldash.threshold import Threshold
 from pvaldash.ui import cache, controls, warm_up
 from pvaldash.ui.compare import sections
 from pvaldash.ui.presets import PRESETS
-from pvaldash.ui.studies import Loaded
 
 ROOT = Path(__file__).resolve().parents[2]
 COMPARE_CHARTS = [
@@ -178,7 +177,9 @@ def test_a_billion_tests_are_expected_on_compare_and_a_million_elsewhere(
 
 @pytest.mark.parametrize("data", [*SAMPLES, "list", "one p-value"])
 @pytest.mark.sweep("expression", "one p-value")
-def test_every_page_works_with_every_kind_of_source(open_page, rough_compare, data, monkeypatch):
+def test_every_page_works_with_every_kind_of_source(
+    open_page, holding, rough_compare, data, monkeypatch
+):
     built = Chart.figure
     # The dashboard skips Plotly's validation for speed, so it is done here.
     monkeypatch.setattr(
@@ -189,9 +190,7 @@ def test_every_page_works_with_every_kind_of_source(open_page, rough_compare, da
         p = np.array(
             [1.0] if data == "one p-value" else [1e-300, 0.5, 1, *np.linspace(0.001, 1, 50)]
         )
-        session["upload"] = Loaded(
-            (data,), PValueList("listed.txt", p.astype(str).astype(object), p)
-        )
+        session = holding("listed.csv", pd.DataFrame({"p_value": p}))
     for page, first_chart in FIRST_CHARTS.items():
         app = open_page(page, QUICK | {"data": "upload" if session else data}, session)
         assert next(iter(app.figures())) == first_chart

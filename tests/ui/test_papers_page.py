@@ -1,9 +1,7 @@
-import numpy as np
+import pandas as pd
 import pytest
 
-from pvaldash.data.dataset import PValueList
 from pvaldash.ui.papers import jensen, kustra, yu
-from pvaldash.ui.studies import Loaded
 
 PAPERS = {"kustra": kustra.PAPER, "jensen": jensen.PAPER, "yu": yu.PAPER}
 FIGURES = [(name, figure) for name, paper in PAPERS.items() for figure in paper.figures]
@@ -25,9 +23,13 @@ def text(app):
     return " ".join(part.value for part in (*app.markdown, *app.caption, *app.info))
 
 
-def listed(p):
-    names = np.array([f"*test* {i}" for i in range(len(p))], object)
-    return {"upload": Loaded(("listed", *p), PValueList("**list**", names, np.array(p)))}
+@pytest.fixture
+def listed(holding):
+    def session(p):
+        names = [f"*test* {i}" for i in range(len(p))]
+        return holding("__list__.csv", pd.DataFrame({"test": names, "p_value": p}))
+
+    return session
 
 
 @pytest.mark.parametrize(("paper", "figure"), FIGURES)
@@ -47,12 +49,12 @@ def test_figures_run_on_a_loaded_study(open_figure, paper, figure):
 
 
 @pytest.mark.parametrize(("paper", "figure"), ON_DATA)
-def test_figures_survive_a_list_with_nothing_to_find(open_figure, paper, figure):
+def test_figures_survive_a_list_with_nothing_to_find(open_figure, listed, paper, figure):
     app = open_figure(paper, figure, {"data": "upload"}, listed([1.0]))
-    assert app.get("plotly_chart") and "**list**" not in text(app)
+    assert app.get("plotly_chart") and "__list__" not in text(app)
 
 
-def test_a_source_without_a_forest_says_so(open_figure):
+def test_a_source_without_a_forest_says_so(open_figure, listed):
     app = open_figure("kustra", "prior", {"papers.study": "loaded"})
     assert "A simulation of p-values" in app.info[0].value and not app.get("plotly_chart")
     app = open_figure(

@@ -3,20 +3,16 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pytest
 
 import pvaldash
 from pvaldash.allocators import settling
-from pvaldash.analysis.reference import make_reference
+from pvaldash.files import app_folder
 from pvaldash.readers.samples import SAMPLES
-from pvaldash.runs.job import Job
 from pvaldash.runs.record import dump_run
-from pvaldash.runs.spec import RunSpec
-from pvaldash.ui.studies import Loaded
 
 OLD_RUNS = sorted((Path(__file__).parents[1] / "fixtures" / "version_1").rglob("*.pvaldash"))
 
@@ -130,13 +126,10 @@ def test_opening_data_and_results_needs_no_compiler():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-def test_a_second_visitor_with_the_same_values_sees_their_own_names(open_page):
-    study = SAMPLES["expression"].load().select(np.arange(50))
+def test_a_second_visitor_with_the_same_values_sees_their_own_names(open_page, holding):
+    study = pd.read_csv(app_folder() / "sample_data" / "expression.csv")[:50]
     for gene in ("TP53", "BRCA1"):
-        named = replace(study, test_columns={"gene_symbol": np.array([gene] * 50)})
-        job = Job(named, RunSpec())
-        upload = Loaded.from_job(job, make_reference(job.source))
-        app = open_page("results", {"data": "upload"}, {"upload": upload})
+        app = open_page("results", {"data": "upload"}, holding("s.csv", study.assign(symbol=gene)))
         assert app.subheader[0].value.startswith(gene)
 
 

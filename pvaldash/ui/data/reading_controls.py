@@ -12,7 +12,7 @@ from pvaldash.errors import InputError
 from pvaldash.readers.options import ReadOptions
 from pvaldash.text import for_markdown
 from pvaldash.ui.data.draft import Draft
-from pvaldash.ui.flag_titles import in_words
+from pvaldash.ui.flag_titles import in_words, with_controls
 
 _INFERRED = ("label_column", "sheet", "layer", "id_column")  # so one choice is no choice
 _FIRST_IS_INFERRED = ("label_column", "layer")
@@ -74,7 +74,7 @@ def control(draft: Draft, name: str) -> None:
     declared, key, value = ReadOptions.declared()[name], _key(draft, name), draft.options.get(name)
     if key not in st.session_state and name in draft.options:
         st.session_state[key] = list(value or ()) if declared.is_list else value
-    look: dict[str, Any] = {"key": key, "help": declared.help}
+    look: dict[str, Any] = {"key": key, "help": with_controls(declared.help)}
     look["on_change"] = lambda: _set(draft, name, st.session_state[key])
     chosen = [] if value is None else list(value) if declared.is_list else [value]
     title, choices = declared.title, [*draft.offered.get(name, declared.choices)]

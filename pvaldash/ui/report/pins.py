@@ -17,8 +17,8 @@ from pvaldash.sources.registry import SCENARIOS
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.text import counted
 from pvaldash.ui import display, studies
-from pvaldash.ui.compare.comparison import MethodComparison
 from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.experiment import Experiment
 from pvaldash.ui.progress import progress
 from pvaldash.ui.workload import Workload
 from pvaldash.workspace.items import RUN_FILE, KeptPin, KeptReport, KeptSimulation
@@ -136,11 +136,10 @@ def _content(kept: KeptPin) -> Run | SimulatedRun:
     return replace(run, off_budget=f"{run.off_budget} {changed}".strip())
 
 
-def comparison_pins(comparison: MethodComparison) -> list[Pin]:
+def comparison_pins(experiment: Experiment) -> list[Pin]:
     """Return a pin of one real run, which a command can repeat, for each method that can run."""
-    workload = comparison.workload.drawable()
-    comparison = replace(comparison, workload=workload, one_run=True)
-    scores, refusals = comparison.scores()
+    experiment = replace(experiment.drawable(), one_run=True)
+    workload, (scores, refusals) = experiment.workload, experiment.scores()
     display.warnings(refusals)
     listed = workload.loaded.listed if workload.loaded else None
     pins = []
@@ -149,6 +148,6 @@ def comparison_pins(comparison: MethodComparison) -> list[Pin]:
             workload.scenario, workload.tests, scored.tuned.method, workload.threshold,
             seed=workload.seed, listed=listed,
         )  # fmt: skip
-        figures = scored.outcome, comparison.limit(), comparison.off_budget(scored)
+        figures = scored.outcome, experiment.limit(), experiment.off_budget(scored)
         pins.append(Pin(SimulatedRun.of(simulation, workload.truth, *figures)))
     return pins

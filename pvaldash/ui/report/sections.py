@@ -1,6 +1,7 @@
 """The Report page consists of the download, the ways to pin, the pins and the sections."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import streamlit as st
@@ -14,30 +15,22 @@ from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.judging import judged_at
 from pvaldash.runs.storage import parse_run
 from pvaldash.text import for_markdown, joined
-from pvaldash.ui import actions, controls, display, shell, state, widgets
-from pvaldash.ui.compare.comparison import MethodComparison
-from pvaldash.ui.compare.controls import COMPARED, budget_control, compared_method
+from pvaldash.ui import actions, display, shell, state
+from pvaldash.ui.experiment_controls import current_experiment
 from pvaldash.ui.report import pins
 from pvaldash.ui.results.current import chosen_run, shown_run
-from pvaldash.ui.workload import current_workload
 
 
 def current_comparison() -> list[Pin]:
     """Return pins of one real run of what the Compare page is set to."""
-    with widgets.hidden():
-        threshold, names = controls.threshold_controls(), controls.method_choice(COMPARED)
-        workload = current_workload(threshold, expected=True)
-        budget = budget_control(workload)
-    comparison = MethodComparison(
-        workload.drawable(), list(map(compared_method, names)), budget, one_run=True
-    )
+    experiment = replace(current_experiment().drawable(), one_run=True)
     with st.container(key="notices"):
-        display.warnings(workload.cautions())
-        if not state.is_set("methods") and len(stages := comparison.stages()) > 1:
-            slow = joined([one.kind.title for one in comparison.methods if one.kind.walks_chains])
+        display.warnings(experiment.workload.cautions())
+        if not state.is_set("methods") and len(stages := experiment.stages()) > 1:
+            slow = joined([one.kind.title for one in experiment.methods if one.kind.walks_chains])
             st.info(f"{slow}'s chains take a while, so it joins only when you pin from Compare.")
-            comparison = stages[0]
-        return pins.comparison_pins(comparison)
+            experiment = stages[0]
+        return pins.comparison_pins(experiment)
 
 
 def _edit(

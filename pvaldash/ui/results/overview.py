@@ -12,6 +12,7 @@ from pvaldash.runs.tables import to_csv
 from pvaldash.text import amount, counted, for_markdown, joined
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.cookie import current_workspace
+from pvaldash.ui.flag_titles import with_controls
 from pvaldash.ui.report import pins
 from pvaldash.ui.results import current
 from pvaldash.ui.results.current import ShownRun
@@ -50,7 +51,11 @@ def sentence(shown: ShownRun, calls: Calls) -> None:
     count, rest = what_was_found(shown.view, calls)
     tested = for_markdown(what_was_tested(shown.run))
     run = shown.run
-    outlook = f" {for_markdown(run.remedy)}" if run.cap and calls.threshold == run.threshold else ""
+    outlook = (
+        f" {for_markdown(with_controls(run.remedy))}"
+        if run.cap and calls.threshold == run.threshold
+        else ""
+    )
     display.sentence(f"{tested} **{count}**{rest}{outlook}")
 
 
