@@ -8,7 +8,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
 
-# Runs against the installed copy: the dashboard with a sample, as `pvaldash` would open it.
+# Runs against the installed copy: the dashboard, as `pvaldash` would open it.
 USE = """
 import sys
 import pvaldash
@@ -18,10 +18,11 @@ from streamlit.testing.v1 import AppTest
 assert pvaldash.__file__.startswith(sys.argv[1]), pvaldash.__file__
 assert (app_folder() / ".streamlit" / "config.toml").is_file()
 app = AppTest.from_file(str(app_folder() / "app.py"), default_timeout=300)
-app.query_params.update(data="breast-cancer", methods="")
+app.query_params.update(tests="1000", methods="besag")
 app.run().switch_page("pages/data.py").run()
 assert not app.exception and not app.error and app.get("plotly_chart")
-assert len(pvaldash.load(app_folder() / "sample_data" / "expression.csv").tests) == 2000
+study = pvaldash.load(app_folder() / "sample_data" / "expression.csv")
+assert len(pvaldash.run(study, "besag", settings={"cap": 100}).table) == 2000
 """
 
 

@@ -165,7 +165,7 @@ class _Execution:
             note += " The results so far are in this exception's attribute `run`"
             with suppress(InputError):
                 run.save(folder / SO_FAR)
-                checkpoint.progress.close(run, SO_FAR, is_finished=False)
+                checkpoint.progress.close(run, is_finished=False)
                 note += f", and pvaldash.load_run({str(folder / SO_FAR)!r}) opens them"
             note += "."
         error.add_note(note)

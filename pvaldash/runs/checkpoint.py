@@ -189,7 +189,7 @@ class Checkpoint:
         except InputError:
             problem = warning(f"the finished run could not be stored in {self.folder}.")
             return replace(run, notes=(*run.notes, problem))
-        self.progress.close(run, path.name)
+        self.progress.close(run)
         return run
 
     def _path_for(self, run: Run) -> Path:

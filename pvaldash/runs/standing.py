@@ -61,7 +61,6 @@ class ProgressReport(BaseModel):
     cap: float | None = None
     stage: str = ""
     standings: list[Standing] = []
-    saved_run: str = ""  # the file in the folder that has the latest results
     is_finished: bool = False
 
     @classmethod
@@ -128,8 +127,10 @@ class ProgressLog:
         took = time.monotonic() - began
         self._due = began + max(_SECONDS_BETWEEN_WRITES, took / _TIME_SHARE)
 
-    def close(self, run: Run, file: str, is_finished: bool = True) -> None:
-        self._write(Standing.of_run(run), stage="", saved_run=file, is_finished=is_finished)
+    def close(self, run: Run, is_finished: bool = True) -> None:
+        stored, standing = ProgressReport.read(self._folder), Standing.of_run(run)
+        if not (stored and stored.is_finished and standing in stored.standings[-1:]):
+            self._write(standing, stage="", is_finished=is_finished)
 
     def _write(self, standing: Standing, **changes: object) -> None:
         self._progress = self._progress.adding(standing, **changes)

@@ -55,17 +55,15 @@ def _modified(path: Path) -> float:
 
 def look_at(folder: Path) -> WatchedWork:
     progress = _of_answers(Folder(folder)) if Folder.is_at(folder) else ProgressReport.read(folder)
-    saved = folder / f"run{SUFFIX}"
-    if not progress and saved.is_file():  # the checkpoint of a release that reported no progress
+    candidates = [*folder.glob(f"run*{SUFFIX}"), *folder.glob(f"so-far{SUFFIX}")]
+    saved = max(candidates, key=_modified, default=None)
+    if saved and not progress:  # the checkpoint of a release that reported no progress
         run = load_run(saved)
         progress = ProgressReport(
-            title=run.title, threshold=run.threshold, cap=run.cap, saved_run=saved.name,
+            title=run.title, threshold=run.threshold, cap=run.cap,
             standings=[Standing.of_run(run)], is_finished=True,
         )  # fmt: skip
-    if not (progress and progress.standings):
-        return WatchedWork(None)
-    saved = folder / Path(progress.saved_run).name
-    return WatchedWork(progress, saved if saved.is_file() else None)
+    return WatchedWork(progress, saved) if progress and progress.standings else WatchedWork(None)
 
 
 def _of_answers(folder: Folder) -> ProgressReport:
@@ -81,5 +79,5 @@ def _of_answers(folder: Folder) -> ProgressReport:
     return ProgressReport(
         title="An outside program", threshold=threshold, cap=manifest.permutations,
         stage="" if is_finished or not folder.rounds() else waiting_line(folder),
-        standings=standings, saved_run=SAVED_RUN, is_finished=is_finished,
+        standings=standings, is_finished=is_finished,
     )  # fmt: skip

@@ -82,6 +82,7 @@ def test_from_an_upload_to_five_methods_and_one_chain(visitor, tmp_path):
     assert {"p0": "0.002", "jensen.burn_in": "20"}.items() <= settings_in(page).items()
 
 
+@pytest.mark.calibration
 def test_a_preset_replaces_the_settings_and_back_restores_them(visitor):
     page = visitor.open("posteriors?tests=3000&p0=0.01&methods=,").page
     page.get_by_role("link", name="A tiny study").click()
@@ -133,6 +134,7 @@ def test_a_click_picks_a_test_and_charts_download(visitor):
     assert Path(download.value.path()).read_text().startswith("<svg")
 
 
+@pytest.mark.calibration
 def test_quick_moves_set_nothing_but_what_was_moved(visitor):
     """The budget follows p₀, and the dials follow the budget, while the browser lags behind."""
     page = visitor.open("?methods=besag,jensen").page
@@ -189,7 +191,9 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, tmp_path):
         )
     assert page.evaluate("window.hacked") is None and settings_in(page)["p0"] == "0.01"
 
+    page.reload()
+    expect(page.get_by_test_id("stCaptionContainer").first).to_contain_text("__mine__.csv")
     other = visit().open(page.url.removeprefix(owner.url + "/"))
-    expect(other.page.get_by_text("links do not carry")).to_be_visible()
+    expect(other.page.get_by_text("this browser does not have")).to_be_visible()
     other.chart("on-which-side")
     assert "mine" not in other.page.locator("body").inner_text()

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 IDENTIFIER = "<img src=x onerror=alert(1)><b>gene</b>"
@@ -17,6 +18,7 @@ def write_study(path):
     return path
 
 
+@pytest.mark.calibration
 def test_from_an_upload_to_a_plan_to_a_report_that_works_offline(visitor, browser, tmp_path):
     page = visitor.open(f"data?run=besag&{SMALL_PLAN}").page
     visitor.upload(write_study(tmp_path / "study.csv"))

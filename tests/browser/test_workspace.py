@@ -34,6 +34,7 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.calibration
 def test_work_survives_a_reload_a_break_and_a_kill(browser, tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
     study = write_study(tmp_path / "mine.csv")

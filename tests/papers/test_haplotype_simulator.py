@@ -20,6 +20,7 @@ def test_a_seed_decides_the_study():
     assert one.digest == again.digest != other.digest
 
 
+@pytest.mark.calibration
 def test_it_reaches_the_papers_size():
     study = simulate_haplotypes(410_181, 2400, interactions=20)
     assert len(set(study.dataset.tests)) == 410_181
@@ -37,6 +38,7 @@ def test_phase_is_uncertain_and_some_haplotypes_are_rare():
     assert np.mean(dosages.mean(axis=0) / 2 < 0.01) > 0.1
 
 
+@pytest.mark.calibration
 def test_planted_pairs_stand_out():
     study = simulate_haplotypes(300, 1200, interactions=2, odds_ratio=30)
     planted = np.flatnonzero(np.isin(study.dataset.tests, study.planted))

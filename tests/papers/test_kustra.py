@@ -13,6 +13,7 @@ from pvaldash.sources.simulated import Truth
 from pvaldash.threshold import Threshold
 
 
+@pytest.mark.calibration
 def test_the_forest_tracks_a_reference_with_permutations_of_its_own(prepared):
     truth = prepared.truth
     assert priors.Agreement.of(truth.forest.p, truth.p, 0.01).correlation > 0.9

@@ -63,10 +63,10 @@ def test_allocation_takes_an_hour_where_equal_shares_take_days():
     assert auto.permutations.expected == pytest.approx(auto.cap)
 
 
-@pytest.mark.parametrize(("cores", "start_up"), [(1, 0), (8, 1.5)])
-def test_time_is_the_calls_and_the_observed_values_over_the_cores(cores, start_up):
+@pytest.mark.parametrize(("cores", "efficiency", "start_up"), [(1, 1, 0), (8, 0.92, 3)])
+def test_time_is_the_calls_and_the_observed_values_over_the_cores(cores, efficiency, start_up):
     forecast = forecaster(cores=cores).forecast(make_method("uniform", {"permutations": 10}), 1)
-    seconds = 11 * 2000 * (0.1 + 30e-6) / cores + start_up
+    seconds = (10 / efficiency + 1) * 2000 * (0.1 + 30e-6) / cores + start_up
     assert forecast.seconds.expected == pytest.approx(seconds, rel=5e-4)
     assert forecast.cap == 20_000 and forecast.memory is None
 
@@ -75,8 +75,8 @@ def test_cores_stand_idle_in_small_rounds_and_beside_a_chain():
     def seconds(cores, **work):
         return OwnCode(1).speed().seconds(Work(permutations=1000, **work), 1, cores)[1]
 
-    assert seconds(500, request_sizes=((10, 100),)) == pytest.approx(100, rel=1e-3)
-    assert seconds(500, steps=1000, chains=2) == seconds(1, steps=1000, chains=2)
+    assert seconds(500, request_sizes=((10, 100),)) == pytest.approx(100 / 0.92, rel=1e-3)
+    assert seconds(500, steps=1000, chains=2) == seconds(2, steps=1000, chains=2)
 
 
 @pytest.mark.calibration

@@ -145,6 +145,7 @@ def test_an_estimate_that_did_not_converge_is_never_significant(signals, thresho
     )
 
 
+@pytest.mark.calibration
 def test_progress_of_the_default_never_falls_back_and_keeps_pace_with_the_work():
     rng = np.random.default_rng(1)
     sheet = pd.DataFrame(rng.normal(size=(40, 2)), columns=["y", "age"])
@@ -156,6 +157,7 @@ def test_progress_of_the_default_never_falls_back_and_keeps_pace_with_the_work()
     assert done[stages.index("Tilting") - 1] < 0.5
 
 
+@pytest.mark.calibration
 def test_progress_of_a_stopping_rule_allows_for_signals_that_run_to_the_cap(signals):
     seen, job = [], Job(signals, RunSpec("besag", settings={"cap": 10**7}))
     run = job.execute(lambda round, _: seen.append((round.spent, round.progress)))

@@ -50,6 +50,7 @@ def test_a_checkpoint_resumes_and_knows_its_covariates(batches, tmp_path):
         pvaldash.run(other, "jensen", checkpoint=tmp_path)
 
 
+@pytest.mark.calibration
 def test_a_cluster_gives_the_same_table(samples, batches, monkeypatch):
     monkeypatch.setattr(cluster, "_WORTH_SENDING", 0)
     studies = [pvaldash.load(samples / "genotypes.bed", covariates="sex").select(np.arange(40))]

@@ -145,6 +145,7 @@ def test_allocation_and_posteriors_at_the_thresholds_ends(open_page, rough_compa
                 )
 
 
+@pytest.mark.calibration
 def test_samcs_controls_at_their_ends(open_page, rough_cache):
     app = open_page("samc", QUICK | {"tail": "0.01"})
     keys = keys_of(app, "chain")

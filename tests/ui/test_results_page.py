@@ -42,6 +42,7 @@ def jensen():
 
 
 @pytest.mark.parametrize("sample", ["expression", "genotypes", "haplotypes", "paired"])
+@pytest.mark.long_variants("haplotypes")
 def test_each_kind_of_study_has_its_charts(open_page, sample):
     app = open_page("results", {"data": sample})
     first = "Where are the signals?" if sample.endswith("types") else "How large are the effects"

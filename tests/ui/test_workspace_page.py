@@ -101,6 +101,7 @@ def test_a_run_is_made_again_from_its_own_settings(open_page):
 
 @pytest.mark.usefixtures("rough_compare")
 @pytest.mark.parametrize("data", ["simulation", "paired"])
+@pytest.mark.sweep("paired")
 def test_pins_come_back_with_their_figures_and_words(open_page, restart, data):
     app = open_page("report", {"methods": "besag,buap", "p0": "0.01", "data": data})
     app.press("Pin this comparison")
@@ -169,8 +170,9 @@ def test_a_message_names_the_control(message, on_a_page):
     assert with_controls(message) == (on_a_page or message)
 
 
+@pytest.mark.usefixtures("rough_compare")
 def test_a_kept_plan_opens_in_a_later_session_and_outlasts_a_reload(open_page, restart, small_plan):
-    app = open_page("plan", small_plan | {"plan.seconds": "0.5", "plan.method": "besag"})
+    app = open_page("plan", small_plan | {"plan.method": "besag"})
     made = app.press("Keep this plan").session_state["plan"]
     later = open_page("workspace", {}, {TOKEN: app.session_state[TOKEN]})
     assert "Besag–Clifford for 5,000 tests" in later.words()
