@@ -1,6 +1,7 @@
 """What a browser keeps, seen from a new session with its cookie."""
 
 import shutil
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 from pvaldash.ui import display
 from pvaldash.ui.flag_titles import with_controls
+from pvaldash.ui.plan import sections
 from pvaldash.workspace import studies
 from pvaldash.workspace.store import Workspace
 
@@ -171,8 +173,9 @@ def test_a_message_names_the_control(message, on_a_page):
 
 
 @pytest.mark.usefixtures("rough_compare")
-def test_a_kept_plan_opens_in_a_later_session_and_outlasts_a_reload(open_page, restart, small_plan):
-    app = open_page("plan", small_plan | {"plan.method": "besag"})
+def test_a_kept_plan_outlasts_a_reload(open_page, restart, small_plan, monkeypatch):
+    monkeypatch.setattr(sections, "Planner", partial(sections.Planner, methods=("auto", "besag")))
+    app = open_page("plan", small_plan | {"plan.seconds": "0.25", "plan.method": "besag"})
     made = app.press("Keep this plan").session_state["plan"]
     later = open_page("workspace", {}, {TOKEN: app.session_state[TOKEN]})
     assert "Besag–Clifford for 5,000 tests" in later.words()
