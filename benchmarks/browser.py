@@ -4,6 +4,7 @@ import os
 import shutil
 import socket
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -48,10 +49,12 @@ def server(
 ) -> Iterator[tuple[str, int]]:
     """Its address and process id, as soon as it accepts a connection."""
     port = port or free_port()
+    home = tempfile.TemporaryDirectory()  # for its workspaces
+    settings = {"STREAMLIT_SERVER_HEADLESS": "true", "XDG_DATA_HOME": home.name}
     process = subprocess.Popen(
         [*command, str(port)],
         cwd=ROOT,
-        env=os.environ | {"STREAMLIT_SERVER_HEADLESS": "true"} | dict(environment or {}),
+        env=os.environ | settings | dict(environment or {}),
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
@@ -69,6 +72,7 @@ def server(
             with suppress(psutil.NoSuchProcess):
                 compiler.kill()
         process.wait()
+        home.cleanup()
 
 
 def new_tab(browser: Browser) -> Page:

@@ -28,9 +28,9 @@ def arrive(browser: Browser, url: str, number: int, scratch: Path) -> Page:
             path, index_label="id"
         )
         page.goto(f"{url}/data")
-        page.locator("input[type=file]").set_input_files(path)
+        page.locator("input[type=file]").first.set_input_files(path)
         page.get_by_role("button", name="Run permutations").click()
-        page.get_by_text("replayed from their").wait_for()
+        page.get_by_role("button", name="Download results").wait_for()
         page.get_by_test_id("stSidebarNav").get_by_role("link", name="Compare").click()
     page.wait_for_function(SENSITIVITY)
     return page

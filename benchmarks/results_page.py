@@ -75,7 +75,7 @@ if __name__ == "__main__":
         page = new_tab(browser)
         page.goto(f"{url}/data")
         files = [bed.with_suffix(end) for end in (".bed", ".bim", ".fam")]
-        page.locator("input[type=file]").set_input_files(files)
+        page.locator("input[type=file]").first.set_input_files(files)
         page.get_by_role("button", name="Run permutations and use this study").click()
         page.wait_for_url("**/results*")
         started = time.perf_counter()

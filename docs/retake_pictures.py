@@ -45,7 +45,7 @@ if __name__ == "__main__":
         take(page, "home", "Truly significant")
 
         page.goto(f"{url}/data?{SETTINGS}")
-        page.locator("input[type=file]").set_input_files(FILES)
+        page.locator("input[type=file]").first.set_input_files(FILES)
         take(page, "warning", "is confounded with the groups")
         press(page, "Covariates: batch")
         wait(page, "Adjusted for")

@@ -108,10 +108,8 @@ def open_study(
     """Return the study with its reference, of which only what the checkpoint lacks is computed."""
     from pvaldash.runs.job import Job
 
-    folder, content = (
-        workspace.studies.folder(study),
-        job.dataset if job else _read(workspace, study),
-    )
+    folder = workspace.studies.folder(study)
+    content = job.dataset if job else _read(workspace, study)
     if isinstance(content, PValueList):
         key = (hashlib.sha256(content.p.tobytes()).hexdigest(),)
         loaded = Loaded(key, content, origin=study.id)
