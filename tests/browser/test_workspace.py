@@ -52,10 +52,11 @@ def test_work_survives_a_reload_a_break_and_a_kill(browser, tmp_path, monkeypatc
         assert token not in page.url
 
         page.context.set_offline(True)
-        page.evaluate("window.broken = window.socket; window.socket.close()")
-        page.wait_for_timeout(2000)
-        page.context.set_offline(False)
-        owner.wait_until("window.socket !== window.broken")
+        with page.expect_websocket():
+            page.evaluate("window.socket.close()")
+            page.wait_for_timeout(2000)
+            page.context.set_offline(False)
+        page.locator("[data-test-connection-state=CONNECTED]").wait_for()
         owner.go("Data")
         owner.click("Run Uniform")
         runs = Workspace.of(token).runs

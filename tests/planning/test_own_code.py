@@ -90,7 +90,8 @@ def test_the_calls_are_those_of_runs_on_every_test(name):
             self.waves += np.ceil(reply.spent.sum() / 64)
             return reply
 
-    one_tailed = replace(forecaster(cores=64), speed=OwnCode(0.1, "greater").speed())
+    perfect = replace(OwnCode(0.1, "greater").speed(), efficiency=1, start_up=0)  # as waves are
+    one_tailed = replace(forecaster(cores=64), speed=perfect)
     forecast, runs = tune(name, one_tailed, Goal("wrong_calls", 4)), []
     for seed in range(6):
         source = Counting(replace(Truth.draw(SCENARIO, 2000, FDR, seed), replayed=True))
