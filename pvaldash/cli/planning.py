@@ -29,7 +29,7 @@ from pvaldash.planning.cautions import cautions
 from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast, Forecaster
 from pvaldash.planning.options import PlanOptions
-from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
+from pvaldash.planning.own_calls import ask_command, ask_cost, python_call
 from pvaldash.planning.own_code import USUAL_BUDGET, OwnCode
 from pvaldash.planning.own_settings import with_numbers
 from pvaldash.planning.plan_file import MOST_CORES, MOST_TESTS, Limited, Plan, dump_plan
@@ -214,7 +214,7 @@ class PlanCommand:
 def _own_code_lines(plan: Plan) -> list[str]:
     ways = {
         "Run it in Python:": python_call(plan),
-        f"Or with an outside program, {ASK_COST}:": ask_command(plan),
+        f"Or with an outside program, {ask_cost(plan)}:": ask_command(plan),
     }
     return [f"\n{way}\n{indent(code, '  ')}" for way, code in ways.items() if code]
 

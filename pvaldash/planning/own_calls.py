@@ -4,8 +4,9 @@ from dataclasses import replace
 
 from pvaldash.planning.own_settings import chosen_settings
 from pvaldash.planning.plan_file import Plan
+from pvaldash.text import duration
 
-ASK_COST = "in at most 12 rounds, for about 1.1 times the wrong calls"
+_ASKING_SECONDS = 30  # for ask and tell to start and plan: about 3 s in each of some 10 rounds
 
 
 def python_call(plan: Plan) -> str:
@@ -26,3 +27,17 @@ def python_call(plan: Plan) -> str:
 def ask_command(plan: Plan) -> str:
     """Return the command that starts an outside program's work, which only `auto` can direct."""
     return plan.ask_command() if plan.allocator.heeds_costs else ""
+
+
+def ask_seconds(plan: Plan) -> float:
+    """Return the time by `ask`, whose program makes its draws with no overhead of ours."""
+    study = plan.study
+    draws = plan.cap * (study.seconds_per_permutation or 0) / study.cores if study else 0
+    return draws + _ASKING_SECONDS
+
+
+def ask_cost(plan: Plan) -> str:
+    return (
+        f"in at most 12 rounds and about {duration(ask_seconds(plan))} besides any queue, for "
+        "about 1.1 times the wrong calls"
+    )

@@ -16,7 +16,7 @@ from pvaldash.planning import wording
 from pvaldash.planning.cautions import cautions
 from pvaldash.planning.caveats import assumptions
 from pvaldash.planning.forecast import Forecast
-from pvaldash.planning.own_calls import ASK_COST, ask_command, python_call
+from pvaldash.planning.own_calls import ask_command, ask_cost, python_call
 from pvaldash.planning.own_code import OwnCode
 from pvaldash.planning.own_settings import parse_settings
 from pvaldash.planning.plan_file import Plan, dump_plan
@@ -184,7 +184,7 @@ def _show_own_calls(plan: Plan) -> None:
     )
     st.code(call, "python", wrap_lines=True)
     if command := ask_command(plan):
-        st.markdown(f"Or with an outside program, {ASK_COST}. FILE has a test's name a line.")
+        st.markdown(f"Or with an outside program, {ask_cost(plan)}. FILE has a test's name a line.")
         st.code(command, "bash", wrap_lines=True)
 
 
