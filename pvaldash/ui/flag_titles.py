@@ -21,7 +21,7 @@ _CHOICES |= {"--method": tuple(METHODS), "--statistic": tuple(STATISTICS)}
 _COMMAND = (
     r"\b(?:pvaldash (?:run|plan|ask|tell|simulate|report)|plink[\d.]*|biom|qiime) .*?(?:\. |$)"
 )
-_FLAG = r"(?<![\w'-])(?P<flag>--[a-z][a-z\d-]*)(?: (?P<value>[^\s,;]*[^\s,;.]))?"
+_FLAG = r"(?<![\w'-])(?P<flag>--[a-z][a-z\d-]*)(?: (?P<value>[^\s;]*[^\s,;.]))?"
 
 
 def with_controls(message: str) -> str:
@@ -33,7 +33,7 @@ def _named(found: re.Match[str]) -> str:
     name, value = found["flag"], found["value"] or ""
     if name not in _TITLES:
         return found[0]
-    if value in _CHOICES.get(name, ()) or re.fullmatch(r"-?[\d.]+(e-?\d+)?|\w+=\S+", value):
+    if value in _CHOICES.get(name, ()) or re.fullmatch(r"-?[\d.]+(e-?\d+)?|\S+[=,]\S+", value):
         return f"“{_TITLES[name]}: {value}”"
     return f"“{_TITLES[name]}”{with_controls(f' {value}') if value else ''}"
 

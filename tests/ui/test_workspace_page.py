@@ -162,6 +162,7 @@ def test_the_manhattan_plots_table_draws_it_again(open_page, monkeypatch):
         ("Use --normalize total, or --missing 0.", "Use “Normalize: total”, or “Also missing: 0”."),
         ("Leave out --pairs or --id-column", "Leave out “Pairs” or “Identifiers”"),
         ("--maf 0.01 --log2 left none", "“Least allele frequency: 0.01” “Take log₂” left none"),
+        ("Give --ignore S1,S2, or not.", "Give “Set aside: S1,S2”, or not."),
         ("Use --method auto.", "Use “Method: auto”."),
         ("Give a sample sheet with --labels.", "Give a sample sheet with “Upload”."),
         ("Write it with plink --maf 0.1 --make-bed.", None),

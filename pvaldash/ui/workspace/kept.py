@@ -103,10 +103,10 @@ def show_runs() -> None:
 def _findings(kept: KeptRun) -> str:
     if not (found := kept.standing):
         return "It is going." if kept.state == "going" else "It has stopped."
+    cost = f", after {counted(found.spent, 'permutation')}" if found.spent else ""
     return (
         f"At {kept.spec.threshold}: {amount(found.significant)} significant, "
-        f"{amount(found.not_significant)} not, and {amount(found.in_doubt)} in doubt, after "
-        f"{counted(found.spent, 'permutation')}."
+        f"{amount(found.not_significant)} not, and {amount(found.in_doubt)} in doubt{cost}."
     )
 
 
