@@ -17,7 +17,7 @@ _SMALLEST_INITIAL_STOP = 1e-9  # a slider finds its initial value among its stop
 _ONE_ENTRY_AN_ACTION = """<script>
 if (!history.pushState.merges) {
   const push = history.pushState;
-  let acted = false;
+  let acted = navigator.userActivation?.hasBeenActive; // a key may come before this script
   for (const kind of ["pointerup", "click", "keydown", "change", "drop"])
     addEventListener(kind, () => (acted = true), true);
   history.pushState = (...entry) => {

@@ -193,7 +193,10 @@ def test_uploads_stay_text_stay_private_and_survive_a_refusal(visit, tmp_path):
 
     page.reload()
     expect(page.get_by_test_id("stCaptionContainer").first).to_contain_text("__mine__.csv")
-    other = visit().open(page.url.removeprefix(owner.url + "/"))
+    address = page.url.removeprefix(owner.url + "/")
+    assert owner.is_calm()
+    page.goto("about:blank")  # the visitors share a jar, into which it would put its cookie again
+    other = visit().open(address)
     expect(other.page.get_by_text("this browser does not have")).to_be_visible()
     other.chart("on-which-side")
     assert "mine" not in other.page.locator("body").inner_text()
