@@ -1,7 +1,8 @@
 """Runs are asked for, kept and opened here. `background` carries them out."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.errors import InputError
@@ -41,19 +42,26 @@ def start_reference(workspace: Workspace, study: KeptStudy, job: "Job", method: 
 
 def start_settling(workspace: Workspace, origin: str, run: Run, job: "Job") -> KeptRun:
     """Settle the run at the threshold of its calls. `job` has its data and its statistic."""
-    content, aim = dump_run(run), {run.threshold.keyword: run.threshold.value}
+    content = dump_run(run)
     asked = KeptRun(
         id=content_id("settling", content), title=f"{METHODS[run.method].title}, settled",
-        data=run.data, spec=run.spec.overruled(**aim), study=origin, work="settling",
+        data=run.data, spec=_spec_of_calls(run), study=origin, work="settling",
     )  # fmt: skip
     return _start(workspace, asked, job, {background.UNSETTLED_FILE: content})
+
+
+def _spec_of_calls(run: Run) -> RunSpec:
+    """Return the run's spec at the threshold of its calls, which it may not have aimed at."""
+    return run.spec.overruled(**{run.threshold.keyword: run.threshold.value})
 
 
 def _with_statistic(job: "Job") -> RunSpec:
     return job.spec.overruled(statistic=job.statistic_name)
 
 
-def _start(workspace: Workspace, asked: KeptRun, job: "Job", files: Any = None) -> KeptRun:
+def _start(
+    workspace: Workspace, asked: KeptRun, job: "Job", files: Mapping[str, bytes] | None = None
+) -> KeptRun:
     earlier = workspace.runs.get(asked.id)
     if earlier and earlier.state != "stopped":
         return workspace.runs.change(earlier, created=time.time()) or earlier
@@ -85,9 +93,8 @@ def resume(workspace: Workspace, kept: KeptRun) -> None:
 def keep_saved_run(workspace: Workspace, content: bytes, name: str) -> KeptRun:
     """Keep the file as it came, if it can be opened."""
     run = parse_run(content, name)
-    aim = {run.threshold.keyword: run.threshold.value}
     kept = KeptRun(
-        id=content_id(content), title=run.title, data=run.data, spec=run.spec.overruled(**aim),
+        id=content_id(content), title=run.title, data=run.data, spec=_spec_of_calls(run),
         work="opened", state="finished", standing=Standing.of_run(run),
     )  # fmt: skip
     return workspace.runs.add(kept, {RUN_FILE: content})

@@ -3,6 +3,7 @@ another study is planned."""
 
 from collections.abc import Hashable
 
+from pvaldash.planning.own_settings import settings_text
 from pvaldash.planning.plan_file import Plan, dump_plan, parse_plan
 from pvaldash.text import counted, listed
 from pvaldash.ui import state
@@ -16,8 +17,7 @@ _PLAN, _STUDY = "plan.loaded", "plan.loaded_for"  # settings, which hold ids
 def store(plan: Plan) -> KeptPlan:
     content, study = dump_plan(plan), plan.study
     tests = f" for {counted(study.tests, 'test')}" if study else ""
-    settings = ", ".join(f"{name}={value}" for name, value in plan.settings.items())
-    parts = [settings, listed(plan.data.files, 3), study and study.p_values]
+    parts = [settings_text(plan.settings), listed(plan.data.files, 3), study and study.p_values]
     kept = KeptPlan(
         id=content_id(content), title=f"{plan.allocator.title}{tests} at {plan.threshold}",
         detail="; ".join(part for part in parts if part),
