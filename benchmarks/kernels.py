@@ -45,6 +45,15 @@ HASWELL = {
 }
 
 
+def printed_with_avx2_alone(code: str, scratch: Path) -> str:
+    """Run code in another process, since numba chooses its processor once. Only x86 can."""
+    if platform.machine().lower() not in ("x86_64", "amd64"):
+        return ""
+    environment = os.environ | HASWELL | {"NUMBA_CACHE_DIR": str(scratch / "haswell")}
+    command = [sys.executable, "-c", code]
+    return subprocess.check_output(command, cwd=ROOT, env=environment, text=True)
+
+
 def report(work: str, peer: str, ours: float, theirs: float) -> None:
     row(work, peer, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:.3g}×")
 
@@ -117,11 +126,8 @@ def penncath(scratch: Path) -> None:
     theirs = fastest(partial(call, [*plink, "--out", scratch / "out"]), repeats=2)[0]
     work = "`uniform`, `genotypic`, PennCath, 100,000 permutations"
     report(work, "PLINK 1.9", penncath_seconds(), theirs)
-    if platform.machine().lower() in ("x86_64", "amd64"):
-        # numba chooses its processor once, so this takes another process.
-        code = "from benchmarks.kernels import penncath_seconds; print(penncath_seconds())"
-        environment = os.environ | HASWELL | {"NUMBA_CACHE_DIR": str(scratch / "haswell")}
-        seconds = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, env=environment)
+    code = "from benchmarks.kernels import penncath_seconds; print(penncath_seconds())"
+    if seconds := printed_with_avx2_alone(code, scratch):
         report("the same with AVX2 alone", "PLINK 1.9", float(seconds), theirs)
 
 

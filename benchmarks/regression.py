@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import pvaldash
 from benchmarks.common import REFERENCE_DATA, call, fastest, heading, row
-from benchmarks.kernels import bare_products, report
+from benchmarks.kernels import bare_products, printed_with_avx2_alone, report
 from pvaldash.api import require_study
 
 PLINK = ["plink1.9", "--allow-no-sex", "--threads", "1", "--memory", "4000"]
@@ -72,7 +72,7 @@ def penncath(scratch: Path, theirs: int = 50) -> None:
         report(work, f"PLINK 1.9 `{model} mperm` ({theirs}, scaled)", one, scaled)
 
 
-if __name__ == "__main__":
+def table() -> None:
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})  # preparing the rows would use the others
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
@@ -80,3 +80,10 @@ if __name__ == "__main__":
         measurements()
         penncath(Path(name))
     os.sched_setaffinity(0, cores)
+
+
+if __name__ == "__main__":
+    table()
+    with tempfile.TemporaryDirectory() as name:
+        code = "from benchmarks.regression import table; table()"
+        print(f"\nWith AVX2 alone:\n\n{printed_with_avx2_alone(code, Path(name))}")
