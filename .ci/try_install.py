@@ -1,6 +1,7 @@
 """Install pvaldash from its wheel and from a git URL, and use it away from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,18 @@ assert not app.exception and not app.error and app.get("plotly_chart")
 study = pvaldash.load(app_folder() / "sample_data" / "expression.csv")
 assert len(pvaldash.run(study, "besag", settings={"cap": 100}).table) == 2000
 """
+NOTEBOOK = "slow_statistic.ipynb"
+RUN_NOTEBOOK = """
+import sys
+from pathlib import Path
+import nbclient, nbformat
+
+notebook = nbformat.read(sys.argv[1], 4)
+is_installed = f"assert pvaldash.__file__.startswith({sys.argv[2]!r})"
+notebook.cells.append(nbformat.v4.new_code_cell(is_installed))
+nbclient.execute(notebook, timeout=600)
+assert Path("regions.html").is_file()
+"""
 
 
 def python(*arguments: str | Path, target: Path | None = None) -> None:
@@ -46,6 +59,8 @@ with tempfile.TemporaryDirectory() as name:
         command = scratch / kind / "bin" / "pvaldash"
         python(command, "simulate", "--tests", "1000", "--out", "out.csv", target=scratch / kind)
     python("-c", USE, scratch / "wheel", target=scratch / "wheel")
+    shutil.copy(ROOT / "examples" / NOTEBOOK, scratch / "wheel")
+    python("-c", RUN_NOTEBOOK, NOTEBOOK, scratch / "wheel", target=scratch / "wheel")
     missing = files(scratch / "wheel") - files(scratch / "git")
     assert not missing, f"in the wheel but not committed: {missing}"
-print("The wheel and the git URL both install and run.")
+print("The wheel and the git URL both install and run, and the notebook runs from the wheel.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 import pvaldash
 from benchmarks.common import PVALDASH, REFERENCE_DATA, call, fastest, heading, row
-from pvaldash.api import require_study
+from pvaldash.api.running import require_study
 from pvaldash.data.dataset import Dataset
 
 _REPEATS = 24  # of each row, to measure a method's error

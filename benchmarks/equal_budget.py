@@ -11,7 +11,7 @@ import pvaldash
 from benchmarks.common import REFERENCE_DATA, heading, row
 from pvaldash.allocators.exact import Exact
 from pvaldash.allocators.registry import METHODS, make_method
-from pvaldash.api import require_study
+from pvaldash.api.running import require_study
 from pvaldash.arrays import Floats
 from pvaldash.sources.base import Source
 from pvaldash.sources.permutation import PermutationSource

@@ -28,7 +28,7 @@ from benchmarks.common import (
 )
 from pvaldash.allocators.jensen import Jensen
 from pvaldash.allocators.policy import Policy, default_cap
-from pvaldash.api import require_study
+from pvaldash.api.running import require_study
 from pvaldash.arrays import Floats
 from pvaldash.samc.driver import estimate_tail
 from pvaldash.samc.examples import two_sample_example

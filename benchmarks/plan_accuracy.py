@@ -15,7 +15,7 @@ import pvaldash
 from benchmarks.common import REFERENCE_DATA
 from pvaldash.allocators.auto import Auto
 from pvaldash.allocators.besag import Besag
-from pvaldash.api import require_study
+from pvaldash.api.running import require_study
 from pvaldash.data.dataset import Dataset
 from pvaldash.parallel import all_cores
 from pvaldash.planning.advice import advise

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 import pvaldash
 from benchmarks.common import REFERENCE_DATA, call, fastest, heading, row
 from benchmarks.kernels import bare_products, printed_with_avx2_alone, report
-from pvaldash.api import require_study
+from pvaldash.api.running import require_study
 
 PLINK = ["plink1.9", "--allow-no-sex", "--threads", "1", "--memory", "4000"]
 PERMUTATIONS = 100_000

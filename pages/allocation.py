@@ -3,12 +3,13 @@
 import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
+from pvaldash.analysis import live
 from pvaldash.analysis.stopping import region_of, sample_paths, stops_reading
 from pvaldash.analysis.verdict import verdict
 from pvaldash.charts import allocation as charts
 from pvaldash.charts.animation import Still
 from pvaldash.text import probability
-from pvaldash.ui import controls, display, live, shell, widgets
+from pvaldash.ui import controls, display, shell, widgets
 from pvaldash.ui.experiment_controls import ExperimentPanel, compared_method, current_experiment
 from pvaldash.ui.playback import player
 

@@ -9,7 +9,7 @@ from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.data import draft, preview, real_run
 from pvaldash.ui.data.upload import upload_section
 from pvaldash.ui.studies import data_controls, name_in_use
-from pvaldash.ui.workload import describe_workload, simulation_controls
+from pvaldash.ui.workload_controls import describe_workload, simulation_controls
 
 heading = shell.begin("Which data?")
 if not upload_section():

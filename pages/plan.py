@@ -10,7 +10,7 @@ from pvaldash.text import for_markdown
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.plan import adopted, cases, inputs, sections
 from pvaldash.ui.plan.sweep import sweep_section
-from pvaldash.ui.workload import current_workload
+from pvaldash.ui.workload_controls import current_workload
 
 heading = shell.begin("What will the real run take?")
 left, right = display.panels()

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import streamlit as st
 
+from pvaldash.analysis import live
 from pvaldash.analysis.overlap import borderline
-from pvaldash.ui import display, live, picker, shell
+from pvaldash.ui import display, picker, shell
 from pvaldash.ui.beliefs import BeliefSections
 from pvaldash.ui.experiment_controls import ExperimentPanel, current_experiment
 

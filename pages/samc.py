@@ -5,7 +5,7 @@ import streamlit as st
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.samc import beside_tilting, chains
-from pvaldash.ui.workload import current_workload
+from pvaldash.ui.workload_controls import current_workload
 
 heading = shell.begin("How does SAMC reach the tail?")
 left, right = display.panels()

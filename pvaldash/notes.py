@@ -44,6 +44,12 @@ def warnings_among(notes: Iterable[str]) -> list[str]:
     return [note for note in notes if is_warning(note)]
 
 
+def warning_count(notes: Iterable[str]) -> str:
+    """Return what a one-line summary ends with, if there are warnings."""
+    count = len(warnings_among(notes))
+    return f" ({count} warning{'' if count == 1 else 's'} in .notes)" if count else ""
+
+
 def topic_of(note: str) -> Topic:
     return note.topic if isinstance(note, Note) else Topic.OTHER
 

@@ -15,6 +15,8 @@ import pytest
 
 import pvaldash
 from pvaldash.allocators.registry import METHODS
+from pvaldash.api.comparing import Comparison
+from pvaldash.api.planning import StudyPlan
 from pvaldash.readers.registry import FORMATS
 from pvaldash.statistics.registry import STATISTICS
 
@@ -64,19 +66,31 @@ def test_a_public_name_explains_its_parameters_and_its_example_runs(name, checko
         section = text.partition("Parameters\n")[2].partition("Returns\n-------\n")
         assert set(inspect.signature(public).parameters) <= set(re.findall(r"\w+", section[0]))
         assert section[2]
-    example = doctest.DocTestParser().get_doctest(text, {"pvaldash": pvaldash}, name, None, None)
+    assert_example_runs(text)
+
+
+def assert_example_runs(text):
+    example = doctest.DocTestParser().get_doctest(text, {"pvaldash": pvaldash}, "it", None, None)
     outcome = doctest.DocTestRunner().run(example)
     assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("kind", [pvaldash.Run, pvaldash.Dataset, Comparison, StudyPlan])
+def test_a_result_and_each_of_its_methods_has_an_example_that_runs(kind, checkout):
+    methods = [one for name, one in vars(kind).items() if name[0] != "_" and callable(one)]
+    for one in [kind, *methods, *([kind.arguments] if kind is StudyPlan else [])]:
+        assert_example_runs(inspect.getdoc(one))
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 @pytest.mark.long_variants("planning.md", "tutorial.md", "big-runs.md")
 @pytest.mark.usefixtures("little_work")
-def test_the_examples_run(page, checkout, command):
+def test_the_examples_run(page, checkout, command, capsys):
     names = {"__name__": "example"}
     for language, code, shown in examples(page):
         if language == "python":
             exec(code, names)
+            assert_shows(capsys.readouterr().out, shown)
             continue
         output = ""
         for line in code.replace("\\\n", " ").splitlines():
@@ -100,6 +114,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w-]", "", t.lower().replace(" ", "-")) for t in titles]
+
+
+def test_the_manual_is_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) < 27_000
 
 
 def test_the_settings_page_is_current():

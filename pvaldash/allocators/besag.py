@@ -30,7 +30,7 @@ class Besag(Allocator):
     dial, other_dials = "hits", ("cap",)
     plan_rank = 5
     sweep_axes = ("cap", "hits")
-    headline = valid_p_values = any_round_size = True
+    valid_p_values = any_round_size = True
     heeds_threshold = False
 
     hits: int = hits_setting(10)

@@ -43,7 +43,7 @@ class Buap(Predict):
     )
     in_play = f"short of the cap with a chance above {_IN_PLAY:.1%} of a small p-value"
     dial = "cap"
-    headline = heeds_threshold = permutes = True
+    heeds_threshold = permutes = True
 
     cap: int = cap_setting(10_000)
     alpha: float = setting(

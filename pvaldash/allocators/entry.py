@@ -45,7 +45,6 @@ class Method(Settings):
     in_play: ClassVar[str] = "that are not dropped, even if a cap or the budget ends their run"
     region_note: ClassVar[str] = ""  # a sentence for the chart of stopping regions
     live_defaults: ClassVar[dict[str, Any]] = {}  # where the engine's are too slow for a slider
-    headline: ClassVar[bool] = False  # offered on the first screen, not under "More methods"
 
     dial: ClassVar[str | None] = None  # the setting that is turned to meet a budget or a goal
     other_dials: ClassVar[tuple[str, ...]] = ()  # a user who sets one has chosen its cost, too

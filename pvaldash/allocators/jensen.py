@@ -45,7 +45,7 @@ class Jensen(Allocator):
     dial = "budget"
     plan_rank = 2
     sweep_axes = ("budget", "burn_in")
-    headline = uses_generator = True
+    uses_generator = True
 
     burn_in: int = setting(
         10, "Burn-in per test", "Permutations that every test gets before any are allocated.",

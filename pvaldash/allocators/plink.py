@@ -36,7 +36,7 @@ class Plink(Allocator):
     region_note = "PLINK's rule never drops a test that has no exceedance."
     dial = "cap"
     plan_rank = 7
-    headline = any_round_size = cap_only_ends = True
+    any_round_size = cap_only_ends = True
     heeds_threshold = False
 
     minimum: int = setting(

@@ -8,18 +8,24 @@ from pvaldash.registry import Registry
 if TYPE_CHECKING:
     from pvaldash.allocators.base import Allocator
 
+# Every list leads with the default and these, and keeps the rest a step away.
+PAPERS_METHODS = ("uniform", "besag", "shortcut", "plink", "jensen", "buap", "samc")
+# A page's address leaves defaults out, so changing these would change what old links show.
+COMPARED_METHODS = ("uniform", "besag", "plink", "jensen", "buap", "samc")
+
 METHODS: Registry[type["Allocator"]] = Registry(
     "--method",
     {
+        "auto": "allocators.auto:Auto",
         "uniform": "allocators.uniform:Uniform",
         "besag": "allocators.besag:Besag",
         "shortcut": "allocators.shortcut:Shortcut",
-        "interval": "allocators.interval:Interval",
         "plink": "allocators.plink:Plink",
         "jensen": "allocators.jensen:Jensen",
         "buap": "allocators.buap:Buap",
-        "prediction": "allocators.prediction:Predict",
         "samc": "allocators.samc:Samc",
+        "interval": "allocators.interval:Interval",
+        "prediction": "allocators.prediction:Predict",
         "tilted": "allocators.tilted:Tilted",
         "optimal": "allocators.optimal:Optimal",
         "batched": "allocators.batched:Batched",
@@ -28,7 +34,6 @@ METHODS: Registry[type["Allocator"]] = Registry(
         "quickmmctest": "allocators.quickmmctest:QuickMmcTest",
         "exact": "allocators.exact:Exact",
         "reference": "allocators.reference:ReferenceRun",
-        "auto": "allocators.auto:Auto",
     },
 )
 

@@ -50,7 +50,7 @@ class Samc(Allocator, ChainSettings):
     colour, marker = "#D55E00", "pentagon"
     dial = "steps"
     sweep_axes = ("t0", "bins")
-    headline = walks_chains = any_round_size = uses_generator = True
+    walks_chains = any_round_size = uses_generator = True
     heeds_threshold = False
     in_play = "that plain permutations have not resolved, until each has had its chain"
     region_note = "SAMC's dots count its plain permutations alone, and not its chains' steps."

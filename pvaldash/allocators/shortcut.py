@@ -32,7 +32,6 @@ class Shortcut(Allocator):
     dial, other_dials = "cap", ("budget",)
     plan_rank = 6
     sweep_axes = ("cap",)
-    headline = True
 
     cap: int = cap_setting(10_000, "B")
     estimate: Estimate = estimate_setting()

@@ -23,7 +23,7 @@ class Uniform(Allocator):
     dial = "permutations"
     plan_rank = 8
     sweep_axes = ("permutations", "p0")
-    headline = valid_p_values = equal_shares = any_round_size = True
+    valid_p_values = equal_shares = any_round_size = True
     heeds_threshold = False
 
     permutations: int = setting(

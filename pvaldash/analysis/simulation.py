@@ -1,7 +1,7 @@
 """A simulation runs replicates of a method on simulated tests."""
 
 import time
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -38,15 +38,32 @@ def split_settings(
     scenario: str, method: str, settings: Mapping[str, Any]
 ) -> tuple[Scenario, Allocator]:
     """Build the scenario and the method from `--set`, which takes the settings of both."""
-    scene, kind = SCENARIOS.choose(scenario), METHODS.choose(method)
-    rest, of_scenario = split_off(settings, scene.model_fields)
-    for name in rest.keys() - kind.model_fields.keys():
-        raise InputError(
-            f"--set: there is no setting '{name}'. {method} has "
-            f"{', '.join(kind.model_fields) or 'none'}; the scenario has "
-            f"{', '.join(scene.model_fields)}."
-        )
-    return scene.build(of_scenario, scenario), kind.build(rest, method)
+    scene = SCENARIOS.choose(scenario)
+    of_scenario, by_method = settings_by_method(settings, [method], scene)
+    return scene.build(of_scenario, scenario), METHODS[method].build(by_method[method], method)
+
+
+def settings_by_method(
+    settings: Mapping[str, Any], methods: Sequence[str], scenario: type[Scenario]
+) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Return the scenario's settings, and then each method's. METHOD.NAME outranks a bare NAME."""
+    known = {name: list(METHODS.choose(name).model_fields) for name in methods}
+    rest, of_scenario = split_off(settings, scenario.model_fields)
+    by_method: dict[str, dict[str, Any]] = {name: {} for name in methods}
+    for key in sorted(rest, key=lambda key: "." in key):
+        owner, _, name = key.rpartition(".")
+        takers = [one for one, names in known.items() if name in names and owner in ("", one)]
+        if not takers:
+            offers = "; ".join(
+                f"{one} has {', '.join(names) or 'none'}" for one, names in known.items()
+            )
+            raise InputError(
+                f"--set: there is no setting '{key}' here. {offers}; the scenario has "
+                f"{', '.join(scenario.model_fields)}."
+            )
+        for method in takers:
+            by_method[method][name] = settings[key]
+    return of_scenario, by_method
 
 
 @dataclass(frozen=True, eq=False)

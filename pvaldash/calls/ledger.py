@@ -18,6 +18,7 @@ _MOST_WAITING_BYTES = 2**22  # of states, which are hashed together since that i
 # Values that come faster than this would fill a disk, so only the first so many are kept. The
 # checkpoint has their counts, after each round.
 _QUICK_SECONDS, _MOST_QUICK_VALUES = 2e-4, 2_000_000
+_MOST_HELD_VALUES = 2_000_000  # in memory, at 16 bytes each
 
 Values = Floats | list[float]  # a list is quicker to make, for the single step of a chain
 
@@ -36,16 +37,31 @@ class Ledger:
     """`prefix` stands for the study and the seed."""
 
     def __init__(self, shelves: Shelves, prefix: str) -> None:
-        self._shelves, self._prefix = shelves, prefix
-        stored = [(np.empty(0, np.int64), np.empty(0)), *shelves.under(prefix)]
-        keys, values = (np.concatenate(column) for column in zip(*stored, strict=True))
-        order = np.argsort(keys := keys.view(np.uint64), kind="stable")
-        self._keys, self._values = keys[order], values[order]
-        self.earlier = self._kept = len(keys)
+        self._shelves: Shelves | None = shelves
+        self._prefix = prefix
+        self._index([(np.empty(0, np.int64), np.empty(0)), *shelves.under(prefix)])
+        self._kept = self.earlier
+        self._held: list[tuple[Words, Floats]] = []  # its own first values, for `recall_own`
         self._waiting: list[tuple[Ints, np.ndarray, Values]] = []
         self._waiting_bytes = 0
         self._unwritten: list[tuple[Words, Floats]] = []
         self._written = time.monotonic()
+
+    def _index(self, stored: Sequence[Sequence[np.ndarray]]) -> None:
+        keys = np.concatenate([keys.view(np.uint64) for keys, _ in stored])
+        order = np.argsort(keys, kind="stable")
+        self._keys, self.earlier = keys[order], len(keys)
+        self._values = np.concatenate([values for _, values in stored])[order]
+
+    def leave_disk(self) -> None:
+        """Keep values in memory alone from now on, as the checkpoint may be gone."""
+        self._shelves = None
+
+    def recall_own(self) -> None:
+        """Let `recall` find the values that were kept since it was opened, too."""
+        self._hash_waiting()
+        self._index([(self._keys, self._values), *self._held])
+        self._held, self._unwritten = [], []
 
     def recall(self, tests: Ints, states: np.ndarray) -> tuple[Bools, Floats]:
         """Return which of these calls an earlier run made, and their values."""
@@ -66,12 +82,13 @@ class Ledger:
             self._hash_waiting()
 
     def flush_if_due(self) -> None:
-        if time.monotonic() - self._written >= self._shelves.seconds_between_writes():
+        waited = time.monotonic() - self._written
+        if self._shelves and waited >= self._shelves.seconds_between_writes():
             self.flush()
 
     def flush(self) -> None:
         self._hash_waiting()
-        if self._unwritten:
+        if self._unwritten and self._shelves:
             columns = [np.concatenate(column) for column in zip(*self._unwritten, strict=True)]
             self._shelves.put(self._prefix + uuid.uuid4().hex, columns)
             self._unwritten = []
@@ -82,6 +99,8 @@ class Ledger:
         if self._waiting:
             tests, states, values = map(np.concatenate, zip(*self._waiting, strict=True))
             self._unwritten.append((_keys(tests, states), values))
+            if self._kept - self.earlier <= _MOST_HELD_VALUES:
+                self._held.append(self._unwritten[-1])
             self._waiting, self._waiting_bytes = [], 0
 
 

@@ -1,6 +1,7 @@
 """These charts set methods side by side."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 
@@ -97,6 +98,17 @@ def relative_error_chart(outcomes: list[Outcome], level: float) -> Chart:
         chart.method_line(one.profile.errors_at, errors, one.method, one.label)
     chart.threshold(level)
     return chart
+
+
+# Each takes the outcomes and the threshold's level. The frontier needs more.
+OUTCOME_CHARTS: dict[str, Callable[[list[Outcome], float], Chart]] = {
+    "sensitivity": partial(accuracy_chart, measure="sensitivity"),
+    "errors": lambda outcomes, _: errors_chart(outcomes),
+    "relative_error": relative_error_chart,
+    "budget": lambda outcomes, _: budget_chart(outcomes),
+    "effort": effort_chart,
+    "specificity": partial(accuracy_chart, measure="specificity"),
+}
 
 
 def frontier_chart(

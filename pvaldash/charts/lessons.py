@@ -1,11 +1,14 @@
 """Only the lessons draw these charts."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from pvaldash.allocators.result import Result
 from pvaldash.analysis.batch_lesson import BatchHits
 from pvaldash.analysis.lessons import Funnel, Gene, Zones
 from pvaldash.analysis.overlap import thinned
+from pvaldash.analysis.threshold_lesson import REAL_GENES, RuleRecord
 from pvaldash.arrays import Floats
 from pvaldash.charts import theme
 from pvaldash.charts.theme import Chart, axis, category_axis, log_axis, p_axis
@@ -97,4 +100,20 @@ def batch_chart(hits: BatchHits, p0: float) -> Chart:
         across, up = hits.batch_effects[genes], hits.p[genes]
         chart.points(across, up, name, ink, size, symbol=shape, opacity=0.75)
     chart.rule("y", p0, f"p₀ = {probability(p0)}")
+    return chart
+
+
+def rules_chart(records: Mapping[str, RuleRecord]) -> Chart:
+    """Draw each rule's real and false hits in an average study."""
+    most = max(REAL_GENES, *(one.real + one.false for one in records.values()))
+    x, y = axis("Genes called in an average study", 0, 1.45 * most), category_axis(showgrid=False)
+    chart = Chart("What does each rule find, and at what risk?", x, y, 250)
+    chart.layout = {"barmode": "stack"}
+    look = {"orientation": "h", "hovertemplate": "%{x:.2f}"}
+    real, false = zip(*((one.real, one.false) for one in records.values()), strict=True)
+    chart.bars(real, list(records), f"Real hits, of {REAL_GENES}", theme.ACCENT, **look)
+    chart.bars(false, list(records), "False hits", theme.WARNING, **look)
+    for name, one in records.items():
+        text = f"{one.real:.1f} real, {one.false:.2g} false"
+        chart.label(text, x=one.real + one.false, y=name, xanchor="left", xshift=4)
     return chart

@@ -68,7 +68,7 @@ def _strip_chart(
     ticks = [
         f"{for_plotly(name[:room])} ({len(own):,})" for name, own in zip(names, groups, strict=True)
     ]
-    x = axis("", -0.55, len(names) - 0.45, showgrid=False, tickangle="auto")
+    x = axis("", -0.55, len(names) - 0.45, showgrid=False, tickangle=None)
     x |= {"tickvals": list(range(len(names))), "ticktext": ticks}
     chart = Chart(title, x, axis(for_plotly(y), exponentformat="SI"), _HEIGHT_PIXELS, legend=False)
     spread = 0 if design.paired else 0.25

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pvaldash.analysis.overlap import thinned
 from pvaldash.analysis.results.against_textbook import AgainstTextbook, Changes
 from pvaldash.analysis.results.genome import Genome
 from pvaldash.analysis.results.sentences import effect_name
@@ -14,13 +15,25 @@ from pvaldash.analysis.results.view import RunView
 from pvaldash.arrays import Bools, Floats, Ints
 from pvaldash.charts.point_names import name_points
 from pvaldash.charts.study import empty_qq_chart
-from pvaldash.charts.theme import ACCENT, NEUTRAL, RING, WARNING, Chart, Spec, axis, faded, p_axis
+from pvaldash.charts.theme import (
+    ACCENT,
+    NEUTRAL,
+    RING,
+    WARNING,
+    Chart,
+    Spec,
+    axis,
+    faded,
+    log_axis,
+    p_axis,
+)
 from pvaldash.data.vocabulary import is_position
 from pvaldash.runs.judging import Calls
-from pvaldash.text import for_plotly
+from pvaldash.text import counted, for_plotly
 
 _PALE = "#B4BAC4"  # for every other chromosome
 _NAMED_TESTS = 3  # of the smallest p-values; more names would hide points
+_COSTLIEST_DRAWN = 200  # besides the smallest p-values and a sample of the rest
 _HEADROOM_POWER = 1.12  # on the smallest p-value, which leaves room above it for its name
 _TICK_GAP_SHARE = 0.022  # of the axis: the least that keeps two chromosomes' names apart
 _HOVER = "%{text}<br>p = %{y:.3g}<extra></extra>"
@@ -68,8 +81,8 @@ def _tabled(
 
 
 def _place_columns(view: RunView) -> dict[str, Any]:
-    if view.effects is not None:
-        return {"effect": view.run.table["effect"]}
+    if name := view.effect_column:
+        return {name: view.run.table[name]}
     columns: dict[str, Any] = {}
     if names := view.genome.names:
         columns["chromosome"] = np.array(names, object)[view.genome.chromosome]
@@ -150,7 +163,7 @@ def _genome_axis(genome: Genome) -> Spec:
         gap = middle - next(reversed(ticks), -np.inf)
         if gap >= _TICK_GAP_SHARE * length * (1 + len(name[:8]) / 2):
             ticks[float(middle)] = for_plotly(name[:8])
-    look: Spec = {"tickvals": [*ticks], "ticktext": [*ticks.values()], "tickangle": "auto"}
+    look: Spec = {"tickvals": [*ticks], "ticktext": [*ticks.values()], "tickangle": None}
     return axis("Chromosome", *ends, showgrid=False, **look)
 
 
@@ -163,8 +176,9 @@ def signals_chart(view: RunView, calls: Calls, chosen: int | None = None) -> PVa
         _add_by_call(chart, view, calls, rows, x[rows], view.genome.chromosome[rows] % 2 == 1)
     else:
         low, high = min(x[rows].min(), 0), max(x[rows].max(), 0)
-        margin, title = 0.04 * (high - low or 1), for_plotly(effect_name(view.run, view.kind))
-        across = axis(title, low - margin, high + margin, exponentformat="SI")
+        margin, is_effect = 0.04 * (high - low or 1), view.effect_column == "effect"
+        title = effect_name(view.run, view.kind) if is_effect else "Observed statistic"
+        across = axis(for_plotly(title), low - margin, high + margin, exponentformat="SI")
         chart = Chart("How large are the effects, and how sure?", across, y)
         _add_by_call(chart, view, calls, rows, x[rows])
     chart.rule("y", calls.level, str(calls.threshold))
@@ -186,6 +200,29 @@ def run_qq_chart(view: RunView, calls: Calls) -> PValueChart:
     _add_by_call(chart, view, calls, view.order[ranks], expected)
     chart.rule("y", calls.level, str(calls.threshold), low=calls.significant.mean() < 0.05)
     return _tabled(chart, view, calls, by_chance)
+
+
+def spending_chart(view: RunView, calls: Calls) -> PValueChart:
+    """Draw each test's permutations against its p-value, beside what equal shares would give."""
+    spent = view.run.table["permutations"].to_numpy(float, na_value=0)
+    permuted = view.order[spent[view.order] > 0]
+    costliest = permuted[np.argsort(-spent[permuted], kind="stable")[:_COSTLIEST_DRAWN]]
+    rows = (
+        np.union1d(permuted[thinned(view.drawn_p[permuted])], costliest)
+        if len(permuted)
+        else permuted
+    )
+    share = max(spent.sum() / len(view.order), 1)
+    x = log_axis("Permutations", spent[rows].min(initial=share), spent[rows].max(initial=share))
+    chart = Chart("Which tests get the permutations?", x, p_axis("p-value", _lowest_p(view, calls)))
+    _add_by_call(chart, view, calls, rows, spent[rows])
+    chart.rule("y", calls.level, str(calls.threshold), low=True)
+    if len(rows):
+        chart.rule("x", share, "equal shares")
+    if unpermuted := len(view.order) - len(permuted):
+        place = {"xref": "paper", "yref": "paper", "x": 1, "y": 0, "yanchor": "bottom"}
+        chart.label(f"Not drawn: {counted(unpermuted, 'test')} that took none", **place)
+    return _tabled(chart, view, calls, lambda: {"permutations": spent})
 
 
 def textbook_chart(

@@ -3,8 +3,9 @@ readers: most are Okabe and Ito's, and each method also has a marker."""
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from pvaldash.allocators.entry import Method
 from pvaldash.allocators.registry import METHODS
 from pvaldash.arrays import Floats
 from pvaldash.compat.plotly_figures import unvalidated_figure
-from pvaldash.text import for_plotly, scientific
+from pvaldash.errors import InputError
+from pvaldash.text import for_plotly, listed, quoted, scientific
 
 Spec = dict[str, Any]
+Drawing = TypeVar("Drawing")
 
 NEUTRAL = "#868C96"
 ACCENT = "#2B7BDB"
@@ -50,6 +53,14 @@ _LAYOUT: Spec = {
 }
 
 
+def chosen_kind(kind: object, drawings: Mapping[str, Drawing]) -> Drawing:
+    """Return what draws the kind of chart that a user asked for."""
+    if not isinstance(kind, str) or kind not in drawings:
+        kinds = listed(list(drawings), joint="or")
+        raise InputError(f"plot: there is no chart called {quoted(str(kind))}. Choose {kinds}.")
+    return drawings[kind]
+
+
 def colour(method: str) -> str:
     return METHODS.get(method, Method).colour
 
@@ -74,7 +85,8 @@ def axis(title: str, low: float | None = None, high: float | None = None, **more
         "zeroline": False,
         "exponentformat": "power",
     }
-    return spec | ({} if low is None else {"range": [low, high]}) | more
+    spec |= ({} if low is None else {"range": [low, high]}) | more
+    return {name: value for name, value in spec.items() if value is not None}  # Plotly's default
 
 
 def log_axis(title: str, low: float, high: float, *, most_ticks: int = 6, **more: Any) -> Spec:
@@ -213,6 +225,16 @@ class Chart:
         layout |= {"shapes": self.shapes, "annotations": self.labels}
         layout |= {} if self.legend is None else {"showlegend": self.legend}
         return unvalidated_figure({"data": self.traces, "layout": layout | self.layout})
+
+    def titled_figure(self) -> go.Figure:
+        """Return a figure that stands alone, on any background, as a notebook needs it."""
+        figure = go.Figure(self.figure().to_dict())
+        title = {"text": for_plotly(self.title), "font": {"size": 17}, "x": 0.01, "y": 0.97}
+        legend = {"orientation": "v", "xref": "paper", "x": 1.02, "yref": "paper", "y": 1}
+        return figure.update_layout(
+            title=title, legend=legend, height=max(self.height, 330) + 90, margin={"t": 60},
+            paper_bgcolor="white", plot_bgcolor="white", dragmode="zoom",
+        )  # fmt: skip
 
     def table(self) -> pd.DataFrame:
         """Return the numbers that are drawn, with a point in each row."""

@@ -8,6 +8,7 @@ import typer
 from pvaldash.cli import console, outputs
 from pvaldash.cli.ask_tell import ask, tell
 from pvaldash.cli.encoding import never_fail_on_a_character
+from pvaldash.cli.help_groups import GroupedCommand
 from pvaldash.cli.plan import plan
 from pvaldash.cli.report import report
 from pvaldash.cli.run import run
@@ -18,8 +19,8 @@ from pvaldash.files import WriteError
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.callback(invoke_without_command=True)(serve_by_default)
-for command in (serve, run, simulate, plan, report, ask, tell):
-    app.command()(command)
+for command in (serve, run, plan, report, simulate, ask, tell):
+    app.command(cls=None if command in (serve, tell) else GroupedCommand)(command)
 
 
 def main() -> None:

@@ -31,13 +31,15 @@ def plan(
     **flags: Any,
 ) -> None:
     """Recommend a method and its settings for a study, with the cost and errors to expect."""
-    from pvaldash.cli import planning
+    from pvaldash.cli.planning import PlanCommand
+    from pvaldash.planning.request import PlanRequest
 
     options = PlanOptions(**given(PlanOptions, flags))
     inputs = ReadOptions(tuple(map(str, pilot or ())), **given(ReadOptions, flags))
     spec = RunSpec(**given(RunSpec, flags | {"permutations": None}))  # that flag is the goal
-    command = planning.PlanCommand(options, spec, inputs, data or [], out)
-    command.check(flags, bool(sweep))
+    request = PlanRequest(options, spec, inputs, bool(pilot), tuple(map(str, data or ())))
+    command = PlanCommand(request, out)
+    command.check(bool(sweep))
     if sweep:
         command.sweep(sweep)
     else:

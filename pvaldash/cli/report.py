@@ -1,13 +1,12 @@
 """`pvaldash report` writes a report on saved runs, or on simulations."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from pvaldash.allocators.registry import METHODS
 from pvaldash.cli import console, outputs
 from pvaldash.cli.options import given, text, with_flags
 from pvaldash.cli.simulate import SimulationOptions
@@ -15,6 +14,9 @@ from pvaldash.errors import InputError
 from pvaldash.options import flag
 from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.registry import SCENARIOS
+
+if TYPE_CHECKING:
+    from pvaldash.report.simulated_run import SimulatedRun
 
 
 @with_flags(RunSpec, "p0", "fdr", "fwer", "settings", "seed")
@@ -44,7 +46,6 @@ def report(
     """
     from pvaldash.report.document import findings, render, sections
     from pvaldash.report.pins import Pin
-    from pvaldash.report.simulated_run import simulated_runs
     from pvaldash.runs.storage import load_run
 
     simulating, running = given(SimulationOptions, flags), given(RunSpec, flags)
@@ -56,21 +57,34 @@ def report(
     outputs.check(out, [*(runs or ()), *filter(None, [flags["truth"]])])
     pins = [Pin(load_run(path), file=path.name) for path in dict.fromkeys(runs or ())]
     if method:
-        options, spec = SimulationOptions(**simulating), RunSpec(**running)
-        simulations = options.simulations(
-            spec, _settings_by_method(spec.settings, method, options.scenario)
-        )
-        with console.progress_bar() as show:
-            for finished in simulated_runs(
-                simulations,
-                budget,
-                lambda round, _: show(simulations[len(pins)].method.title, round.progress),
-            ):
-                pins.append(Pin(finished))
+        pins = list(map(Pin, _simulated(SimulationOptions(**simulating), running, method, budget)))
     page = render(pins, title or "", note or "")
     outputs.write(outputs.zipped_if_named(page, out), out, "report.html")
     console.say(findings(pins))
     console.say(f"{section.title}. {section.conclusion}" for section in sections(pins))
+
+
+def _simulated(
+    options: SimulationOptions, running: dict[str, Any], methods: list[str], budget: int | None
+) -> list["SimulatedRun"]:
+    """Return one real run of each method, as the Compare page pins them."""
+    from pvaldash.analysis.experiment import experiment_on
+    from pvaldash.analysis.loaded import Loaded
+    from pvaldash.analysis.simulation import settings_by_method
+    from pvaldash.analysis.workload import Workload
+    from pvaldash.report.simulated_run import simulated_runs
+
+    spec, kind = RunSpec(**running), SCENARIOS.choose(options.scenario)
+    of_scenario, chosen = settings_by_method(spec.settings, methods, kind)
+    scenario, listed = kind.build(of_scenario, kind.name), options.listed()
+    tests, loaded = (len(listed.p), Loaded.from_list(listed)) if listed else (options.tests, None)
+    workload = Workload(scenario, tests, spec.seed, spec.threshold, loaded)
+    with console.progress_bar() as show:
+        experiment = experiment_on(workload, chosen, budget, True, show)
+        scores, refusals = experiment.scores()
+    if refusals:
+        raise InputError(" ".join(refusals))
+    return simulated_runs(experiment, scores)
 
 
 def _check_request(runs: Sequence[Path] | None, flags: Sequence[str], out: Path | None) -> None:
@@ -89,30 +103,3 @@ def _check_request(runs: Sequence[Path] | None, flags: Sequence[str], out: Path 
             "--out: a report is megabytes of HTML, too much for a terminal. Name a file, such as "
             "--out report.html."
         )
-
-
-def _settings_by_method(
-    settings: Mapping[str, str], methods: Sequence[str], scenario: str
-) -> dict[str, dict[str, str]]:
-    """Return each method's settings, with the scenario's. METHOD.NAME outranks a bare NAME."""
-    known = {name: list(METHODS.choose(name).model_fields) for name in methods}
-    common = list(SCENARIOS.choose(scenario).model_fields)
-    by_method: dict[str, dict[str, str]] = {name: {} for name in methods}
-    for key in sorted(settings, key=lambda key: "." in key):
-        owner, _, name = key.rpartition(".")
-        takers = [
-            method
-            for method, names in known.items()
-            if (name in names and owner in ("", method)) or key in common
-        ]
-        if not takers:
-            offers = "; ".join(
-                f"{one} has {', '.join(names) or 'none'}" for one, names in known.items()
-            )
-            raise InputError(
-                f"--set: there is no setting '{key}' here. {offers}; the scenario has "
-                f"{', '.join(common)}."
-            )
-        for method in takers:
-            by_method[method][name] = settings[key]
-    return by_method

@@ -43,7 +43,7 @@ def run(
     **flags: Any,
 ) -> None:
     """Permutation p-values for every test of a study, as CSV."""
-    from pvaldash.api import require_study
+    from pvaldash.api.running import require_study
     from pvaldash.planning.long_runs import announcing
     from pvaldash.planning.plan_file import Plan, load_plan
     from pvaldash.readers.load import read_study

@@ -15,6 +15,8 @@ from pvaldash.data.findings import Finding
 from pvaldash.data.genotypes import Genotypes
 from pvaldash.data.haplotypes import Haplotypes
 from pvaldash.errors import InputError
+from pvaldash.notes import warning_count
+from pvaldash.registry import resolve
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -174,7 +176,13 @@ class Dataset:
         return _table(self.test_columns, self.tests)
 
     def select(self, tests: Ints) -> "Dataset":
-        """Return the study with only the tests at these positions."""
+        """Return the study with only the tests at these positions.
+
+        Examples
+        --------
+        >>> len(pvaldash.load("sample_data/expression.csv").select([0, 5]).tests)
+        2
+        """
         columns = {name: column[tests] for name, column in self.test_columns.items()}
         data = self.data.select(tests)
         return replace(self, tests=self.tests[tests], data=data, test_columns=columns)
@@ -196,7 +204,11 @@ class Dataset:
 
     def __repr__(self) -> str:
         noun = "sets" if isinstance(self.data, Sets) else "tests"
-        return f"<Dataset {self.name}: {len(self.tests):,} {noun} of {self.kind}, {self.design}>"
+        contents = f"{len(self.tests):,} {noun} of {self.kind}, {self.design}"
+        return f"<Dataset {self.name}: {contents}{warning_count(self.notes)}>"
+
+    def _repr_html_(self) -> str:
+        return resolve("report.notebook:dataset_card")(self)
 
 
 def _table(columns: Mapping[str, Any], index: Any) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ import numpy as np
 from pvaldash.arrays import Floats, Ints, Texts
 from pvaldash.calls.code import OutcomeFunction, function_name
 from pvaldash.data.design import Design, DesignSummary
+from pvaldash.registry import resolve
 from pvaldash.text import counted, quoted
 
 
@@ -30,6 +31,9 @@ class OwnStudy:
 
     def __repr__(self) -> str:
         return f"<Study of the {self.kind} {self.name}: {counted(len(self.tests), 'test')}>"
+
+    def _repr_html_(self) -> str:
+        return resolve("report.notebook:own_study_card")(self)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

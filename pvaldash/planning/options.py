@@ -23,7 +23,9 @@ class PlanOptions(Options):
         None, "S", "Plan for your own code, which takes this long for one draw of one test.",
         parse=float,
     )  # fmt: skip
-    scenario: str = option("mixture", "NAME", "The p-values to assume without a pilot.")
+    scenario: str | None = option(
+        None, "NAME", "The p-values to assume without a pilot.  [default: mixture]"
+    )
     samples: int | None = option(
         None, "N", "Samples to time without data, of --kind.  [default: 1000]", parse=int
     )

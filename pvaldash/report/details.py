@@ -19,7 +19,7 @@ class Details:
 
 
 def details(pin: Pin) -> Details:
-    run, settings = pin.content, _rows(METHODS[pin.method], pin.settings)
+    run, settings = pin.content, setting_rows(METHODS[pin.method], pin.settings)
     facts = {"Method": pin.method, "Threshold": str(pin.threshold), "Seed": str(pin.seed)}
     if isinstance(run, Run):
         facts |= {
@@ -38,14 +38,18 @@ def details(pin: Pin) -> Details:
         facts |= {"Scenario": scenario.title} if listed is None else {"Replay of": listed.name}
         facts["Tests"] = f"{run.outcome.tests:,}"
         if not run.forest:
-            settings += _rows(type(scenario), scenario.model_dump())
+            settings += setting_rows(type(scenario), scenario.model_dump())
     versions = run.versions if isinstance(run, Run) else current_versions()
-    facts["Versions"] = ", ".join(f"{name} {number}" for name, number in versions.items())
+    facts["Versions"] = versions_text(versions)
     known = {label: fact for label, fact in facts.items() if fact}
     return Details(settings, known, run.notes, run.command())
 
 
-def _rows(kind: type[Settings], values: Mapping[str, Any]) -> list[tuple[Setting, Any]]:
+def versions_text(versions: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {number}" for name, number in versions.items())
+
+
+def setting_rows(kind: type[Settings], values: Mapping[str, Any]) -> list[tuple[Setting, Any]]:
     declared, unknown = kind.declared(), "From another version of pvaldash."
     return [
         (declared.get(name) or Setting(None, name, unknown, name=name), value)

@@ -1,4 +1,4 @@
-"""A report sorts its pins into sections, and shows them in one HTML file."""
+"""A report sorts its pins and plans into sections, and shows them in one HTML file."""
 
 import base64
 import datetime
@@ -7,7 +7,6 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-import jinja2
 from plotly.offline import get_plotlyjs
 
 from pvaldash.charts.animation import PLAYER_SCRIPT, PLAYER_STYLE
@@ -16,43 +15,50 @@ from pvaldash.notes import warnings_among
 from pvaldash.report.details import details
 from pvaldash.report.methods import methods_paragraph, references
 from pvaldash.report.pins import Pin, contents, named, shown
+from pvaldash.report.planned import METHODS_SENTENCE, ReportedPlan, plan_section
 from pvaldash.report.real import real_section
 from pvaldash.report.section import Section
 from pvaldash.report.simulated import simulated_section
+from pvaldash.report.templating import TEMPLATES
 from pvaldash.runs.record import Run, current_versions, is_exact
 from pvaldash.runs.tables import to_csv
 from pvaldash.text import joined
 
 DEFAULT_TITLE = "Permutation test report"
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("pvaldash.report"),
-    autoescape=True,
-    undefined=jinja2.StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
+Item = Pin | ReportedPlan
 
 
-def sections(pins: Sequence[Pin]) -> list[Section]:
-    """Return a section for the pins of each set of tests and threshold, in the order of pinning."""
-    groups: dict[Hashable, list[Pin]] = {}
+def _pins(items: Sequence[Item]) -> list[Pin]:
+    return [item for item in items if isinstance(item, Pin)]
+
+
+def sections(items: Sequence[Item]) -> list[Section]:
+    """Return a section for each plan, and for the pins of each set of tests and threshold. They are
+    in the order of their first items."""
+    groups: dict[Hashable, list[Item]] = {}
     exact: dict[Hashable, Run] = {}
-    for pin in pins:
-        groups.setdefault((pin.data_key, pin.threshold, pin.by_max_t), []).append(pin)
+    for item in items:
+        key = (item.data_key, item.threshold, item.by_max_t) if isinstance(item, Pin) else item
+        groups.setdefault(key, []).append(item)
+    for pin in _pins(items):
         if isinstance(pin.content, Run) and is_exact(pin.content):
             exact.setdefault(pin.data_key, pin.content)
-    return [
-        real_section(group, exact) if contents(group, Run) else simulated_section(group)
-        for group in map(named, groups.values())
-    ]
+
+    def section(group: list[Item]) -> Section:
+        if isinstance(group[0], ReportedPlan):
+            return plan_section(group[0])
+        pins = named(_pins(group))
+        return real_section(pins, exact) if contents(pins, Run) else simulated_section(pins)
+
+    return list(map(section, groups.values()))
 
 
 def separation(parts: Sequence[Section]) -> str:
-    """Return the warning that goes above several sections, or "" for one."""
-    if len(parts) < 2:
+    """Return the warning that goes above several sections of runs, or "" for one."""
+    if (count := sum(bool(part.pins) for part in parts)) < 2:
         return ""
     return (
-        f"These runs fall into {len(parts)} groups, which differ in their data, statistic or "
+        f"These runs fall into {count} groups, which differ in their data, statistic or "
         "threshold. Compare runs within a group, not between groups."
     )
 
@@ -69,10 +75,13 @@ def findings(pins: Sequence[Pin]) -> list[str]:
     ]
 
 
-def render(pins: Sequence[Pin], title: str = "", note: str = "") -> bytes:
-    parts, paragraph = sections(pins), methods_paragraph(pins)
+def render(items: Sequence[Item], title: str = "", note: str = "") -> bytes:
+    parts, pins = sections(items), _pins(items)
+    paragraph = methods_paragraph(pins) if pins else ""
+    if len(pins) < len(items):
+        paragraph = f"{paragraph} {METHODS_SENTENCE}".strip()
     helpers = {"details": details, "drawn": _drawn, "data_link": _data_link, "shown": shown}
-    page = _TEMPLATES.get_template("report.html", globals=helpers).render(
+    page = TEMPLATES.get_template("report.html", globals=helpers).render(
         title=title.strip() or DEFAULT_TITLE,
         note=note.strip(),
         date=datetime.date.today().isoformat(),

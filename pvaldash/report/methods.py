@@ -45,18 +45,23 @@ _OWN_DRAWS = {
 
 def methods_paragraph(pins: Sequence[Pin]) -> str:
     by_name = named(pins)
-    runs = contents(by_name, Run).values()
+    runs, simulated = contents(by_name, Run).values(), contents(by_name, SimulatedRun).values()
     sentences = [
         "A test's p-value is the share of relabellings whose statistic is at least as extreme as "
         "the observed one, among those that leave it defined; such a relabelling is an "
         "exceedance, and ties count in full.",
         *map(_on_data, runs),
     ]
-    if contents(by_name, SimulatedRun):
+    if simulated:
         sentences.append(
             "In a simulation or a replay, exceedances were drawn from the binomial law of each "
             "test's true p-value, independently between tests and once for each run, and "
             "sensitivity and specificity were computed from posteriors (Kustra et al. 2008)."
+        )
+    if any(run.is_expected for run in simulated):
+        sentences.append(
+            "Expected results are means over such runs, worked out from a few thousand weighted "
+            "tests to within about 5%."
         )
     for method in dict.fromkeys(pin.method for pin in pins):
         sentences.append(_procedure(method, [pin for pin in pins if pin.method == method]))

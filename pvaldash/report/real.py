@@ -14,7 +14,7 @@ from pvaldash.analysis.scoring import Score
 from pvaldash.analysis.verdict import verdict
 from pvaldash.arrays import Bools, Floats
 from pvaldash.charts import compare
-from pvaldash.charts.results import run_qq_chart, signals_chart, textbook_chart
+from pvaldash.charts.results import run_qq_chart, signals_chart, spending_chart, textbook_chart
 from pvaldash.charts.theme import Chart
 from pvaldash.notes import Topic, topic_of
 from pvaldash.report.charts import agreement_chart, p_values_chart, with_distinct_runs
@@ -86,7 +86,10 @@ def real_section(pins: Mapping[str, Pin], exact_runs: Mapping[Hashable, Run]) ->
         if others:
             charts.append(agreement_chart(p, across, others, pins, names, level))
         if spenders := [one for one in outcomes if one.score.permutations]:
-            charts.append(compare.effort_chart(spenders, level, across))
+            if others:
+                charts.append(compare.effort_chart(spenders, level, across))
+            else:
+                findings.append(spending_chart(view, basis_calls))
             if len(runs) > 1:
                 charts.append(compare.budget_chart(outcomes))
         if exact and rivals:

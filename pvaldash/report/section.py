@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pvaldash.charts.theme import Chart, Spec
+from pvaldash.report.details import Details
 from pvaldash.report.pins import Pin
 from pvaldash.report.simulated_run import SimulatedRun
 from pvaldash.runs.tables import as_cells
@@ -54,3 +55,4 @@ class Section:
     smallest: Table | None = None  # the tests with the smallest p-values, on data
     playback: Spec | None = None  # an animation of one of the charts
     replay: SimulatedRun | None = None  # whose true p-values the report carries as a file
+    planned: Details | None = None  # in a plan's section, which has no pins

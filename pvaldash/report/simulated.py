@@ -38,25 +38,19 @@ def simulated_section(pins: Mapping[str, Pin]) -> Section:
     outcomes = [replace(run.outcome, label=name) for name, run in simulated.items()]
     first = next(iter(simulated.values()))
     threshold, level = first.threshold, first.level
-    charts = [
-        compare.frontier_chart(first.limit, outcomes),
-        compare.accuracy_chart(outcomes, level, "sensitivity"),
-        compare.errors_chart(outcomes),
-        compare.relative_error_chart(outcomes, level),
-        compare.budget_chart(outcomes),
-        compare.effort_chart(outcomes, level),
-        compare.accuracy_chart(outcomes, level, "specificity"),
-    ]
+    charts = [compare.frontier_chart(first.limit, outcomes)]
+    charts += [draw(outcomes, level) for draw in compare.OUTCOME_CHARTS.values()]
     figures = comparison_table(outcomes, first.limit).rename(columns={"Method": "Run"})
-    truly = counted(first.outcome.score.true_significant, "test")
+    truly = first.outcome.score.true_significant
+    count = f"{about(truly)} tests on average" if first.is_expected else counted(truly, "test")
     return Section(
         f"{first.description()}, at {threshold}",
         dict(pins),
-        f"Truly significant: {truly}. {verdict(outcomes)}",
+        f"Truly significant: {count}. {verdict(outcomes)}",
         Table.of(figures, SIMULATED_COLUMNS),
         _cautions(simulated),
         [with_distinct_runs(chart, pins) for chart in charts],
-        playback=_playback(outcomes, level),
+        playback=None if first.is_expected else _playback(outcomes, level),
         replay=None if first.simulation.listed is None else first,
     )
 

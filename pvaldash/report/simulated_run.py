@@ -2,26 +2,17 @@
 
 import gzip
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
-from pvaldash.allocators.base import Watcher
 from pvaldash.analysis.comparison import Outcome
-from pvaldash.analysis.equal_budget import (
-    CLOSE_IN_ONE_RUN,
-    ROUGH,
-    ROUGH_STRATA,
-    ComparedMethod,
-    Tuner,
-    off_budget,
-)
-from pvaldash.analysis.limit import Limit, limit_for
+from pvaldash.analysis.experiment import Experiment, ScoredMethod
+from pvaldash.analysis.limit import Limit
 from pvaldash.analysis.simulation import Simulation
 from pvaldash.options import flag_words
 from pvaldash.runs.spec import RunSpec
-from pvaldash.sources.representatives import represent_replay
-from pvaldash.sources.simulated import Truth
+from pvaldash.sources.simulated import MOST_SIMULATED, Truth
 from pvaldash.text import counted
 from pvaldash.threshold import Threshold
 
@@ -66,13 +57,20 @@ class SimulatedRun:
     def threshold(self) -> Threshold:
         return self.simulation.threshold
 
+    @property
+    def is_expected(self) -> bool:
+        """Return whether its figures are means over all such studies, and not of one run."""
+        return self.outcome.standard_error is not None
+
     def description(self) -> str:
         simulation, tests = self.simulation, counted(self.outcome.tests, "test")
+        tests += " (expected results)" if self.is_expected and simulation.listed else ""
         if simulation.listed is not None:
             return f"{simulation.listed.name}: {tests}, replayed from their p-values"
         scenario = simulation.scenario
         shape = [f"{name} {value:g}" for name, value in scenario if name != "rho"]
-        details = ", ".join([scenario.name, *shape, f"seed {simulation.seed}"])
+        draw = "expected results" if self.is_expected else f"seed {simulation.seed}"
+        details = ", ".join([scenario.name, *shape, draw])
         return f"Simulated: {tests} ({details})"
 
     @property
@@ -84,13 +82,15 @@ class SimulatedRun:
                 "No estimate here lies below the least p-value of the study's design. A list of "
                 "p-values does not carry that, so a command that replays one may make more calls."
             )
+        if self.is_expected:
+            notes.append("These are expected results. One real run differs from them by chance.")
         if self.forest:
             notes.append(
                 "No command repeats this replay, since its predictions came from a forest that "
-                "the dashboard trained on the study. To get one, run the method on the Data page "
-                "and pin that run."
+                "was trained on the study. To get one, run the method on the study itself, and "
+                "report that run."
             )
-        elif self.uncertain:
+        elif self.uncertain and not self.is_expected:
             notes.append(
                 "The command gives the same permutations and wrong calls. Its sensitivity and "
                 "specificity differ a little, since it takes the reference p-values as exact."
@@ -108,7 +108,7 @@ class SimulatedRun:
         return gzip.compress("\n".join(lines).encode(), compresslevel=3, mtime=0)
 
     def command(self) -> str:
-        if self.forest:
+        if self.forest or (self.simulation.tests > MOST_SIMULATED and not self.simulation.listed):
             return ""
         simulation, scenario = self.simulation, self.simulation.scenario
         tests = {"truth": self.truth_name} if simulation.listed else {"tests": simulation.tests}
@@ -116,21 +116,14 @@ class SimulatedRun:
         return self.spec.overruled(settings=scenario.model_dump()).shell_command(start)
 
 
-def simulated_runs(
-    simulations: Sequence[Simulation], budget: float | None = None, watch: Watcher | None = None
-) -> Iterator[SimulatedRun]:
-    """Yield the first replicate of simulations that differ only in their method. Each whose dial
-    was left alone is tuned to the budget: by default one that suits the study; 0 tunes none."""
-    truth, threshold = simulations[0].truth(0), simulations[0].threshold
-    rough = Tuner(represent_replay(truth, threshold, ROUGH_STRATA), threshold)
-    budget = rough.starting_budget() if budget is None else budget
-    limit = limit_for(truth, threshold)
-    for simulation in simulations:
-        method, tuner, remark = simulation.method, Tuner(truth, threshold, watch), ""
-        entrant = ComparedMethod.of(type(method), method.model_dump(exclude_unset=True))
-        if budget and entrant.is_tuned:
-            start = rough.tune(entrant, budget, ROUGH)
-            tuned = tuner.tune(entrant, budget, CLOSE_IN_ONE_RUN, start)
-            method, remark = tuned.method, off_budget(tuned, budget)
-        simulation = replace(simulation, method=method)
-        yield SimulatedRun.of(simulation, truth, tuner.outcome(method), limit, remark)
+def simulated_runs(experiment: Experiment, scores: Sequence[ScoredMethod]) -> list[SimulatedRun]:
+    """Return each of the experiment's scored methods as a report takes it."""
+    workload, limit, runs = experiment.workload, experiment.limit(), []
+    for scored in scores:
+        simulation = Simulation(
+            workload.scenario, workload.tests, scored.tuned.method, workload.threshold,
+            seed=workload.seed, listed=workload.loaded.listed if workload.loaded else None,
+        )  # fmt: skip
+        figures = scored.outcome.held_to(limit), limit, experiment.off_budget(scored)
+        runs.append(SimulatedRun.of(simulation, experiment.truth, *figures))
+    return runs

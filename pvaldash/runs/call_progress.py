@@ -1,33 +1,27 @@
 """A run of a user's code reports its progress by the clock, since one round may take hours."""
 
 import math
-import sys
 import time
-from collections.abc import Callable
-from contextlib import suppress
 
 from pvaldash.calls.caller import Caller
 from pvaldash.estimators.counts import Round
+from pvaldash.progress import Progress, ProgressBar
 from pvaldash.text import amount, duration
 
-Progress = Callable[[str, float], None]
-
-_QUIET_SECONDS = 2  # a run that ends within these says nothing
-_REDRAW_SECONDS, _LOG_SECONDS = 0.5, 30  # between lines: where they can be redrawn, and in a log
+_STEADY_SECONDS = 15  # after which the clock gives a better rate than the calls' own times
 _FEWEST_TIMED = 10  # calls of each worker, so that those in progress hardly matter
 _OBSERVING = "Observing"
 
 
 class CallProgress:
-    """It tells the user's `progress` function, or without one writes to standard error."""
+    """It tells the user's `progress` function, or without one shows a bar."""
 
     def __init__(self, caller: Caller, tests: int, progress: Progress | None) -> None:
         self._caller, self._tests, self._progress = caller, tests, progress
         self.expected = math.inf  # calls, besides the observed ones
         self.round = Round(0, 0, 0, _OBSERVING)
-        self._due, self._width = time.monotonic() + _QUIET_SECONDS, 0
+        self.bar = ProgressBar()
         self._first_line: tuple[float, int] | None = None  # its time, and the calls until then
-        self._redraws = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
     def begin_draws(self) -> None:
         self.round = Round(0, 0, 0)
@@ -39,20 +33,8 @@ class CallProgress:
     def report(self) -> None:
         if self._progress:
             self._progress(self.round.stage, self._done())
-        elif (now := time.monotonic()) >= self._due and self._caller.made:
-            self._due = now + (_REDRAW_SECONDS if self._redraws else _LOG_SECONDS)
-            self._write(self._line(now))
-
-    def say(self, note: str) -> None:
-        self.close()
-        self._redraws = False
-        self._write(note)
-
-    def close(self) -> None:
-        """Blank a line that was being redrawn, and go back to its start."""
-        if self._width:
-            self._write("")
-            self._write("")
+        elif self._caller.made:
+            self.bar(self.round.stage, self._done(), lambda: self._line(time.monotonic()))
 
     def _done(self) -> float:
         caller = self._caller
@@ -85,14 +67,6 @@ class CallProgress:
         caller = self._caller
         began, made = self._first_line = self._first_line or (now, caller.made)
         workers = caller.pool.workers() if caller.pool else 1
-        if now - began < _LOG_SECONDS / 2 or caller.made - made < _FEWEST_TIMED * workers:
+        if now - began < _STEADY_SECONDS or caller.made - made < _FEWEST_TIMED * workers:
             return caller.seconds_each / workers
         return (now - began) / (caller.made - made)
-
-    def _write(self, line: str) -> None:
-        with suppress(OSError, ValueError):  # a log on a full disk must not cost the results
-            if self._redraws:
-                print(f"\r{line:{self._width}}", end="", file=sys.stderr, flush=True)
-                self._width = len(line)
-            else:
-                print(line, file=sys.stderr, flush=True)

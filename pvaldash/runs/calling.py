@@ -4,6 +4,7 @@ import math
 import numbers
 import shutil
 import signal
+import sys
 import tempfile
 import threading
 import time
@@ -22,7 +23,8 @@ from pvaldash.calls.pools import CallPool, cluster_pool, process_pool
 from pvaldash.errors import InputError
 from pvaldash.notes import warning
 from pvaldash.parallel import all_cores, serial_blas
-from pvaldash.runs.call_progress import CallProgress, Progress
+from pvaldash.progress import Progress
+from pvaldash.runs.call_progress import CallProgress
 from pvaldash.runs.checkpoint import Checkpoint
 from pvaldash.runs.record import SUFFIX, Run
 from pvaldash.runs.spec import RunSpec
@@ -77,7 +79,7 @@ class CallingJob(ABC):
         with ExitStack() as stack:
             stack.enter_context(serial_blas())  # so that no sum depends on the number of cores
             stack.enter_context(_terminable())
-            stack.callback(execution.progress.close)
+            stack.enter_context(execution.progress.bar)
             caller.pool = self._pool(stack)
             folder = self.checkpoint or Path(tempfile.mkdtemp(prefix="pvaldash-"))
             try:
@@ -170,7 +172,8 @@ class _Execution:
             note += "."
         error.add_note(note)
         if isinstance(error, SystemExit):  # which shows no note
-            self.progress.say(note)
+            with suppress(OSError, ValueError):
+                print(note, file=sys.stderr, flush=True)
         return True
 
     def _flush(self) -> None:

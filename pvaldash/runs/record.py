@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -15,16 +15,21 @@ from pvaldash.arrays import Floats
 from pvaldash.data.combinations import COMBINATIONS, Combination
 from pvaldash.data.design import DesignSummary
 from pvaldash.files import protect_inputs, write_atomically
-from pvaldash.notes import is_warning, topic_of
+from pvaldash.notes import is_warning, topic_of, warning_count
 from pvaldash.readers.options import ReadOptions
+from pvaldash.registry import resolve
 from pvaldash.runs.archive import pack
 from pvaldash.runs.columns import RowDetails, is_counted
+from pvaldash.runs.nulls import Nulls
 from pvaldash.runs.released_notes import classified
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.tables import to_csv
 from pvaldash.statistics.registry import STATISTICS, StatisticEntry
 from pvaldash.text import amount, counted, joined, quoted
 from pvaldash.threshold import USUAL_RATE, Threshold
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
 
 SUFFIX = ".pvaldash"
 RUN_FORMAT, VERSION = "pvaldash run", 1  # a new entry needs no new version: releases skip it
@@ -96,6 +101,7 @@ class Run:
     settled_at: tuple[Threshold, ...] = ()  # each time that the undecided tests were given more
     corrections: Count = 0  # how many sets of those in runs/corrections.py its numbers have had
     cap: Count | None = None  # on the permutations
+    _nulls: Nulls | None = None  # not stored
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(classified, self.notes)))
@@ -130,13 +136,27 @@ class Run:
         return "stage" in self.table and bool((self.table["stage"] == "samc").any())
 
     def save(self, path: str | Path) -> None:
-        """Write a .pvaldash file, which `load_run` and the dashboard open."""
+        """Write a .pvaldash file, which `load_run` and the dashboard open.
+
+        Examples
+        --------
+        >>> pvaldash.run(pvaldash.load("sample_data/expression.csv"), "besag").save("a.pvaldash")
+        >>> pvaldash.load_run("a.pvaldash").method
+        'besag'
+        """
         path = Path(path).expanduser()
         protect_inputs(path, self.files, "save")
         write_atomically(path, dump_run(self))
 
     def command(self) -> str:
-        """Return the command, or the Python call, that repeats this run. A comment adds to it."""
+        """Return the command, or the Python call, that repeats this run. A comment adds to it.
+
+        Examples
+        --------
+        >>> run = pvaldash.run(pvaldash.load("sample_data/expression.csv"), "besag")
+        >>> run.command()  # doctest: +ELLIPSIS
+        'pvaldash run expression.csv --statistic t --method besag --p0 0.001 ...'
+        """
         inputs, remarks = self.inputs or ReadOptions(files=(self.data,)), []
         if self.design and self.design.combine and self.inputs is None:
             inputs = replace(inputs, combine=self.design.combine)
@@ -159,7 +179,14 @@ class Run:
         return f"{command}  # {'; '.join(remarks)}" if remarks else command
 
     def summary(self) -> str:
-        """Return the calls, their cost, what would settle those in doubt, and a sign's meaning."""
+        """Return the calls, their cost, what would settle those in doubt, and a sign's meaning.
+
+        Examples
+        --------
+        >>> study = pvaldash.from_arrays([[1, 2, 3, 7, 8, 9]], list("aaabbb"))
+        >>> pvaldash.run(study, p0=0.1).summary()  # doctest: +ELLIPSIS
+        '1 of 1 test significant at p₀ = 0.1, ...'
+        """
         status = self.table["status"].value_counts()
         others = [
             f"{status[name]:,} {name.replace('_', ' ')}"
@@ -178,11 +205,49 @@ class Run:
         more = remedy, max_t_survivors(self, self.threshold), members_left_out(self)
         return " ".join(filter(None, [f"{text}.", *more, meaning_of_sign(self)]))
 
+    def plot(self, kind: str | None = None, test: str | None = None) -> "go.Figure":
+        """Return a chart of the results, as a Plotly figure.
+
+        Parameters
+        ----------
+        kind : str, optional
+            Of all tests: "volcano", "manhattan", "qq", "budget" or "textbook". Of one: "values" or
+            "null". By default, a volcano plot of measurements and otherwise a Manhattan plot.
+        test : str, optional
+            That one test's name. A volcano, Manhattan or textbook plot draws a ring around it.
+
+        Examples
+        --------
+        >>> run = pvaldash.run(pvaldash.load("sample_data/expression.csv"), "besag")
+        >>> run.plot("qq").layout.title.text
+        'More small p-values than chance gives?'
+        """
+        return resolve("api.run_views:plot")(self, kind, test)
+
+    def null(self, test: str, n: int) -> Floats:
+        """Return the first `n` null values of the test of that name, signed as its statistic is.
+
+        They are the run's own draws. Your own code is called only for those that the run did not
+        make, and those calls come on top of its cap. A saved run has no null values.
+
+        Examples
+        --------
+        >>> run = pvaldash.run(pvaldash.load("sample_data/expression.csv"), "uniform")
+        >>> test = run.table.iloc[0]
+        >>> null = run.null(test.test, test.permutations)
+        >>> bool((abs(null) >= abs(test.statistic)).sum() == test.exceedances)
+        True
+        """
+        return resolve("api.run_views:null")(self, test, n)
+
     def __repr__(self) -> str:
-        return f"<Run of {self.method} on {self.data}: {self.summary()}>"
+        return f"<Run of {self.method} on {self.data}: {self.summary()}{warning_count(self.notes)}>"
+
+    def _repr_html_(self) -> str:
+        return resolve("report.notebook:run_card")(self)
 
 
-_NOT_IN_HEADER = ("table", "details", "files")
+_NOT_IN_HEADER = ("table", "details", "files", "_nulls")
 _STORED = {one.name: one.type for one in fields(Run) if one.name not in _NOT_IN_HEADER}
 _ADDED_SINCE_0_1 = (
     "design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at", "corrections",

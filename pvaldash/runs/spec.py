@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from pvaldash.allocators.registry import METHODS, make_method
+from pvaldash.allocators.registry import PAPERS_METHODS, make_method
 from pvaldash.options import Options, flag_words, option, shell_line
 from pvaldash.statistics.registry import ALTERNATIVES, STATISTICS, statistic_titles
 
@@ -17,13 +17,14 @@ if TYPE_CHECKING:
 
 _KINDS = dict.fromkeys(entry.kind for entry in STATISTICS.values())
 _STATISTICS = "; ".join(f"for {kind}, {', '.join(statistic_titles(kind))}" for kind in _KINDS)
+METHOD_HELP = f"auto, or one of the papers': {', '.join(PAPERS_METHODS)}. More are listed below."
 
 
 @dataclass(frozen=True)
 class RunSpec(Options):
     """With the data, this decides the result. Plans store these fields by name."""
 
-    method: str = option("auto", "NAME", f"One of {', '.join(METHODS)}.", "Method")
+    method: str = option("auto", "NAME", METHOD_HELP, "Method")
     p0: float | None = option(None, "X", "Call p ≤ X significant.  [default: 0.001]", parse=float)
     fdr: float | None = option(None, "Q", "Call by Benjamini–Hochberg at this FDR.", parse=float)
     fwer: float | None = option(
@@ -114,12 +115,15 @@ class RunSpec(Options):
         aim = {threshold.keyword: threshold.value}
         return replace(self.overruled(method=method.name, **aim), settings=method.model_dump())
 
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords of `pvaldash.run`, but for the method and any at their defaults."""
+        rest = replace(self, p0=None, fdr=None, fwer=None, method=RunSpec.method).changed()
+        return {self.threshold.keyword: self.threshold.value} | rest
+
     def python_call(self, **more: Any) -> str:
         """Return the call that runs this on a `study`. `more` are further keywords."""
-        keywords: dict[str, Any] = {self.threshold.keyword: self.threshold.value}
-        keywords |= replace(self, p0=None, fdr=None, fwer=None, method=RunSpec.method).changed()
         # JSON's numbers, texts, lists and objects are Python's too.
-        words = [f"{name}={json.dumps(value)}" for name, value in (keywords | more).items()]
+        words = [f"{name}={json.dumps(value)}" for name, value in (self.keywords() | more).items()]
         return f'pvaldash.run(study, "{self.method}", {", ".join(words)})'
 
     def ask_command(self) -> str:

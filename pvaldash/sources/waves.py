@@ -51,6 +51,13 @@ class WaveCounter:
         self.unfinished = None
         return found
 
+    def raw_values(self, test: int, count: int) -> Floats:
+        """Return a test's first draws as the code gave them. Any that stay undefined are NaN."""
+        values, unset = np.full(count, np.nan), np.full(len(self._thresholds), np.nan)
+        raw = WaveCounter(self._caller, self._null_values, np.asarray, unset, self._most_redraws)
+        raw.fill(np.full(count, test), np.arange(count), values)
+        return values
+
     def fill(self, tests: Ints, positions: Ints, scores: Floats) -> None:
         """Write the score of each pair. Those that the cap does not allow are left as they are."""
         lacking = np.arange(len(tests))

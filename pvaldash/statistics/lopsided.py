@@ -2,7 +2,7 @@
 
 Permuting over all samples assumes that a gap is as likely in any group. Where it is not, most
 relabellings split the present samples otherwise than the study does, and the p-value is wrong. So a
-lopsided row is permuted among its present samples alone. docs/statistics.md gives the rules."""
+lopsided row is permuted among its present samples alone. docs/statistics.md gives the main rule."""
 
 from collections.abc import Callable
 

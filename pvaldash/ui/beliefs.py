@@ -4,11 +4,12 @@ import streamlit as st
 
 from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.result import Result
+from pvaldash.analysis import live
+from pvaldash.analysis.experiment import Experiment, ScoredMethod
 from pvaldash.analysis.overlap import Belief, belief_table, overlap_table, reading
 from pvaldash.charts.posteriors import posterior_chart, prior_chart
 from pvaldash.text import amount, for_markdown, joined, probability
-from pvaldash.ui import display, live, picker, state
-from pvaldash.ui.experiment import Experiment, ScoredMethod
+from pvaldash.ui import display, picker, state
 
 _FORMATS: display.Formats = {
     "Exceedances (x)": amount,

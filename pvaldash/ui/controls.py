@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from streamlit.delta_generator import DeltaGenerator
 
 from pvaldash.allocators.base import Allocator
-from pvaldash.allocators.registry import METHODS
+from pvaldash.allocators.registry import METHODS, PAPERS_METHODS
 from pvaldash.errors import InputError
 from pvaldash.settings import Setting, Settings, ladder
 from pvaldash.text import probability
@@ -29,8 +29,6 @@ _RATES = {
         "with max(T) is called by its adjusted p-values.",
     ),
 }
-# An address leaves defaults out, so changing these would change what old links show.
-DEFAULT_METHODS = ("uniform", "besag", "plink", "jensen", "buap", "samc")
 _FIRST_FOLD = "jensen"  # whose settings start open, if it is chosen
 LIVE_METHODS = {name: kind.title for name, kind in METHODS.items() if not kind.needs_data}
 MOST_SEED = 10**9  # a number box needs some bound, which a browser must hold exactly
@@ -127,16 +125,16 @@ def method_controls(name: str, *, live: bool = True) -> Allocator | None:
 
 
 def method_choice(default: Sequence[str]) -> list[str]:
-    """Offer the headline methods, and the others in a fold. Return the chosen names."""
+    """Offer the papers' methods, and the others in a fold. Return the chosen names."""
     names = widgets.chosen_names("methods", default, LIVE_METHODS)
 
-    def pills(label: str, headline: bool, **more: Any) -> None:
-        titles = {n: title for n, title in LIVE_METHODS.items() if METHODS[n].headline == headline}
+    def pills(label: str, of_papers: bool, **more: Any) -> None:
+        titles = {n: one for n, one in LIVE_METHODS.items() if (n in PAPERS_METHODS) == of_papers}
         help = "\n\n".join(f"**{title}**: {METHODS[n].summary}" for n, title in titles.items())
         widgets.several(label, "methods", default, names, titles, help=help, **more)
 
     pills("Methods", True)
-    opened = not all(METHODS[name].headline for name in names)
+    opened = not set(names) <= set(PAPERS_METHODS)
     with widgets.fold("More methods", "more methods", opened, type="compact"):
         pills("Other rules and rivals", False, part=" more")
     return names

@@ -7,12 +7,14 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
-from pvaldash.allocators.registry import METHODS
+from pvaldash.allocators.registry import COMPARED_METHODS, METHODS
 from pvaldash.analysis.equal_budget import BUDGETS, ComparedMethod
+from pvaldash.analysis.experiment import Experiment, ScoredMethod, starting_budget
 from pvaldash.analysis.frontier import off_its_dial
+from pvaldash.analysis.workload import Workload
 from pvaldash.ui import controls, state, widgets
-from pvaldash.ui.experiment import Experiment, ScoredMethod, starting_budget
-from pvaldash.ui.workload import Workload, current_workload, workload_fold
+from pvaldash.ui.progress import progress
+from pvaldash.ui.workload_controls import current_workload, workload_fold
 
 _BUDGET = "equal_budget"
 _VIEWS = {"expected": "Expected", "run": "One real run"}
@@ -22,10 +24,11 @@ def current_experiment(methods: Sequence[str] | None = None) -> Experiment:
     """Return the experiment as it is set, without showing controls. `methods` replace its own."""
     with widgets.hidden():
         threshold, one_run = controls.threshold_controls(), view_control()
-        names = methods or controls.method_choice(controls.DEFAULT_METHODS)
+        names = methods or controls.method_choice(COMPARED_METHODS)
         workload = current_workload(threshold, expected=not one_run)
         budget = budget_control(workload)
-    return Experiment(workload, list(map(compared_method, names)), budget, one_run)
+    methods_compared = list(map(compared_method, names))
+    return Experiment(workload, methods_compared, budget, one_run, partial(progress, live=True))
 
 
 def view_control() -> bool:
@@ -68,7 +71,7 @@ class ExperimentPanel:
             controls.threshold_controls()
             budget_control(experiment.workload)
             if choose_methods:
-                controls.method_choice(controls.DEFAULT_METHODS)
+                controls.method_choice(COMPARED_METHODS)
                 self._places = controls.method_folds(names)
             else:
                 self._places = {name: st.container() for name in names}

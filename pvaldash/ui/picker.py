@@ -4,14 +4,15 @@ from typing import Any
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.allocators.result import Result
 from pvaldash.analysis.overlap import thinned
+from pvaldash.analysis.workload import Workload
 from pvaldash.arrays import Ints
 from pvaldash.charts.posteriors import picker_chart
 from pvaldash.text import for_markdown, probability
 from pvaldash.threshold import RULES
-from pvaldash.ui import cache, display, state
-from pvaldash.ui.workload import Workload
+from pvaldash.ui import display, state
 
 
 def pick_test(workload: Workload, offered: Ints, label: str, key: str) -> int:

@@ -38,9 +38,12 @@ def run_later(seconds: float, work: Callable[[], None]) -> None:
         timer.start()
 
 
-def others_are_waiting() -> bool:
-    """Return whether any session is computing what it needs to answer a control."""
-    return bool(_urgent)
+def wait_for_others(*_: object) -> None:
+    """Hold work back while any session answers a control, since a class shares the server."""
+    give_way()
+    while _urgent:
+        time.sleep(0.03)
+        give_way()
 
 
 def cancel_button() -> None:

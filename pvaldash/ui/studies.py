@@ -4,17 +4,19 @@ from collections.abc import Iterable
 
 import streamlit as st
 
+from pvaldash import cache
+from pvaldash.analysis.loaded import Loaded
 from pvaldash.analysis.reference import make_reference
 from pvaldash.data.dataset import Dataset
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import STATISTICS, suitable_statistics
 from pvaldash.text import for_markdown, numbered
-from pvaldash.ui import cache, state, widgets
+from pvaldash.ui import state, widgets
 from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.progress import progress
 from pvaldash.workspace.items import KeptStudy
-from pvaldash.workspace.studies import Loaded, in_memory, open_study
+from pvaldash.workspace.studies import in_memory, open_study
 
 # These settings hold ids, which mean nothing in another browser.
 STUDY, NEXT_STUDY, SHOWN_RUN = "study", "next_study", "result"

@@ -1,24 +1,21 @@
 """A study is opened here, from its files and the checkpoint of its reference p-values."""
 
-import hashlib
 import shutil
 from collections import deque
-from collections.abc import Hashable
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 from weakref import WeakValueDictionary
 
 from pvaldash.allocators.base import Watcher
+from pvaldash.analysis.loaded import Loaded, p_values_of
 from pvaldash.analysis.reference import Reference, make_reference
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.errors import InputError
 from pvaldash.readers.load import read_study
 from pvaldash.readers.options import ReadOptions
 from pvaldash.readers.samples import SAMPLES
-from pvaldash.runs.record import SUFFIX, Run, positive_p
+from pvaldash.runs.record import SUFFIX
 from pvaldash.runs.spec import RunSpec
 from pvaldash.runs.storage import load_run
 from pvaldash.workspace.items import KeptStudy
@@ -31,54 +28,12 @@ if TYPE_CHECKING:
 _HELD_STUDIES = 2  # stay in memory with no page open, so that a reload need not read them again
 
 
-@dataclass(frozen=True, eq=False)
-class Loaded:
-    """This is a study with its reference p-values, or a bare list of p-values."""
-
-    key: tuple[Hashable, ...]
-    listed: PValueList  # the testable rows
-    job: "Job | None" = None
-    reference: Reference | None = None
-    origin: str = ""  # a kept study's id, or a sample's key
-
-    @classmethod
-    def from_job(
-        cls, job: "Job", reference: Reference, name: str = "", origin: str = ""
-    ) -> "Loaded":
-        dataset = job.dataset
-        key = (dataset.digest, job.statistic_name, job.spec.alternative, job.spec.condition)
-        listed = PValueList(name or dataset.name, dataset.tests[job.source.rows], reference.p)
-        return cls(key, listed, job, reference, origin)
-
-    @property
-    def cache_key(self) -> Hashable:
-        """Return a key that is equal for studies that give the same numbers. A digest does not say
-        which group is the cases, and that turns a one-sided test of genotypes."""
-        return self.key, self.job and self.job.is_turned
-
-    @cached_property
-    def reference_run(self) -> Run:
-        """Return the reference as a run. It shows names, annotations and notes, so it is kept here
-        and not under a key, which covers the numbers alone."""
-        assert self.job and self.reference
-        return self.job.record(self.reference.result, 0)
-
-
 _open: WeakValueDictionary[Path, Loaded] = WeakValueDictionary()
 _held: deque[Loaded] = deque(maxlen=_HELD_STUDIES)
 
 
 def is_saved_run(inputs: ReadOptions) -> bool:
     return len(inputs.files) == 1 and inputs.files[0].endswith(SUFFIX)
-
-
-def p_values_of(run: Run) -> PValueList:
-    tested = run.table.dropna(subset="p_value")
-    if tested.empty:
-        raise InputError(f"The saved run on {run.data} has no testable row. Upload another.")
-    p = positive_p(run)[tested.index]
-    note = f"A saved run of {run.method}: {run.summary()}"
-    return PValueList(run.data, tested["test"].to_numpy(object), p, (note,))
 
 
 def _read(workspace: Workspace, study: KeptStudy) -> Dataset | PValueList:
@@ -111,8 +66,7 @@ def open_study(
     folder = workspace.studies.folder(study)
     content = job.dataset if job else _read(workspace, study)
     if isinstance(content, PValueList):
-        key = (hashlib.sha256(content.p.tobytes()).hexdigest(),)
-        loaded = Loaded(key, content, origin=study.id)
+        loaded = Loaded.from_list(content, study.id)
     else:
         job = job or Job(content, study.spec, study.inputs)
         reference = _reference(job, folder / "checkpoint", watch)

@@ -1,13 +1,16 @@
 import io
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 
 import pvaldash
 from pvaldash.allocators.registry import METHODS
+from pvaldash.cli import app
 from pvaldash.runs.tables import to_csv
 from pvaldash.sources.registry import SCENARIOS
 from pvaldash.statistics.registry import STATISTICS
@@ -143,3 +146,14 @@ def test_the_api_takes_one_name_for_a_list_and_refuses_a_negative_budget():
     assert pvaldash.run(study, only=study.tests[3]).table.test.tolist() == [study.tests[3]]
     with pytest.raises(pvaldash.InputError, match="budget of 0 or more"):
         pvaldash.efficiency_limit(-1, p0=0.01, tests=10)
+
+
+@pytest.mark.parametrize("name", ["run", "plan", "simulate", "report", "ask"])
+def test_help_has_every_flag_once_under_a_task(command, name):
+    text = command(name, "--help")[1]
+    flags = [one.opts[0] for one in get_command(app).commands[name].params]
+    grouped, _, rest = text.partition("\nOther:\n")
+    listed = re.findall(r"^  (--[\w-]+)", grouped, re.M)
+    assert sorted(listed) == sorted(one for one in flags if one.startswith("--"))
+    assert listed[0] == "--p0" and re.findall(r"^  (--[\w-]+)", rest, re.M) == ["--help"]
+    assert ("quickmmctest" in rest) == ("--method" in flags) and "quickmmctest" not in grouped

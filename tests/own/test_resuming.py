@@ -13,7 +13,6 @@ import numpy as np
 import pytest
 
 import pvaldash
-from pvaldash.runs import call_progress
 
 CAPPED = {"permutations": 3000, "fdr": 0.05}
 
@@ -101,7 +100,9 @@ def test_a_checkpoint_refuses_other_data_and_mentions_other_code(counting, tmp_p
         assert sum("code has changed" in note for note in run.notes) == changed
 
 
-def test_progress_comes_within_a_round_and_says_the_time_left(counting, monkeypatch, capsys):
+def test_progress_comes_within_a_round_and_says_the_time_left(
+    counting, monkeypatch, capsys, caplog
+):
     monkeypatch.setattr("pvaldash.calls.caller._HEARTBEAT_SECONDS", 0)
     monkeypatch.setattr("pvaldash.calls.caller.BATCH_SECONDS", 0)
     seen = []
@@ -109,9 +110,11 @@ def test_progress_comes_within_a_round_and_says_the_time_left(counting, monkeypa
     drawn = [done for stage, done in seen if stage == "Permuting"]
     assert seen[0][0] == "Observing" and len(set(drawn)) == 600 and drawn == sorted(drawn)
     assert not capsys.readouterr().err
-    monkeypatch.setattr(call_progress, "_QUIET_SECONDS", 0)
-    counting("sampler").run(**CAPPED)
-    assert re.match(r"Permuting: 1 of 3,000 calls, .* each; about .* left", capsys.readouterr().err)
+    monkeypatch.setattr("pvaldash.progress._LOG_SECONDS", 0)
+    with caplog.at_level("INFO", "pvaldash"):
+        counting("sampler").run(**CAPPED)
+    assert re.match(r"Permuting: 1 of 3,000 calls, .* each; about .* left", caplog.messages[0])
+    assert not capsys.readouterr().err
 
 
 @pytest.mark.parametrize("place", [{"processes": 2}, {"scheduler": "local", "threads": 1}], ids=str)

@@ -5,8 +5,8 @@ import plotly.graph_objects as go
 import pytest
 
 import pvaldash
-from pvaldash.allocators.registry import make_method
-from pvaldash.analysis.simulation import Simulation
+from pvaldash.analysis.experiment import experiment_on
+from pvaldash.analysis.workload import Workload
 from pvaldash.report.document import render, sections, separation
 from pvaldash.report.pins import Pin
 from pvaldash.report.simulated_run import simulated_runs
@@ -15,10 +15,9 @@ from pvaldash.threshold import Threshold
 
 
 def simulated(method, *, p0=0.01, seed=1, rho=0.97, **settings):
-    simulation = Simulation(
-        Mixture(rho=rho), 2000, make_method(method, settings), Threshold(p0), seed=seed
-    )
-    return Pin(next(simulated_runs([simulation], budget=0)))
+    workload = Workload(Mixture(rho=rho), 2000, seed, Threshold(p0))
+    experiment = experiment_on(workload, {method: settings}, 0, True, lambda *_: None)
+    return Pin(*simulated_runs(experiment, experiment.scores()[0]))
 
 
 def test_runs_of_one_method_differ_in_name_and_in_look():

@@ -9,14 +9,14 @@ import pytest
 from streamlit.components.v2 import manifest_scanner
 from streamlit.testing.v1 import AppTest, local_script_runner
 
+from pvaldash import cache
 from pvaldash.allocators import optimal, policy
-from pvaldash.analysis import frontier, limit
+from pvaldash.analysis import experiment, frontier, limit
 from pvaldash.analysis.papers.kustra import StudySize
 from pvaldash.planning import sweeps
 from pvaldash.planning.population import Population
 from pvaldash.readers.samples import SAMPLES, Sample
 from pvaldash.sources import chain_errors
-from pvaldash.ui import cache, experiment
 from pvaldash.ui.papers import jensen, kustra, yu
 from pvaldash.ui.plan import sections as plan_sections
 from pvaldash.workspace import uploads

@@ -8,9 +8,10 @@ import plotly.graph_objects as go
 import pytest
 from scipy import stats
 
+from pvaldash.analysis import live
 from pvaldash.analysis.lessons import Funnel, permutations_for
 from pvaldash.text import probability
-from pvaldash.ui import display, live
+from pvaldash.ui import display
 from pvaldash.ui.learn import LESSONS, limit, prediction, risk, shuffling, stopping, tail, waste
 from pvaldash.ui.learn.base import tex
 from tests.ui import formulas

@@ -12,6 +12,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
+from pvaldash import cache
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.registry import METHODS
 from pvaldash.charts.theme import Chart
@@ -19,7 +20,7 @@ from pvaldash.readers.samples import SAMPLES
 from pvaldash.samc import examples
 from pvaldash.sources.registry import SCENARIOS
 from pvaldash.threshold import Threshold
-from pvaldash.ui import cache, controls, warm_up
+from pvaldash.ui import controls, warm_up
 from pvaldash.ui.compare import sections
 from pvaldash.ui.presets import PRESETS
 

@@ -2,8 +2,9 @@
 
 import pytest
 
+from pvaldash import cache
 from pvaldash.analysis.equal_budget import Tuner
-from pvaldash.ui import cache, progress
+from pvaldash.ui import progress
 from pvaldash.ui.compare import ahead
 
 STUDY = {"tests": "10000", "methods": "besag,jensen"}

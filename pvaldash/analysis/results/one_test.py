@@ -6,6 +6,7 @@ import numpy as np
 
 from pvaldash.arrays import Floats
 from pvaldash.parallel import serial_blas, spans
+from pvaldash.progress import Progress
 
 if TYPE_CHECKING:
     from pvaldash.statistics.base import Statistic
@@ -21,17 +22,28 @@ class Null(NamedTuple):
     threshold: float  # from which a score is an exceedance
 
 
-def sample_null(statistic: "Statistic", row: int, seed: int) -> Null:
-    """Return the first permutations of a run with this seed."""
+def histogram_draws(statistic: "Statistic") -> int:
+    nanoseconds = statistic.costs.nanoseconds + statistic.scheme.nanoseconds
+    return int(np.clip(_NANOSECONDS / nanoseconds, *_DRAWS)) // 100 * 100
+
+
+def draw_scores(
+    statistic: "Statistic", row: int, seed: int, count: int, progress: Progress = lambda *_: None
+) -> Floats:
+    """Return the scores of the first permutations of a run with this seed."""
     from pvaldash.statistics.null_draws import null_scores  # which loads the compiler
 
-    scheme, tests = statistic.scheme, np.array([row])
-    draws = int(np.clip(_NANOSECONDS / (statistic.costs.nanoseconds + scheme.nanoseconds), *_DRAWS))
+    scheme, tests, scores = statistic.scheme, np.array([row]), np.empty(count)
     stream = scheme.stream(seed)
     with serial_blas():
-        scores = [
-            null_scores(statistic, tests, stream.block(span.start, span.stop - span.start))[0]
-            for span in spans(draws // 100 * 100, max(_BLOCK_CELLS // scheme.cells // 64, 1) * 64)
-        ]
-    observed = statistic.alternative.score(statistic.observed[tests])[0]
-    return Null(np.concatenate(scores), float(observed), float(statistic.threshold[row]))
+        for span in spans(count, max(_BLOCK_CELLS // scheme.cells // 64, 1) * 64):
+            block = stream.block(span.start, span.stop - span.start)
+            scores[span] = null_scores(statistic, tests, block)[0]
+            progress("Permuting", span.stop / count)
+    return scores
+
+
+def sample_null(statistic: "Statistic", row: int, seed: int) -> Null:
+    scores = draw_scores(statistic, row, seed, histogram_draws(statistic))
+    observed = statistic.alternative.score(statistic.observed[[row]])[0]
+    return Null(scores, float(observed), float(statistic.threshold[row]))

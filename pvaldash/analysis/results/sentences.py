@@ -15,9 +15,10 @@ from pvaldash.runs.record import (
     members_left_out,
     statistic_entry,
 )
-from pvaldash.text import about, counted, joined, probability, signed
+from pvaldash.text import about, amount, counted, joined, probability, signed
 
 _SAMPLERS = {"tilted": "tilting", "samc": "SAMC"}
+_SYMBOLS = {"t": "t", "normal": "z", "F": "F", "χ²": "χ²"}
 
 
 def what_was_tested(run: Run) -> str:
@@ -25,6 +26,36 @@ def what_was_tested(run: Run) -> str:
     given = f", given {joined(run.condition)}" if run.condition else ""
     title = run.statistic_title.removeprefix("the ")
     return f"{title[0].upper()}{title[1:]}{side}{given}{f': {run.design}' if run.design else ''}."
+
+
+def what_was_spent(view: RunView) -> str:
+    run = view.run
+    how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
+    if run.cap and not run.settled_at:
+        how += f" of at most {amount(run.cap)}"
+    if view.is_exact:
+        how = "Exact p-values, by enumeration"
+    elif not (view.aim() or run.settled_at):
+        how += ", aimed at no one threshold"
+    return how
+
+
+def why_no_textbook(run: Run) -> str:
+    if run.details is None:
+        return "This run was saved without textbook p-values. Run it again to compare with them."
+    if run.textbook:
+        return "This method permutes no test. Run another to compare with the textbook."
+    return "This statistic has no textbook distribution: only permuting gives a p-value."
+
+
+def score_name(run: Run, observed: float, score: float) -> str:
+    """Return the symbol of a test's score, such as |t|, given its statistic and its score."""
+    how = combination(run)
+    symbol = how.symbol if how else _SYMBOLS.get(run.textbook, "Statistic")
+    if run.alternative == "less":
+        return f"−{symbol}"
+    has_sign = symbol in ("t", "z") or observed != score or (how and how.signed)
+    return f"|{symbol}|" if has_sign and run.alternative == "two-sided" else symbol
 
 
 def what_was_found(view: RunView, calls: Calls) -> tuple[str, str]:

@@ -9,7 +9,7 @@ from pvaldash.analysis.results.genome import Genome, place_tests
 from pvaldash.analysis.results.thinning import ThinnedPoints, spaced, thin
 from pvaldash.arrays import Floats, Ints
 from pvaldash.data.vocabulary import is_gene_description, is_gene_symbol
-from pvaldash.runs.columns import annotation_names, has_sets
+from pvaldash.runs.columns import annotation_names
 from pvaldash.runs.judging import Calls, Judge
 from pvaldash.runs.record import Run, kind_of_data, positive_p
 
@@ -24,8 +24,10 @@ _GRID = 110, 40  # columns and lines, so that a cell is about as large as a mark
 
 
 class RunView(Judge):
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, layout: str | None = None) -> None:
+        """A `layout` of "volcano" or "manhattan" overrules the one that suits the data."""
         super().__init__(run)
+        self._layout = layout
         self.drawn_p = np.maximum(positive_p(run), SMALLEST_DRAWN)
         self.annotations = annotation_names(run.table)
         self.kind = kind_of_data(run)
@@ -61,15 +63,23 @@ class RunView(Judge):
         return labels
 
     @cached_property
-    def effects(self) -> Floats | None:
-        """Return the effects for a volcano plot, with 0 where not finite; None if it has none."""
+    def effect_column(self) -> str | None:
+        """Return the column for a volcano plot's horizontal axis, or None for a Manhattan plot."""
         table = self.run.table
-        if self.kind != "measurements" or "effect" not in table:
+        has_effects = "effect" in table and table["effect"].notna().any()
+        if self._layout == "volcano" and (has_effects or table["statistic"].notna().any()):
+            return "effect" if has_effects else "statistic"
+        suits = self.kind == "measurements" and self._layout != "manhattan"
+        return "effect" if suits and has_effects else None
+
+    @cached_property
+    def effects(self) -> Floats | None:
+        """Return that column, with an infinite value at the edge and a missing one at 0."""
+        if not self.effect_column:
             return None
-        if has_sets(table) and table["effect"].isna().all():  # of dosages
-            return None
-        effects = table["effect"].to_numpy(float)
-        return np.where(np.isfinite(effects), effects, 0)
+        effects = self.run.table[self.effect_column].to_numpy(float)
+        edge = np.abs(effects[np.isfinite(effects)]).max(initial=0) or 1
+        return np.nan_to_num(effects, posinf=edge, neginf=-edge)
 
     @cached_property
     def genome(self) -> Genome:

@@ -5,9 +5,9 @@ from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 
+from pvaldash.analysis.experiment import Experiment, starting_budget
 from pvaldash.errors import InputError
 from pvaldash.ui.controls import next_thresholds
-from pvaldash.ui.experiment import Experiment, starting_budget
 from pvaldash.ui.experiment_controls import is_budget_chosen
 from pvaldash.ui.progress import requests_so_far, run_later
 

@@ -6,20 +6,19 @@ from dataclasses import replace
 
 import streamlit as st
 
-from pvaldash.allocators.registry import METHODS
-from pvaldash.analysis.comparison import Outcome, comparison_table
-from pvaldash.analysis.equal_budget import ComparedMethod
+from pvaldash.allocators.registry import METHODS, PAPERS_METHODS
+from pvaldash.analysis.comparison import comparison_table
+from pvaldash.analysis.experiment import Experiment, ScoredMethod
 from pvaldash.analysis.frontier import Curve, cost_range
-from pvaldash.analysis.verdict import verdict
 from pvaldash.charts import compare as charts
 from pvaldash.charts.theme import Chart
 from pvaldash.compat.streamlit_quirks import let_browser_draw
 from pvaldash.parallel import in_background
 from pvaldash.report.simulated import SIMULATED_COLUMNS
-from pvaldash.text import about, counted, joined
+from pvaldash.text import joined
 from pvaldash.ui import display
 from pvaldash.ui.compare.legend import legend
-from pvaldash.ui.experiment import Experiment, ScoredMethod
+from pvaldash.ui.progress import wait_for_others
 
 _FORMATS = {name: column.show for name, column in SIMULATED_COLUMNS.items()}
 _HEIGHT_PIXELS = 222  # so that four charts fit on the first screen of a projector
@@ -35,6 +34,10 @@ def _draw(slot: display.Slot, chart: Chart, height: int = _HEIGHT_PIXELS) -> Non
     slot.chart(replace(chart, x=x, y=y, legend=False, height=height, layout=layout))
 
 
+def _slots(left: str, right: str) -> dict[str, display.Slot]:
+    return dict(zip((left, right), display.slot_pair(), strict=True))
+
+
 class Results:
     def __init__(self, experiment: Experiment) -> None:
         self._experiment, self._has_sketch = experiment, False
@@ -43,18 +46,16 @@ class Results:
         with st.container(gap="xsmall", key="comparison"):
             self._sentence = display.Slot()
             self._legend = display.Slot(st.container(key="legend"))
-            self._sensitivity, self._frontier = display.slot_pair()
-            self._errors, self._relative_error = display.slot_pair()
+            self._slots = _slots("sensitivity", "frontier") | _slots("errors", "relative_error")
             self._table, self.actions = display.Slot(), st.container()
-            self._budget, self._effort = display.slot_pair()
-            self._specificity, self._notes = display.slot_pair()
+            self._slots |= _slots("budget", "effort") | _slots("specificity", "notes")
 
     def show_preview(self) -> None:
         with self.notices:
             outcomes = self._experiment.preview()
         if outcomes:
             level, self._has_sketch = self._experiment.level(preview=True), True
-            _draw(self._sensitivity, charts.accuracy_chart(outcomes, level, "sensitivity"))
+            _draw(self._slots["sensitivity"], charts.OUTCOME_CHARTS["sensitivity"](outcomes, level))
             let_browser_draw(_FIRST_CHART_SECONDS)
 
     def show(self, stage: Experiment) -> list[ScoredMethod]:
@@ -69,34 +70,26 @@ class Results:
         limit = coming_limit.result()
         outcomes = [one.outcome.held_to(limit) for one in scores]
         waiting = [one for one in self._experiment.methods if one not in stage.methods]
-        self._show_verdict(outcomes, waiting)
+        late = "".join(f" {one.kind.title} is still running." for one in waiting)
+        with self._sentence.anew():
+            display.sentence(stage.conclusion(outcomes, "**") + late)
         entries = [(one.outcome.label, one.tuned.method) for one in scores]
         self._legend.anew().html(legend(entries, [one.kind for one in waiting]))
-        _draw(self._sensitivity, charts.accuracy_chart(outcomes, level, "sensitivity"))
+
+        def draw(kind: str, height: int = _HEIGHT_PIXELS) -> None:
+            _draw(self._slots[kind], charts.OUTCOME_CHARTS[kind](outcomes, level), height)
+
+        draw("sensitivity")
         if not self._has_sketch:  # the others are ready too, and would hold it up
             let_browser_draw(_FIRST_CHART_SECONDS)
-        _draw(self._errors, charts.errors_chart(outcomes))
-        _draw(self._relative_error, charts.relative_error_chart(outcomes, level))
+        draw("errors")
+        draw("relative_error")
         with self._table.anew():
             display.table(comparison_table(outcomes, limit), _FORMATS)
-        _draw(self._budget, charts.budget_chart(outcomes), 280)
-        _draw(self._effort, charts.effort_chart(outcomes, level), 280)
-        _draw(self._specificity, charts.accuracy_chart(outcomes, level, "specificity"), 280)
-        self._notes.anew().caption(_explanation(self._experiment))
+        for kind in ("budget", "effort", "specificity"):
+            draw(kind, 280)
+        self._slots["notes"].anew().caption(_explanation(self._experiment))
         return scores
-
-    def _show_verdict(self, outcomes: list[Outcome], waiting: list[ComparedMethod]) -> None:
-        experiment, truly = self._experiment, outcomes[0].score.true_significant
-        workload = experiment.workload
-        count = counted(round(truly), "test")
-        if not (workload.loaded or experiment.one_run):
-            count = f"{about(truly)} tests on average"
-        with self._sentence.anew():
-            display.sentence(
-                f"Truly significant at {workload.threshold}: {count}. "
-                + verdict(outcomes, "**", experiment.budget)
-                + "".join(f" {one.kind.title} is still running." for one in waiting)
-            )
 
     def show_frontier(self, stage: Experiment, scores: Sequence[ScoredMethod]) -> None:
         """Draw the frontier once, or every so often if its curves are slow in coming."""
@@ -106,23 +99,21 @@ class Results:
 
         def draw() -> None:
             chart = charts.frontier_chart(limit, outcomes, curves, cost_range(stage.budget))
-            _draw(self._frontier, chart)
+            _draw(self._slots["frontier"], chart)
 
         for scored, outcome in zip(scores, outcomes, strict=True):
             if time.monotonic() - drawn > _REDRAW_SECONDS:
                 draw()
                 drawn = time.monotonic()
             if scored.compared.kind.dial:
-                curve = stage.curve(scored.compared)
-                precise = scored.compared.is_tuned and not stage.one_run
-                curves[outcome.method] = curve.through(outcome) if precise else curve
+                curves[outcome.method] = stage.curve_through(scored, outcome, wait_for_others)
         draw()
 
 
 def _explanation(experiment: Experiment) -> str:
     kinds, simulated = [one.kind for one in experiment.methods], not experiment.workload.loaded
-    headline = [kind for kind in METHODS.values() if kind.headline]
-    see_more = joined([kind.title for kind in headline if kind.predicts or kind.walks_chains])
+    papers = [METHODS[name] for name in PAPERS_METHODS]
+    see_more = joined([kind.title for kind in papers if kind.predicts or kind.walks_chains])
     notes = [
         "**One real run** permutes every test once, so another seed gives other counts; the "
         "frontier's curves are still expected ones."

@@ -4,14 +4,15 @@ from functools import partial
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.allocators.registry import METHODS
+from pvaldash.analysis.workload import Workload
 from pvaldash.errors import InputError
 from pvaldash.runs.spec import RunSpec
 from pvaldash.settings import ladder
-from pvaldash.ui import cache, controls, display, shell, state, widgets
+from pvaldash.ui import controls, display, shell, state, widgets
 from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.results.current import show_run
-from pvaldash.ui.workload import Workload
 from pvaldash.workspace import runs
 from pvaldash.workspace.background import check_size
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash.analysis.loaded import p_values_of
 from pvaldash.analysis.reference import reference_work
 from pvaldash.charts.study import components_chart, totals_chart
 from pvaldash.data.combinations import COMBINATIONS
@@ -28,7 +29,6 @@ from pvaldash.ui.studies import NEXT_STUDY, name_in_use, use_study
 from pvaldash.workspace import runs
 from pvaldash.workspace.background import check_size
 from pvaldash.workspace.items import KeptStudy
-from pvaldash.workspace.studies import p_values_of
 from pvaldash.workspace.uploads import files_folder
 
 if TYPE_CHECKING:

@@ -9,10 +9,13 @@ from pvaldash.ui.learn import (
     shuffling,
     stopping,
     tail,
+    thresholds,
     waste,
 )
 
 LESSONS = tuple(
     module.LESSON
-    for module in (shuffling, cost, waste, stopping, risk, prediction, tail, limit, batches)
-)
+    for module in (
+        shuffling, cost, waste, stopping, risk, prediction, tail, limit, batches, thresholds,
+    )
+)  # fmt: skip

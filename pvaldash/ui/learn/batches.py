@@ -1,9 +1,10 @@
 """Lesson 9 shows that a batch makes false hits, until it is adjusted for."""
 
+from pvaldash import cache
 from pvaldash.analysis.batch_lesson import PERMUTATIONS, REAL_GENES, BatchHits
 from pvaldash.charts.lessons import batch_chart
 from pvaldash.readers.samples import SAMPLES
-from pvaldash.ui import cache, widgets
+from pvaldash.ui import widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, Link, symbols
 from pvaldash.ui.learn.genes import P0, SEED
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from pvaldash.allocators.entry import Method
+from pvaldash.analysis.workload import Workload
 from pvaldash.sources.scenarios import Mixture, Scenario
 from pvaldash.threshold import Threshold
 from pvaldash.ui.learn.base import Link
-from pvaldash.ui.workload import Workload
 
 SEED = 1  # the dashboard's default, so that its pages show the same genes
 P0 = 1e-3  # high enough for a few dozen genes to lie near it

@@ -6,26 +6,27 @@ from pvaldash.allocators.besag import Besag
 from pvaldash.allocators.jensen import Jensen
 from pvaldash.allocators.optimal import Optimal
 from pvaldash.allocators.uniform import Uniform
+from pvaldash.analysis import live
+from pvaldash.analysis.workload import Workload
 from pvaldash.charts.compare import frontier_chart
 from pvaldash.sources.scenarios import Borderline
 from pvaldash.text import amount
-from pvaldash.ui import live, widgets
+from pvaldash.ui import widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, symbols, tex
 from pvaldash.ui.learn.genes import GENES, compare_link, describe
-from pvaldash.ui.workload import Workload
 
 _BUDGET_KEY, _GENES_KEY = "lesson8.budget", "lesson8.genes"
 STUDIES = {"crowd": replace(GENES, scenario=Borderline()), "few": GENES}
 _ADVICE = """
 | If you need | Choose |
 |---|---|
-| the fewest wrong calls for a budget | Optimal, or Jensen's method |
+| not to choose | Auto, the default on data: the cheapest way for each test |
+| the fewest wrong calls for a budget | Jensen's method, or Optimal |
 | p-values that stay valid after stopping (with covariates, approximately) | Besag–Clifford |
 | to repeat a PLINK analysis | the PLINK rule |
 | to skip most of a huge study, and can predict well | BUaP |
 | the size of a tiny p-value | Tilted, or SAMC where the statistic is no sum |
 | no Monte Carlo error, in a small study | Exact |
-| not to choose | Auto, the default on data: the cheapest way for each test |
 """
 
 

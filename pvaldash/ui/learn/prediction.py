@@ -5,14 +5,15 @@ from dataclasses import replace
 
 from pvaldash.allocators.buap import Buap
 from pvaldash.allocators.result import Result
+from pvaldash.analysis import live
 from pvaldash.analysis.lessons import Misses
+from pvaldash.analysis.workload import Workload
 from pvaldash.charts.lessons import predictions_chart
 from pvaldash.sources.scenarios import Mixture
 from pvaldash.text import amount, counted
-from pvaldash.ui import controls, live, widgets
+from pvaldash.ui import controls, widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, symbols, tex
 from pvaldash.ui.learn.genes import CAP, GENES, P0, compare_link, describe
-from pvaldash.ui.workload import Workload
 
 _ALPHA = 0.05  # loose enough that a useless predictor makes BUaP stop too soon
 

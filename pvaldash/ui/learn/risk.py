@@ -3,11 +3,12 @@
 from pvaldash.allocators.base import Allocator
 from pvaldash.allocators.jensen import Jensen
 from pvaldash.allocators.uniform import Uniform
+from pvaldash.analysis import live
 from pvaldash.analysis.lessons import mean_spent, nearest
 from pvaldash.analysis.overlap import Belief
 from pvaldash.charts.posteriors import posterior_chart
 from pvaldash.text import amount, probability
-from pvaldash.ui import live, widgets
+from pvaldash.ui import widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, Link, symbols, tex
 from pvaldash.ui.learn.genes import GENES, P0, describe, settings_of
 

@@ -2,11 +2,12 @@
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.analysis.lessons import MOST_SHUFFLES, Gene, plus_one
 from pvaldash.charts.lessons import shuffles_chart
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.text import counted, probability
-from pvaldash.ui import cache, state, widgets
+from pvaldash.ui import state, widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, Link, symbols, tex
 from pvaldash.ui.learn.genes import SEED
 

@@ -8,10 +8,11 @@ from pvaldash.allocators.plink import Plink
 from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.shortcut import Shortcut
 from pvaldash.allocators.uniform import Uniform
+from pvaldash.analysis import live
 from pvaldash.analysis.lessons import mean_spent, nearest, plus_one
 from pvaldash.charts.compare import effort_chart
 from pvaldash.text import amount, probability
-from pvaldash.ui import controls, live, widgets
+from pvaldash.ui import controls, widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, symbols, tex
 from pvaldash.ui.learn.genes import CAP, GENES, P0, compare_link, describe
 

@@ -4,11 +4,12 @@ import math
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.charts.samc import visits_chart
 from pvaldash.samc.results import ChainFrame
 from pvaldash.samc.settings import ChainSettings
 from pvaldash.text import amount, counted, probability
-from pvaldash.ui import cache, widgets
+from pvaldash.ui import widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, Link, tex
 from pvaldash.ui.learn.genes import SEED
 from pvaldash.ui.samc import beside_tilting, chains

@@ -1,10 +1,11 @@
 """Lesson 3 shows where equal allocation wastes its budget."""
 
 from pvaldash.allocators.uniform import Uniform
+from pvaldash.analysis import live
 from pvaldash.analysis.lessons import Zones
 from pvaldash.charts.lessons import zones_chart
 from pvaldash.text import amount, counted, probability
-from pvaldash.ui import live, widgets
+from pvaldash.ui import widgets
 from pvaldash.ui.learn.base import Lesson, LessonView, symbols, tex
 from pvaldash.ui.learn.genes import GENES, P0, compare_link, describe
 
@@ -52,7 +53,7 @@ LESSON = Lesson(
     "Where does equal allocation waste its budget?",
     "A study makes one test a gene, and calls it significant if its estimate is at most a small "
     "threshold, p₀. Here the true p-values are known, so we can count **wrong calls**: genes that "
-    "Monte Carlo error puts on the wrong side of p₀.\n\n"
+    "are called otherwise than their true p-values would call them.\n\n"
     "The classical method, **equal (uniform) allocation**, gives every gene the same number of "
     "permutations, whether its call is in doubt or not.",
     _view,

@@ -14,7 +14,7 @@ from pvaldash.threshold import Threshold
 from pvaldash.ui import display, state, widgets
 from pvaldash.ui.controls import p0_slider, seed_control
 from pvaldash.ui.papers.layout import FigureLayout, Paper, Size
-from pvaldash.ui.workload import current_workload, workload_fold
+from pvaldash.ui.workload_controls import current_workload, workload_fold
 
 SIZES = {
     "small": Size("Small: 100,000 markers", (100_000, 1)),

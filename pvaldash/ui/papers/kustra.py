@@ -6,14 +6,15 @@ from typing import TypeVar
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.analysis.papers import kustra, priors, published, readings
 from pvaldash.analysis.papers.reporting import Report, part
 from pvaldash.charts.papers import kustra as charts
 from pvaldash.sources.simulated import Truth
 from pvaldash.text import amount, counted, probability
-from pvaldash.ui import cache, display, state, widgets
+from pvaldash.ui import display, state, widgets
 from pvaldash.ui.papers.layout import FigureLayout, Paper, Size
-from pvaldash.ui.workload import current_workload
+from pvaldash.ui.workload_controls import current_workload
 
 Value = TypeVar("Value")
 

@@ -7,12 +7,13 @@ from typing import Any, Generic, TypeVar
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash import cache
 from pvaldash.allocators.tally import Round
 from pvaldash.analysis.papers.reporting import Report
 from pvaldash.charts.theme import Chart
 from pvaldash.compat.streamlit_quirks import let_browser_draw
 from pvaldash.text import for_markdown
-from pvaldash.ui import cache, display, shell, widgets
+from pvaldash.ui import display, shell, widgets
 from pvaldash.ui.controls import seed_control
 from pvaldash.ui.progress import cancel_button, progress
 

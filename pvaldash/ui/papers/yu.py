@@ -12,7 +12,7 @@ from pvaldash.text import amount, probability
 from pvaldash.ui import display, state
 from pvaldash.ui.papers.layout import FigureLayout, Paper, Size
 from pvaldash.ui.samc import chains
-from pvaldash.ui.workload import current_workload
+from pvaldash.ui.workload_controls import current_workload
 
 _Grid = tuple[tuple[int, ...], tuple[int, ...], int]  # steps, bins, runs
 TABLE_SIZES: dict[str, Size[_Grid]] = {

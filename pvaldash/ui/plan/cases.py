@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import streamlit as st
 
+from pvaldash.analysis.workload import Workload
 from pvaldash.parallel import all_cores
 from pvaldash.ui import state, widgets
-from pvaldash.ui.workload import Workload
 
 UNKNOWN_KIND = "unknown"
 _KEY = "plan.case"

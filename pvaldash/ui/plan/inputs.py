@@ -23,7 +23,7 @@ from pvaldash.threshold import DEFAULT_P0, USUAL_RATE, Threshold
 from pvaldash.ui import controls, display, state, widgets
 from pvaldash.ui.plan import adopted
 from pvaldash.ui.plan.cases import UNKNOWN_KIND, PlanCase
-from pvaldash.ui.workload import scenario_control
+from pvaldash.ui.workload_controls import scenario_control
 
 # Released addresses have these names for a family-wise error rate.
 _IN_ADDRESS = {"fwer": "bonferroni"}

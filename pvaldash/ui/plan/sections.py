@@ -7,7 +7,9 @@ from typing import Any
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from pvaldash import cache
 from pvaldash.allocators.uniform import Uniform
+from pvaldash.analysis.workload import Workload
 from pvaldash.charts.plan import cost_chart, errors_chart
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
 from pvaldash.data.dataset import PValueList
@@ -29,10 +31,9 @@ from pvaldash.runs.spec import RunSpec
 from pvaldash.sources.scenarios import Scenario
 from pvaldash.text import for_markdown, joined
 from pvaldash.threshold import Threshold
-from pvaldash.ui import cache, display, shell, state
+from pvaldash.ui import display, shell, state
 from pvaldash.ui.plan import adopted
 from pvaldash.ui.plan.inputs import choose_forecast
-from pvaldash.ui.workload import Workload
 
 _FIRST_DRAWING, _NEXT_DRAWING = 0.1, 0.7  # seconds of planning before each, as drawing delays it
 

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.allocators.registry import METHODS
 from pvaldash.charts.plan import curves_chart, heat_map
 from pvaldash.errors import InputError
@@ -12,7 +13,7 @@ from pvaldash.planning.planner import Planner
 from pvaldash.planning.sweeps import SWEPT_STEPS, Axis, Sweep, axes_of, sweep_method
 from pvaldash.planning.trial import PLANNED
 from pvaldash.text import amount, for_markdown, probability
-from pvaldash.ui import cache, controls, display, shell, state, widgets
+from pvaldash.ui import controls, display, shell, state, widgets
 from pvaldash.ui.plan.inputs import adopt_method, adopt_threshold
 
 _NOTHING = "none"

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field, replace
 import streamlit as st
 
 from pvaldash.analysis.equal_budget import Tuner
+from pvaldash.analysis.experiment import Experiment
 from pvaldash.analysis.limit import limit_for
 from pvaldash.analysis.simulation import Simulation
+from pvaldash.analysis.workload import Workload
 from pvaldash.errors import InputError
 from pvaldash.report.pins import Pin
-from pvaldash.report.simulated_run import SimulatedRun
+from pvaldash.report.simulated_run import SimulatedRun, simulated_runs
 from pvaldash.runs.record import Run, dump_run
 from pvaldash.runs.storage import load_run
 from pvaldash.sources.registry import SCENARIOS
@@ -18,9 +20,7 @@ from pvaldash.sources.scenarios import Scenario
 from pvaldash.text import counted
 from pvaldash.ui import display, studies
 from pvaldash.ui.cookie import current_workspace
-from pvaldash.ui.experiment import Experiment
 from pvaldash.ui.progress import progress
-from pvaldash.ui.workload import Workload
 from pvaldash.workspace.items import RUN_FILE, KeptPin, KeptReport, KeptSimulation
 
 MOST_PINS = 30  # each holds its results in the server's memory
@@ -139,15 +139,6 @@ def _content(kept: KeptPin) -> Run | SimulatedRun:
 def comparison_pins(experiment: Experiment) -> list[Pin]:
     """Return a pin of one real run, which a command can repeat, for each method that can run."""
     experiment = replace(experiment.drawable(), one_run=True)
-    workload, (scores, refusals) = experiment.workload, experiment.scores()
+    scores, refusals = experiment.scores()
     display.warnings(refusals)
-    listed = workload.loaded.listed if workload.loaded else None
-    pins = []
-    for scored in scores:
-        simulation = Simulation(
-            workload.scenario, workload.tests, scored.tuned.method, workload.threshold,
-            seed=workload.seed, listed=listed,
-        )  # fmt: skip
-        figures = scored.outcome, experiment.limit(), experiment.off_budget(scored)
-        pins.append(Pin(SimulatedRun.of(simulation, workload.truth, *figures)))
-    return pins
+    return list(map(Pin, simulated_runs(experiment, scores)))

@@ -7,6 +7,7 @@ import numpy as np
 import streamlit as st
 
 from pvaldash.analysis.results.against_textbook import Changes
+from pvaldash.analysis.results.sentences import why_no_textbook
 from pvaldash.analysis.results.view import MOST_KEPT
 from pvaldash.arrays import Bools, Ints
 from pvaldash.charts.results import signals_chart, textbook_chart
@@ -56,13 +57,7 @@ def what_changed(shown: ShownRun, calls: Calls, changes: Changes | None, chosen:
         display.sentence(for_markdown(shown.textbook.sentence(calls, changes)))
         return
     st.markdown("**What did permuting change?**")
-    if shown.run.details is None:
-        why = "This run was saved without textbook p-values. Run it again to compare with them."
-    elif shown.run.textbook:
-        why = "This method permutes no test. Run another to compare with the textbook."
-    else:
-        why = "This statistic has no textbook distribution: only permuting gives a p-value."
-    st.caption(why)
+    st.caption(why_no_textbook(shown.run))
 
 
 def _filter(shown: ShownRun, calls: Calls, changes: Changes | None) -> Bools:

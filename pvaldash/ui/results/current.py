@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import streamlit as st
 
+from pvaldash.analysis.loaded import Loaded
 from pvaldash.analysis.results.against_textbook import AgainstTextbook
 from pvaldash.analysis.results.table_query import TableQuery
 from pvaldash.analysis.results.view import RunView
@@ -19,7 +20,6 @@ from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.studies import NEXT_STUDY, SHOWN_RUN
 from pvaldash.workspace import runs
 from pvaldash.workspace.items import KeptRun
-from pvaldash.workspace.studies import Loaded
 
 if TYPE_CHECKING:
     from pvaldash.runs.job import Job

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.analysis.results.one_set import SetMembers, set_members
 from pvaldash.analysis.results.one_test import sample_null
-from pvaldash.analysis.results.sentences import about_test
+from pvaldash.analysis.results.sentences import about_test, score_name
 from pvaldash.charts.one_set import members_chart
 from pvaldash.charts.one_test import null_chart, values_chart
 from pvaldash.readers.options import ReadOptions
 from pvaldash.runs.judging import Calls
 from pvaldash.runs.record import Run, combination, statistic_entry
 from pvaldash.text import counted, for_markdown, listed
-from pvaldash.ui import cache, display, shell, state
+from pvaldash.ui import display, shell, state
 from pvaldash.ui.flag_titles import in_words
 from pvaldash.ui.results.current import CHOSEN_TEST, ShownRun, is_of
 from pvaldash.ui.studies import address_of
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
 # More would push the panel out of view. The table has every annotation in full.
 _ANNOTATIONS_SHOWN = 8
 _ANNOTATION_LETTERS = 120
-_SYMBOLS = {"t": "t", "normal": "z", "F": "F", "χ²": "χ²"}
 
 
 def chosen_row(shown: ShownRun) -> int:
@@ -34,15 +34,6 @@ def chosen_row(shown: ShownRun) -> int:
     best, rows = int(shown.view.order[0]), len(shown.view.p)
     number = state.get(CHOSEN_TEST, 0, int)
     return number - 1 if 0 < number <= rows else best
-
-
-def _score_name(run: Run, observed: float, score: float) -> str:
-    how = combination(run)
-    symbol = how.symbol if how else _SYMBOLS.get(run.textbook, "Statistic")
-    if run.alternative == "less":
-        return f"−{symbol}"
-    has_sign = symbol in ("t", "z") or observed != score or (how and how.signed)
-    return f"|{symbol}|" if has_sign and run.alternative == "two-sided" else symbol
 
 
 def _data_needed(run: Run) -> str:
@@ -78,7 +69,7 @@ def show(shown: ShownRun, calls: Calls, row: int) -> None:
             null = cache.remember(
                 (*key, first_is_case, run.seed, row), lambda: sample_null(statistic, row, run.seed)
             )
-            display.chart(null_chart(null, _score_name(run, test["statistic"], null.observed)))
+            display.chart(null_chart(null, score_name(run, test["statistic"], null.observed)))
             _links(shown, row)
     known = [name for name in view.annotations if str(test[name]) not in ("", test["test"])]
     facts = [f"{name}: {str(test[name])[:_ANNOTATION_LETTERS]}" for name in known]

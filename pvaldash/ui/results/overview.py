@@ -2,14 +2,15 @@
 
 import streamlit as st
 
-from pvaldash.analysis.results.sentences import what_was_found, what_was_tested
+from pvaldash.analysis.loaded import Loaded
+from pvaldash.analysis.results.sentences import what_was_found, what_was_spent, what_was_tested
 from pvaldash.notes import Topic, is_warning, topic_of, warnings_among
 from pvaldash.readers.samples import SAMPLES
 from pvaldash.report.pins import Pin
 from pvaldash.runs.judging import Calls, judged_at
 from pvaldash.runs.record import SUFFIX, Run, dump_run, statistic_entry
 from pvaldash.runs.tables import to_csv
-from pvaldash.text import amount, counted, for_markdown, joined
+from pvaldash.text import for_markdown, joined
 from pvaldash.ui import controls, display, shell
 from pvaldash.ui.cookie import current_workspace
 from pvaldash.ui.flag_titles import with_controls
@@ -17,7 +18,6 @@ from pvaldash.ui.report import pins
 from pvaldash.ui.results import current
 from pvaldash.ui.results.current import ShownRun
 from pvaldash.workspace import runs
-from pvaldash.workspace.studies import Loaded
 
 _OFFERED_SAMPLES = ("expression", "genotypes", "batches")
 
@@ -25,14 +25,8 @@ _OFFERED_SAMPLES = ("expression", "genotypes", "batches")
 def description(shown: ShownRun) -> str:
     run, loaded = shown.run, shown.loaded
     name = loaded.listed.name if loaded and shown.job else run.data
-    how = f"{run.title}, seed {run.seed}: {counted(run.permutations, 'permutation')}"
-    if run.cap and not run.settled_at:
-        how += f" of at most {amount(run.cap)}"
-    if shown.view.is_exact:
-        how = "Exact p-values, by enumeration"
-    elif not (shown.view.aim() or run.settled_at):
-        how += ", aimed at no one threshold"
-    return f"{name}. {how}.{' A saved run.' if shown.kept and not shown.kept.study else ''}"
+    saved = " A saved run." if shown.kept and not shown.kept.study else ""
+    return f"{name}. {what_was_spent(shown.view)}.{saved}"
 
 
 def nothing_yet(loaded: Loaded | None) -> None:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.arrays import Floats, Ints
 from pvaldash.charts.samc import beside_tilting_chart
 from pvaldash.samc.results import ChainFrame, TailEstimate
 from pvaldash.text import counted, probability
 from pvaldash.tilting.weights import Weights
-from pvaldash.ui import cache, display
+from pvaldash.ui import display
 from pvaldash.ui.samc.chains import Target, after_pilot
 
 _DRAWS = 100 * 2 ** np.arange(9)  # doublings, for a logarithmic axis

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.allocators.tally import Tally
+from pvaldash.analysis.workload import Workload
 from pvaldash.charts import samc as charts
 from pvaldash.charts.animation import Still
 from pvaldash.compat.streamlit_quirks import give_way, let_browser_draw
@@ -22,10 +24,9 @@ from pvaldash.samc.settings import ChainSettings
 from pvaldash.sources.base import ranking
 from pvaldash.text import amount, counted, probability
 from pvaldash.tilting.weights import Weights, further_keys
-from pvaldash.ui import cache, display, widgets
+from pvaldash.ui import display, widgets
 from pvaldash.ui.picker import pick_test
 from pvaldash.ui.playback import player
-from pvaldash.ui.workload import Workload
 
 if TYPE_CHECKING:
     from pvaldash.samc.chains import Chain

@@ -5,11 +5,12 @@ from pathlib import Path
 
 import streamlit as st
 
+from pvaldash import cache
 from pvaldash.charts.standing import standing_chart
 from pvaldash.errors import InputError
 from pvaldash.runs.standing import ProgressReport
 from pvaldash.text import amount, counted, duration, for_markdown
-from pvaldash.ui import cache, display, shell
+from pvaldash.ui import display, shell
 from pvaldash.ui.results.current import open_saved_runs
 from pvaldash.workspace.watching import last_change, look_at, watched_folders
 

@@ -1,29 +1,33 @@
 """An experiment is a workload, a budget, and the methods that are tuned to it.
 
-Compare ranks its methods, and Allocation, Posteriors and Report run them with the same settings."""
+Compare and `pvaldash.compare` rank its methods. Allocation, Posteriors and Report run them with the
+same settings."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from pvaldash import cache
 from pvaldash.allocators.base import Allocator, Watcher
+from pvaldash.allocators.registry import METHODS
 from pvaldash.allocators.tally import Round, Tally
-from pvaldash.analysis import equal_budget, frontier
+from pvaldash.analysis import equal_budget, frontier, live
 from pvaldash.analysis.comparison import Outcome
 from pvaldash.analysis.equal_budget import CLOSE, ROUGH, ROUGH_STRATA, ComparedMethod, Tuned, Tuner
 from pvaldash.analysis.limit import Limit, limit_for
 from pvaldash.analysis.scoring import DEEPEST
-from pvaldash.compat.streamlit_quirks import give_way
+from pvaldash.analysis.verdict import verdict
+from pvaldash.analysis.workload import Workload
 from pvaldash.errors import InputError
+from pvaldash.progress import Progress
+from pvaldash.settings import check_seed
 from pvaldash.sources.chain_errors import has_run_chains
 from pvaldash.sources.simulated import Truth
-from pvaldash.text import qualified
-from pvaldash.ui import cache, live
-from pvaldash.ui.progress import others_are_waiting, progress
-from pvaldash.ui.workload import Workload
+from pvaldash.text import about, counted, qualified
 
 Value = TypeVar("Value")
 
@@ -59,6 +63,8 @@ class Experiment:
     methods: Sequence[ComparedMethod]
     budget: int
     one_run: bool  # of every test, in place of expected results
+    # From a method's title, it gives the watcher of that method's runs.
+    watching: Callable[[str], AbstractContextManager[Watcher]]
 
     @property
     def truth(self) -> Truth:
@@ -89,6 +95,15 @@ class Experiment:
         """Return what is out of reach, and why any of these methods is not at the budget."""
         by_hand = [one.tuned.method for one in scores if one.compared.by_hand]
         return [*self.workload.cautions(by_hand), *filter(None, map(self.off_budget, scores))]
+
+    def conclusion(self, outcomes: Sequence[Outcome], bold: str = "") -> str:
+        """Say how many tests are truly significant, and which method wins."""
+        workload, truly = self.workload, outcomes[0].score.true_significant
+        count = counted(round(truly), "test")
+        if not (workload.loaded or self.one_run):
+            count = f"{about(truly)} tests on average"
+        winner = verdict(outcomes, bold, self.budget)
+        return f"Truly significant at {workload.threshold}: {count}. {winner}"
 
     def description(self) -> str:
         """Say how the real runs of Allocation and Posteriors stand to what Compare ranks."""
@@ -124,11 +139,11 @@ class Experiment:
             known = cache.peek(self._key(False, method))
             return (known or self._rough(method, _time_limited(_PREVIEW_SECONDS, watch))).outcome
 
-        return _attempts(best_known, quick)[0]
+        return self._attempts(best_known, quick)[0]
 
     def scores(self) -> tuple[list[ScoredMethod], list[str]]:
         """Return the methods that could run, and the reasons why the others could not."""
-        return _attempts(self._final, self.methods)
+        return self._attempts(self._final, self.methods)
 
     def runs(
         self, work: Callable[[Workload, Allocator, Watcher], Value]
@@ -140,7 +155,7 @@ class Experiment:
             scored = self._final(method, watch)
             return scored, work(self.workload, scored.tuned.method, watch)
 
-        pairs, refusals = _attempts(run, self.methods)
+        pairs, refusals = self._attempts(run, self.methods)
         return [scored for scored, _ in pairs], [value for _, value in pairs], refusals
 
     def at_budget(self, methods: Iterable[ComparedMethod]) -> list[Allocator]:
@@ -153,7 +168,7 @@ class Experiment:
                 return expected._final(method, watch).tuned.method
             return tuner.method_at(method, self.budget)[0]
 
-        return _attempts(settle, methods)[0]
+        return self._attempts(settle, methods)[0]
 
     def _rough(self, method: ComparedMethod, watch: Watcher) -> ScoredMethod:
         def work_out() -> ScoredMethod:
@@ -192,30 +207,67 @@ class Experiment:
             if method.kind.dial:
                 self.curve(method, watch)
 
-    def curve(self, method: ComparedMethod, watch: Watcher | None = None) -> frontier.Curve:
+    def curve_through(
+        self, scored: ScoredMethod, outcome: Outcome, watch: Watcher
+    ) -> frontier.Curve:
+        """Return a method's curve, through its outcome if that is the more precise."""
+        curve = self.curve(scored.compared, watch)
+        return curve.through(outcome) if scored.compared.is_tuned and not self.one_run else curve
+
+    def curve(self, method: ComparedMethod, watch: Watcher) -> frontier.Curve:
         workload, costs = self.workload, frontier.cost_range(self.budget)
         method = frontier.off_its_dial(method)
 
         def trace() -> frontier.Curve:
-            timed = _time_limited(_CURVE_SECONDS, watch or _wait_for_others)
+            timed = _time_limited(_CURVE_SECONDS, watch)
             tuner = Tuner(_sample(workload, _CURVE_STRATA), workload.threshold, timed)
             return frontier.curve(tuner, method, costs)
 
         return cache.remember(("curve", workload.key, workload.threshold, method, costs), trace)
 
+    def _attempts(
+        self, work: Callable[[ComparedMethod, Watcher], Value], methods: Iterable[ComparedMethod]
+    ) -> tuple[list[Value], list[str]]:
+        """Work on each method. Return the results, and why any are missing."""
+        values, refusals = [], []
+        for method in methods:
+            try:
+                with self.watching(method.kind.title) as watch:
+                    values.append(work(method, watch))
+            except InputError as error:
+                refusals.append(str(error))
+        return values, refusals
 
-def _attempts(
-    work: Callable[[ComparedMethod, Watcher], Value], methods: Iterable[ComparedMethod]
-) -> tuple[list[Value], list[str]]:
-    """Work on each method under the time limit. Return the results, and why any are missing."""
-    values, refusals = [], []
-    for method in methods:
-        try:
-            with progress(method.kind.title, live=True) as watch:
-                values.append(work(method, watch))
-        except InputError as error:
-            refusals.append(str(error))
-    return values, refusals
+
+def experiment_on(
+    workload: Workload, chosen: Mapping[str, Mapping[str, Any]], budget: int | None, one_run: bool,
+    show: Progress,
+) -> Experiment:  # fmt: skip
+    """Return the experiment on the methods whose `chosen` settings are given."""
+    if not chosen:
+        raise InputError('methods: name at least one, such as ["uniform", "jensen"].')
+    check_seed(workload.seed)
+    if one_run:
+        _ = workload.truth  # which refuses more tests than can be drawn, before any is tuned
+    methods = []
+    for name, settings in chosen.items():
+        kind = METHODS[name]
+        compared = ComparedMethod.of(kind, settings)
+        if budget == 0 or not compared.is_tuned:  # it then runs as `run` would run it
+            compared = ComparedMethod.of(kind, kind.build(settings, name).model_dump())
+        methods.append(compared)
+    titles = [one.kind.title for one in methods]
+
+    @contextmanager
+    def watching(title: str) -> Iterator[Watcher]:
+        yield method_watcher(show, title, titles.index(title) / len(titles))
+
+    return Experiment(workload, methods, budget or starting_budget(workload), one_run, watching)
+
+
+def method_watcher(show: Progress, stage: str, done: float) -> Watcher:
+    """Tuning takes an unknown number of runs, so progress counts the methods that are done."""
+    return lambda *_: show(stage, done)
 
 
 def _time_limited(seconds: float, watch: Watcher) -> Watcher:
@@ -227,11 +279,3 @@ def _time_limited(seconds: float, watch: Watcher) -> Watcher:
             raise InputError("too slow")
 
     return timed
-
-
-def _wait_for_others(*_: object) -> None:
-    """Hold a curve back while any session answers a control, since a class shares the server."""
-    give_way()
-    while others_are_waiting():
-        time.sleep(0.03)
-        give_way()

@@ -1,4 +1,4 @@
-"""All sessions share one store of computed results, which is bounded by its size in memory.
+"""A process has one store of computed results, which is bounded by its size in memory.
 
 Keys are explicit. Those of a user's data hold its full digest, so a session can reach only what it
 could compute itself."""

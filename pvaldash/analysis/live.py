@@ -2,14 +2,14 @@
 
 from collections.abc import Hashable
 
+from pvaldash import cache
 from pvaldash.allocators.base import Allocator, Watcher
 from pvaldash.allocators.result import Result
 from pvaldash.allocators.tally import Round, Tally
 from pvaldash.analysis.comparison import Outcome, profile_around
 from pvaldash.analysis.history import History, RoundFrame
 from pvaldash.analysis.limit import Limit, limit_for
-from pvaldash.ui import cache
-from pvaldash.ui.workload import Workload
+from pvaldash.analysis.workload import Workload
 
 
 def level(workload: Workload) -> float:

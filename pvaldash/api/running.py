@@ -1,24 +1,20 @@
-"""These are functions of the public API. `pvaldash/__init__.py` lists all of it."""
+"""`pvaldash.run` tests a study."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from pvaldash.analysis.limit import uniform_limit
-from pvaldash.analysis.simulation import Simulation, split_settings
 from pvaldash.checks.registry import checked
 from pvaldash.data.dataset import Dataset, PValueList
 from pvaldash.data.make_sets import combined_by
 from pvaldash.data.own_studies import OwnStudy
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
+from pvaldash.progress import Progress, shown
 from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import StatisticChoice
-from pvaldash.threshold import Threshold
 
 
 def run(
@@ -37,7 +33,7 @@ def run(
     threads: int | None = None,
     checkpoint: str | Path | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Progress | None = None,
     strict: bool = False,
     permutations: int | None = None,
     processes: int | None = None,
@@ -50,7 +46,7 @@ def run(
     dataset : Dataset, or a study of your own code
         From `load`, `from_arrays`, `from_function` or `from_sampler`.
     method : str
-        How the permutations are allocated. docs/methods/README.md says which to choose.
+        How the permutations are allocated. docs/choosing.md says which to choose.
     p0, fdr, fwer : float, optional
         Give one. Call p ≤ `p0` significant (0.001 by default); call by Benjamini–Hochberg at `fdr`;
         or call p ≤ `fwer`/K for K testable rows, or p_adjusted ≤ `fwer` in a run with max(T).
@@ -74,7 +70,7 @@ def run(
     progress : callable, optional
         Called after each round with the stage and the share that is done: of the whole run for
         "auto", and otherwise of that stage. It cancels the run by raising. Without it, a long run
-        of your own code writes its progress to standard error.
+        shows a bar in a notebook or a terminal.
     strict : bool
         Raise InputError before the run starts if there is a warning about the study.
     permutations : int, optional
@@ -97,6 +93,7 @@ def run(
     0      0.1         True
     """
     # These bring in the compiler, which a simulation does not need.
+    from pvaldash.api.null_values import CalledNulls, StatisticNulls
     from pvaldash.runs.job import Job
     from pvaldash.runs.own_jobs import OWN_JOBS, StatisticJob
 
@@ -115,14 +112,20 @@ def run(
     if combine is not None:
         dataset = combined_by(dataset, combine)
     if isinstance(dataset, OwnStudy):
-        return OWN_JOBS[dataset.kind](dataset, spec, *places, processes).call(progress, strict)
-    given = checked(require_study(dataset)), spec, None, *places
+        own = OWN_JOBS[dataset.kind](dataset, spec, *places, processes)
+        finished = own.call(progress, strict)
+        return replace(finished, _nulls=CalledNulls(own, finished, None))
+    study = checked(require_study(dataset))
     if callable(statistic):
-        return StatisticJob(*given, function=statistic, processes=processes).call(progress, strict)
-    job = Job(*given)  # its kernels run on threads, so it needs no processes
+        called = StatisticJob(study, spec, None, *places, function=statistic, processes=processes)
+        finished = called.call(progress, strict)
+        return replace(finished, _nulls=CalledNulls(called, finished, study))
+    job = Job(study, spec, None, *places)  # its kernels run on threads, so it needs no processes
     if strict:
         job.check_strictly()
-    return job.execute(progress and (lambda round, _: progress(round.stage, round.progress)))
+    with shown(progress) as show:
+        finished = job.execute(lambda round, _: show(round.stage, round.progress))
+    return replace(finished, _nulls=StatisticNulls(study, spec, finished))
 
 
 def require_study(loaded: Dataset | PValueList) -> Dataset:
@@ -137,76 +140,3 @@ def require_study(loaded: Dataset | PValueList) -> Dataset:
             "of your own code with pvaldash.from_function or pvaldash.from_sampler."
         )
     return loaded
-
-
-def simulate(
-    method: str = "optimal",
-    *,
-    scenario: str = "uniform",
-    tests: int = 100_000,
-    truth: PValueList | Sequence[float] | None = None,
-    p0: float | None = None,
-    fdr: float | None = None,
-    fwer: float | None = None,
-    settings: Mapping[str, Any] | None = None,
-    replicates: int = 1,
-    seed: int = 1,
-) -> pd.DataFrame:
-    """Measure a method's cost and errors on simulated tests.
-
-    Parameters
-    ----------
-    method, p0, fdr, fwer, seed
-        As for `run`.
-    scenario : str
-        The distribution of the true p-values of the `tests` tests. docs/settings.md lists them.
-    truth : sequence of float, optional
-        The true p-values, in place of `scenario` and `tests`.
-    settings : mapping, optional
-        The method's and the scenario's.
-    replicates : int
-        Independent repeats.
-
-    Returns
-    -------
-    DataFrame, a row for each replicate
-        Its permutations, false positives and negatives, sensitivity, specificity and seconds.
-
-    Examples
-    --------
-    >>> pvaldash.simulate("jensen", tests=1000, replicates=2).permutations.tolist()
-    [100000, 100000]
-    """
-    scene, allocator = split_settings(scenario, method, settings or {})
-    if truth is not None and not isinstance(truth, PValueList):
-        p = np.asarray(truth, float)
-        if p.ndim != 1 or not len(p) or not ((p > 0) & (p <= 1)).all():
-            raise InputError("truth: give a list of p-values, each above 0 and at most 1.")
-        truth = PValueList("truth", np.arange(len(p)).astype(object), p)
-    threshold = Threshold.choose(p0, fdr, fwer)
-    return Simulation(scene, tests, allocator, threshold, replicates, seed, truth).table()
-
-
-def efficiency_limit(budget: float, *, p0: float, tests: int) -> float:
-    """Return the fewest wrong calls that any method can expect, on independent uniform p-values.
-
-    Parameters
-    ----------
-    budget : float
-        The average permutations per test.
-    p0 : float
-        The threshold.
-    tests : int
-
-    Returns
-    -------
-    float
-
-    Examples
-    --------
-    >>> round(pvaldash.efficiency_limit(100, p0=1e-3, tests=300_000))
-    17
-    """
-    if not (budget >= 0 and tests >= 1):
-        raise InputError("efficiency_limit: give a budget of 0 or more, and at least one test.")
-    return float(uniform_limit(Threshold(p0).value, tests).at(budget))
