@@ -20,7 +20,7 @@ COLUMNS = (
 )
 
 
-def print_strategies(run: kustra.Comparison) -> None:
+def print_strategies(run: kustra.StrategyComparison) -> None:
     """A strategy's time is all that it needs from the data on: BUaP's includes its training."""
     print(f"| {COLUMNS} |\n{'|---' * len(COLUMNS.split('|'))}|")
     for name, outcome in run.outcomes.items():
@@ -36,7 +36,7 @@ def print_strategies(run: kustra.Comparison) -> None:
         print(f"| {' | '.join(cells)} |")
 
 
-def print_forest(study: kustra.Prepared, run: kustra.Comparison) -> None:
+def print_forest(study: kustra.Prepared, run: kustra.StrategyComparison) -> None:
     truth = study.truth
     assert truth.forest is not None
     found = Agreement.of(truth.forest.p, truth.p, kustra.P0)

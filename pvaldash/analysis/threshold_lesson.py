@@ -10,8 +10,8 @@ from pvaldash.arrays import Bools, Floats
 from pvaldash.parallel import serial_blas
 from pvaldash.threshold import Threshold
 
-GENES, REAL_GENES, SAMPLES = 100, 10, 30  # small, so that a thousand studies take a moment
-STUDIES = 1000  # a rate of 5% is then known to within 1.4 points
+GENES, REAL_GENES, SAMPLES = 100, 10, 30  # small, so that thousands of studies take a moment
+STUDIES = 4000  # a rate of 5% is then known to within 0.7 points
 PERMUTATIONS = 399  # of each study; with the observed labels, every rate on offer is attainable
 _EFFECT = 1.3  # standard deviations: Bonferroni's rule then finds a third of the real genes
 _STUDIES_TOGETHER = 50  # share their permutations, and a matrix product

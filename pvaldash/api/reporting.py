@@ -1,5 +1,6 @@
 """`pvaldash.write_report` writes the file that the Report page offers."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from pvaldash.api.comparing import Comparison
@@ -55,7 +56,8 @@ def _reported(item: object) -> list[Item]:
     if isinstance(item, Run):
         return [Pin(item)]
     if isinstance(item, Comparison):
-        return [Pin(run) for run in simulated_runs(item._experiment, item._scores)]
+        runs = simulated_runs(item._experiment, item._scores)
+        return [Pin(replace(run, cautions=item.notes)) for run in runs]
     if isinstance(item, StudyPlan):
         return [ReportedPlan(item._made, item._warnings)]
     hint = " Unpack a list with *." if isinstance(item, list | tuple) else ""

@@ -1,7 +1,6 @@
 """`pvaldash.run` tests a study."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from pvaldash.data.own_studies import OwnStudy
 from pvaldash.errors import InputError
 from pvaldash.options import as_names
 from pvaldash.progress import Progress, shown
+from pvaldash.runs.nulls import Nulls
 from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.registry import StatisticChoice
@@ -114,18 +114,23 @@ def run(
     if isinstance(dataset, OwnStudy):
         own = OWN_JOBS[dataset.kind](dataset, spec, *places, processes)
         finished = own.call(progress, strict)
-        return replace(finished, _nulls=CalledNulls(own, finished, None))
+        return _with_nulls(finished, CalledNulls(own, finished, None))
     study = checked(require_study(dataset))
     if callable(statistic):
         called = StatisticJob(study, spec, None, *places, function=statistic, processes=processes)
         finished = called.call(progress, strict)
-        return replace(finished, _nulls=CalledNulls(called, finished, study))
+        return _with_nulls(finished, CalledNulls(called, finished, study))
     job = Job(study, spec, None, *places)  # its kernels run on threads, so it needs no processes
     if strict:
         job.check_strictly()
     with shown(progress) as show:
         finished = job.execute(lambda round, _: show(round.stage, round.progress))
-    return replace(finished, _nulls=StatisticNulls(study, spec, finished))
+    return _with_nulls(finished, StatisticNulls(study, spec, finished))
+
+
+def _with_nulls(finished: Run, nulls: Nulls) -> Run:
+    vars(finished)["_nulls"] = nulls  # not as a field, since a run's fields are what it saves
+    return finished
 
 
 def require_study(loaded: Dataset | PValueList) -> Dataset:

@@ -118,6 +118,21 @@ def _genotype_shares(calls: Floats, design: Design) -> Chart:
     return chart
 
 
+def _bin_edges(scores: Floats, low: float, high: float) -> Floats:
+    """Where scores come in even steps, as an accuracy's do, every bin holds as many of the steps.
+    Otherwise those that held one more would stand out as false peaks."""
+    edges = np.linspace(low, high, _NULL_BINS + 1)
+    levels, width = np.unique(scores[np.isfinite(scores)]), edges[1] - edges[0]
+    gaps = np.diff(levels)
+    gaps = gaps[gaps > 1e-6 * width]  # the rest are rounding
+    step = gaps.min(initial=np.inf)
+    if not (width / 10 < step < 2 * width and np.allclose(gaps / step, np.round(gaps / step))):
+        return edges
+    width, first = step * np.ceil(width / step - 1e-6), levels[0] - step / 2
+    start, end = np.floor((low - first) / width), np.ceil((high - first) / width)
+    return first + width * np.arange(start, end + 1)
+
+
 def null_chart(null: Null, symbol: str) -> Chart:
     """Draw a histogram of the permuted scores. An infinite score stands at the right edge."""
     finite = np.append(null.scores, null.observed)
@@ -126,8 +141,8 @@ def null_chart(null: Null, symbol: str) -> Chart:
     low, high = finite.min(), finite.max()
     if np.isinf([*null.scores, null.observed]).any():
         high += 0.1 * span
-    edges = np.linspace(low, max(high, low + span), _NULL_BINS + 1)
-    x = axis(symbol, low - 0.02 * span, edges[-1] + 0.04 * span)
+    edges = _bin_edges(null.scores, low, max(high, low + span))
+    x = axis(symbol, edges[0] - 0.02 * span, edges[-1] + 0.04 * span)
     y = axis("Permutations", exponentformat="SI")
     title = f"What do {counted(len(null.scores), 'permutation')} give?"
     chart = Chart(title, x, y, _HEIGHT_PIXELS - 20, False, {"barmode": "stack", "bargap": 0.05})

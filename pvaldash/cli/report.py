@@ -12,7 +12,7 @@ from pvaldash.cli.options import given, text, with_flags
 from pvaldash.cli.simulate import SimulationOptions
 from pvaldash.errors import InputError
 from pvaldash.options import flag
-from pvaldash.runs.spec import RunSpec
+from pvaldash.runs.spec import METHOD_HELP, RunSpec
 from pvaldash.sources.registry import SCENARIOS
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ def report(
     title: Annotated[str | None, text("TEXT", "The report's title.")] = None,
     note: Annotated[str | None, text("TEXT", "A note to put under the title.")] = None,
     method: Annotated[
-        list[str] | None, text("NAME", "With no runs: a method to simulate; may be repeated.")
+        list[str] | None,
+        text("NAME", f"With no runs, and repeated for each to simulate: {METHOD_HELP}"),
     ] = None,
     budget: Annotated[
         int | None,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pvaldash.options import Options, option
+from pvaldash.runs.spec import METHOD_HELP
 
 CALL_SECONDS = (1e-9, 1e6)  # from a kernel's to over a week; beyond these is a slip
 
@@ -29,5 +30,5 @@ class PlanOptions(Options):
     samples: int | None = option(
         None, "N", "Samples to time without data, of --kind.  [default: 1000]", parse=int
     )
-    method: str | None = option(None, "NAME", "Plan this method, and not the best.")
+    method: str | None = option(None, "NAME", f"Plan this one alone: {METHOD_HELP}")
     replicates: int = option(3, "R", "Repeats at each point of a sweep.", parse=int)

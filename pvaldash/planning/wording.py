@@ -129,7 +129,7 @@ def basis(forecaster: Forecaster) -> str:
     speed = forecaster.speed
     cost = f"the speed was measured here, on {speed.subject}"
     if speed.call_seconds:
-        cost = f"one permutation of one test takes {speed.call_seconds:g} s"
+        cost = f"one permutation of one test takes {speed.call_seconds:.3g} s"
     return (
         f"{counted(forecaster.tests, 'test')} at {forecaster.threshold}, on "
         f"{counted(forecaster.cores, 'core')}. The p-values follow {forecaster.population.name}; "

@@ -42,7 +42,8 @@ def simulated_section(pins: Mapping[str, Pin]) -> Section:
     charts += [draw(outcomes, level) for draw in compare.OUTCOME_CHARTS.values()]
     figures = comparison_table(outcomes, first.limit).rename(columns={"Method": "Run"})
     truly = first.outcome.score.true_significant
-    count = f"{about(truly)} tests on average" if first.is_expected else counted(truly, "test")
+    varies = first.is_expected and first.simulation.listed is None
+    count = f"{about(truly)} tests on average" if varies else counted(round(truly), "test")
     return Section(
         f"{first.description()}, at {threshold}",
         dict(pins),
@@ -76,7 +77,7 @@ def _cautions(simulated: Mapping[str, SimulatedRun]) -> list[str]:
     for run in simulated.values():
         simulation = run.simulation
         cautions += simulation.method.cautions(simulation.threshold, run.outcome.tests)
-        cautions += filter(None, [run.off_budget])
+        cautions += filter(None, [*run.cautions, run.off_budget])
         if run.outcome.training and not run.forest:
             cautions.append(
                 f"{simulation.method.title} is given simulated predictions, whose correlation with "

@@ -30,6 +30,7 @@ class SimulatedRun:
     forest: bool  # the method used predictions that were learnt from the study itself
     smallest_p: float  # that the design allows
     off_budget: str  # why it could not be tuned to the budget
+    cautions: tuple[str, ...] = ()  # of the comparison that it belongs to
 
     @classmethod
     def of(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, cast
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -101,7 +101,7 @@ class Run:
     settled_at: tuple[Threshold, ...] = ()  # each time that the undecided tests were given more
     corrections: Count = 0  # how many sets of those in runs/corrections.py its numbers have had
     cap: Count | None = None  # on the permutations
-    _nulls: Nulls | None = None  # not stored
+    _nulls: ClassVar[Nulls | None] = None  # `pvaldash.run` gives a run its own
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", tuple(map(classified, self.notes)))
@@ -185,7 +185,7 @@ class Run:
         --------
         >>> study = pvaldash.from_arrays([[1, 2, 3, 7, 8, 9]], list("aaabbb"))
         >>> pvaldash.run(study, p0=0.1).summary()  # doctest: +ELLIPSIS
-        '1 of 1 test significant at p₀ = 0.1, ...'
+        "1 of 1 test significant at p₀ = 0.1, after 20 permutations. ..."
         """
         status = self.table["status"].value_counts()
         others = [
@@ -247,7 +247,7 @@ class Run:
         return resolve("report.notebook:run_card")(self)
 
 
-_NOT_IN_HEADER = ("table", "details", "files", "_nulls")
+_NOT_IN_HEADER = ("table", "details", "files")
 _STORED = {one.name: one.type for one in fields(Run) if one.name not in _NOT_IN_HEADER}
 _ADDED_SINCE_0_1 = (
     "design", "remedy", "kind", "textbook", "smallest_p", "aimed_at", "settled_at", "corrections",

@@ -55,13 +55,15 @@ def test_one_run_is_what_simulate_gives_with_its_settings():
     assert row.wrong_calls == again.false_positives + again.false_negatives
 
 
-def test_a_study_a_run_and_a_list_are_replayed(hostile, finished, small_forest):
+def test_a_study_a_run_and_a_list_are_replayed(hostile, finished, small_forest, tmp_path):
     of_run = pvaldash.compare(["besag"], budget=100, fdr=0.05, study=finished)
     of_list = pvaldash.compare(["besag"], budget=100, fdr=0.05, study=finished.table.p_value)
     assert of_run.table.equals(of_list.table) and "estimates of a run" in of_run.notes[0]
     assert f"{finished.table.significant.sum()} tests" in of_run.summary()
-    card = pvaldash.compare(["besag"], p0=0.01, study=hostile)._repr_html_()
-    assert "--normalize" in card and "<img" not in card
+    of_study = pvaldash.compare(["besag"], p0=0.01, study=hostile)
+    report = pvaldash.write_report(tmp_path / "report.html", of_study).read_text("utf-8")
+    for shown in (of_study._repr_html_(), report):
+        assert "--normalize" in shown and "<img src=x" not in shown
 
 
 def test_a_plan_keeps_its_hours_and_its_run_keeps_its_cap(plan):

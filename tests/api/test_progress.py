@@ -74,11 +74,11 @@ def test_the_example_notebook_runs_and_shows_its_work(tmp_path):
     Client(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     shown = [output["data"] for output in outputs]  # so there is no stream, such as a warning
-    assert any("<progress" in bar and "of 6,000 calls" in bar for bar in bars)
+    assert any("<progress" in bar and "of 20,000 calls" in bar for bar in bars)
     assert not any("<progress" in one.get("text/html", "") for one in shown)
     assert sum('class="pvaldash' in one.get("text/html", "") for one in shown) == 4
     assert sum("application/vnd.plotly.v1+json" in one for one in shown) == 3
     run = pvaldash.load_run(tmp_path / "regions.pvaldash")
     hits = run.table.index[run.table.significant]
-    assert run.permutations <= 6000 and (hits < 10).sum() >= 7 and (hits >= 10).sum() <= 2
+    assert run.permutations <= 20_000 and (hits < 10).sum() >= 7 and (hits >= 10).sum() <= 2
     assert "Simulated brain regions" in (tmp_path / "regions.html").read_text("utf-8")

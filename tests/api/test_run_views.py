@@ -59,6 +59,13 @@ def test_null_values_of_t_follow_students_law():
     assert stats.kstest(null, "t", (198,)).pvalue > 1e-4
 
 
+def test_a_statistic_in_even_steps_has_no_false_peak():
+    study = pvaldash.from_sampler([0.99], lambda _, rng: rng.integers(60) / 60)
+    run = pvaldash.run(study, "uniform", alternative="greater", permutations=5000)
+    counts = np.sum([bars.y for bars in run.plot("null", test=study.tests[0]).data], axis=0)
+    assert counts.sum() == 5000 and stats.chisquare(counts[counts > 0]).pvalue > 1e-4
+
+
 def points(figure):
     """Each drawn test's row, with its place."""
     drawn = (one for one in figure.data if one.customdata is not None)

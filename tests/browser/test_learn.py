@@ -14,6 +14,7 @@ STEPS = [
     ("is-the-histogram", "Steps so far"),
     ("how-close-is-each", "Budget per gene"),
     ("which-genes-are-called", None),
+    ("what-does-each-rule", "Correlation between genes"),
 ]
 
 
@@ -43,14 +44,14 @@ def test_a_student_walks_the_lessons(visitor, last):
 
 @pytest.mark.calibration
 def test_a_lesson_opens_in_compare_and_keeps_its_place(visitor):
-    page = visitor.open(f"learn?lesson={len(LESSONS)}").page
-    visitor.chart(STEPS[-1][0])
+    page = visitor.open("learn?lesson=9").page
+    visitor.chart(STEPS[8][0])
     visitor.settle()
     page.get_by_role("button", name="Previous").click()
-    expect(page.locator("h1")).to_have_text(LESSONS[-2].title)
+    expect(page.locator("h1")).to_have_text(LESSONS[7].title)
     visitor.settle()
-    with visitor.redraws(STEPS[-2][0]):
-        visitor.nudge(STEPS[-2][1])
+    with visitor.redraws(STEPS[7][0]):
+        visitor.nudge(STEPS[7][1])
     visitor.settle()
     page.get_by_text("Answer", exact=True).click()
     expect(page.get_by_text("the limit falls from")).to_be_visible()
@@ -58,4 +59,4 @@ def test_a_lesson_opens_in_compare_and_keeps_its_place(visitor):
     expect(page.get_by_text("Simulated: 30,000 tests. Hard: many p-values")).to_be_visible()
     assert "optimal.budget=200" in page.url
     visitor.go("Lessons")
-    expect(page.locator("h1")).to_have_text(LESSONS[-2].title)
+    expect(page.locator("h1")).to_have_text(LESSONS[7].title)

@@ -86,7 +86,7 @@ def test_simulate_writes_a_row_a_replicate_and_takes_a_result_as_its_truth(comma
         (["--method", "buap", "--set", "prior=mine"], "must be paper or fitted"),
         (["--method", "besag", "--set", "h=3"], "hits, cap"),
         (["--set", "budget"], "NAME=VALUE"),
-        (["--method", "magic"], "Choose uniform, besag"),
+        (["--method", "magic"], "Choose auto, uniform, besag"),
         (["--seed", "-1"], "--seed"),
         (["--out", "no/such/folder/x.csv"], "--out"),
     ],
@@ -152,7 +152,7 @@ def test_the_api_takes_one_name_for_a_list_and_refuses_a_negative_budget():
 def test_help_has_every_flag_once_under_a_task(command, name):
     text = command(name, "--help")[1]
     flags = [one.opts[0] for one in get_command(app).commands[name].params]
-    grouped, _, rest = text.partition("\nOther:\n")
+    grouped, _, rest = text.partition("\nWhat counts")[2].partition("\nOther:\n")
     listed = re.findall(r"^  (--[\w-]+)", grouped, re.M)
     assert sorted(listed) == sorted(one for one in flags if one.startswith("--"))
     assert listed[0] == "--p0" and re.findall(r"^  (--[\w-]+)", rest, re.M) == ["--help"]

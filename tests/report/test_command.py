@@ -94,7 +94,7 @@ def test_a_terminal_is_spared(command, monkeypatch):
 
 def test_a_simulated_comparison_is_at_one_budget_unless_told(command, read):
     methods = [word for name in ("besag", "plink", "jensen", "buap") for word in ("--method", name)]
-    study = ["--scenario", "dense", "--tests", 5000, *methods]
+    study = ["--scenario", "dense", "--tests", 10_000, *methods]
 
     def costs(*flags):
         done = command("report", *study, *flags)

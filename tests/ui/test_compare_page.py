@@ -34,6 +34,14 @@ def test_the_first_screen_has_the_five_families_at_one_cost_under_one_legend(ope
     assert "Optimal" not in app.pills(key="methods").options and not app.warning
 
 
+def test_the_page_shows_what_python_is_given(open_page):
+    app = open_page("compare", STUDY | {"methods": "besag,jensen", "equal_budget": "300"})
+    comparison = pvaldash.compare(["besag", "jensen"], budget=300)
+    assert comparison.summary() in app.sentences()[0].replace("**", "")
+    drawn = [line["y"] for line in next(iter(app.figures().values()))["data"]]
+    assert drawn == [list(line.y) for line in comparison.plot("sensitivity").data]
+
+
 def test_the_budget_turns_every_dial_and_says_who_cannot_follow(open_page):
     app = open_page("compare", STUDY)
     app.slider_for("equal_budget").set_value(200)

@@ -61,7 +61,7 @@ def follow_link(open_page):
 
 
 @pytest.mark.parametrize("number", NUMBERS)
-@pytest.mark.sweep("1", "2", "3", "4", "9")
+@pytest.mark.sweep("1", "2", "3", "4", "9", "10")
 def test_a_lesson_reads_its_chart_at_both_ends_of_every_control(lesson, number, monkeypatch):
     charts, draw = [], display.chart
     app = lesson(number)
@@ -92,7 +92,7 @@ def test_a_lesson_reads_its_chart_at_both_ends_of_every_control(lesson, number, 
 @pytest.mark.parametrize(
     ("number", "choice"),
     [
-        *((number, {}) for number in range(2, 9)),
+        *((number, {}) for number in (*range(2, 9), 10)),
         *((4, {"lesson4.rule": rule}) for rule in ("shortcut", "plink")),
         (8, {"lesson8.genes": "few"}),
     ],
@@ -202,6 +202,14 @@ def test_a_useless_predictor_misleads_buap_or_makes_it_pay(lesson, follow_link):
         if "<table" in one.proto.body
     )
     assert f"<td>{spent.removesuffix(' permutations')}</td>" in table
+
+
+def test_the_lesson_on_thresholds_leads_to_a_run_of_max_t(lesson, follow_link):
+    app = lesson(10, {"lesson10.correlation": "0.9"})
+    bonferroni, max_t = map(float, re.findall(r"\*\*([\d.]+)\*\*", reading(app))[-2:])
+    assert max_t > bonferroni + 1 and assert_formulas_hold(app) == 1
+    settings = follow_link(app, "data").session_state["settings"]
+    assert (settings["uniform.adjust"], settings["rule"]) == ("maxt", "fwer")
 
 
 def test_t0_can_be_too_small_and_too_large(lesson, follow_link):

@@ -105,7 +105,7 @@ class Prepared:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class StrategyComparison:
     outcomes: dict[str, Outcome]  # by strategy, scored at p0 = 10⁻⁴
     untouched: dict[str, float]  # the share of pairs that got no permutation after training
     fdr: dict[str, Floats]  # at FDR_LEVELS: from averaged posteriors, by strategy
@@ -142,7 +142,7 @@ def prepare(size: StudySize, seed: int = 1, report: Report = silent) -> Prepared
 
 def compare(
     study: Prepared, report: Report = silent, strategies: Sequence[str] = tuple(STRATEGIES)
-) -> Comparison:
+) -> StrategyComparison:
     source, truth = study.source, study.truth
     outcomes, untouched, seconds = {}, {}, dict(study.seconds)
     fdr = {REFERENCE_RUN: posterior_fdr(study.reference, FDR_LEVELS)}
@@ -161,7 +161,7 @@ def compare(
             fdr[name] = posterior_fdr(result, FDR_LEVELS)
     calls = [study.null[truth.p <= level] for level in FDR_LEVELS]
     null_calls = np.array([called.mean() if len(called) else np.nan for called in calls])
-    return Comparison(outcomes, untouched, fdr, null_calls, seconds)
+    return StrategyComparison(outcomes, untouched, fdr, null_calls, seconds)
 
 
 def sensitivity_at(outcome: Outcome, threshold: float) -> float:
@@ -169,7 +169,7 @@ def sensitivity_at(outcome: Outcome, threshold: float) -> float:
     return float(np.interp(np.log(threshold), np.log(curve.levels), curve.sensitivity))
 
 
-def cost_table(run: Comparison) -> pd.DataFrame:
+def cost_table(run: StrategyComparison) -> pd.DataFrame:
     """Return Table 3, with costs per pair, which can be compared at any size of study."""
     return pd.DataFrame(
         {

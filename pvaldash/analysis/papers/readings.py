@@ -55,7 +55,7 @@ def calibration(check: priors.Calibration, trained: int) -> str:
     return f"{sentence} A fit needs {FEWEST_TO_FIT} training tests, and this study has {trained}."
 
 
-def sensitivities(run: kustra.Comparison, buap: str, shown: list[Outcome]) -> str:
+def sensitivities(run: kustra.StrategyComparison, buap: str, shown: list[Outcome]) -> str:
     ours, three, six = (
         kustra.sensitivity_at(run.outcomes[name], _QUOTED_THRESHOLD)
         for name in (buap, "Besag(3)", "Besag(6)")
@@ -69,7 +69,7 @@ def sensitivities(run: kustra.Comparison, buap: str, shown: list[Outcome]) -> st
     )
 
 
-def costs(run: kustra.Comparison) -> str:
+def costs(run: kustra.StrategyComparison) -> str:
     buap, besag = run.outcomes[kustra.BUAP], run.outcomes["Besag(3)"]
     cheaper, total = buap.cost < besag.cost, buap.score.permutations + buap.training
     return (
@@ -80,7 +80,7 @@ def costs(run: kustra.Comparison) -> str:
     )
 
 
-def false_discoveries(run: kustra.Comparison) -> str:
+def false_discoveries(run: kustra.StrategyComparison) -> str:
     at = int(np.abs(np.log(kustra.FDR_LEVELS / _QUOTED_THRESHOLD)).argmin())
     sentence = (
         f"At a threshold of {_QUOTED_THRESHOLD}, BUaP's averaged posteriors put the false "

@@ -90,7 +90,7 @@ def cost_chart(table: pd.DataFrame) -> Chart:
     return chart
 
 
-def fdr_chart(run: kustra.Comparison) -> Chart:
+def fdr_chart(run: kustra.StrategyComparison) -> Chart:
     levels = kustra.FDR_LEVELS
     x, y = log_axis("Threshold", levels[0], levels[-1]), percent_axis("False discovery rate")
     chart = Chart("How many of the calls are false?", x, y)

@@ -28,7 +28,7 @@ def records(correlation: float, rate: float) -> dict[str, RuleRecord]:
 def _view() -> LessonView:
     rate = widgets.slider(
         "Level of every rule (α)", "lesson10.rate", USUAL_RATE, (0.01, 0.02, 0.05, 0.1, 0.2),
-        "It is p₀, the FDR and the FWER alike.", lambda stop: f"{stop:.0%}",
+        "It is p₀, the FDR and the FWER alike.",
     )  # fmt: skip
     correlation = widgets.slider(
         "Correlation between genes (ρ)", _CORRELATION, 0, (0, 0.3, 0.5, 0.7, _HIGH),
@@ -39,15 +39,15 @@ def _view() -> LessonView:
     rows = [
         ["", *found],
         ["---", *["--:"] * len(found)],
-        ["Hits that are false", *(f"{one.fdr:.1%}" for one in found.values())],
+        ["False share of hits, mean of studies", *(f"{one.fdr:.1%}" for one in found.values())],
         ["Studies with any false hit", *(f"{one.fwer:.1%}" for one in found.values())],
     ]
     return LessonView(
         f"Simulated: {STUDIES:,} studies of {GENES} genes, of which {REAL_GENES} truly differ. "
         f"P-values are the t test's, and max(T) has {PERMUTATIONS} permutations.",
-        f"At {rate:.0%}, a fixed p₀ makes **{fixed.false:.2g}** false hits a study, and under the "
-        f"FDR **{fdr.fdr:.1%}** of the hits are false. Of the {REAL_GENES} real genes, Bonferroni "
-        f"finds **{bonferroni.real:.1f}** and max(T) **{max_t.real:.1f}**.",
+        f"At α = {rate:g}, a fixed p₀ makes **{fixed.false:.2g}** false hits a study, and the FDR "
+        f"**{fdr.false:.2g}**. Of the {REAL_GENES} real genes, Bonferroni finds "
+        f"**{bonferroni.real:.1f}** and max(T) **{max_t.real:.1f}**.",
         rules_chart(found),
         [
             r"\text{FDR: } p_{(k)} \le k \alpha / K",
@@ -66,7 +66,8 @@ def _answer() -> str:
         f"Bonferroni errs in {bonferroni.fwer:.1%} of the studies, down from {before.fwer:.1%}: it "
         f"pays for {GENES} tests where there are in effect only a few. Max(T) shuffles all genes "
         f"together, so it sees that. It errs in {max_t.fwer:.1%}, and finds {max_t.real:.1f} real "
-        f"genes to Bonferroni's {bonferroni.real:.1f}."
+        f"genes to Bonferroni's {bonferroni.real:.1f}. Under every rule, false hits now come in "
+        "rare bursts."
     )
 
 
@@ -74,8 +75,8 @@ LESSON = Lesson(
     "Threshold",
     "Which threshold: p₀, FDR or FWER?",
     "A fixed **p₀** limits each null gene's chance of a false hit. The false discovery rate "
-    "(**FDR**) limits the share of hits that are false. The family-wise error rate (**FWER**) "
-    "limits the chance of even one.\n\n"
+    "(**FDR**) limits the false share of a study's hits, on average. The family-wise error rate "
+    "(**FWER**) limits the chance of even one.\n\n"
     "For an FWER, **Bonferroni** divides α among the genes. **Max(T)** sets each gene against the "
     "largest statistic of each shuffle.",
     _view,

@@ -74,8 +74,8 @@ def _simulated(
     return result
 
 
-def _compared(view: FigureLayout) -> kustra.Comparison:
-    def work(size: kustra.StudySize, seed: int, report: Report) -> kustra.Comparison:
+def _compared(view: FigureLayout) -> kustra.StrategyComparison:
+    def work(size: kustra.StudySize, seed: int, report: Report) -> kustra.StrategyComparison:
         key = "papers", ("haplotypes", _PREPARED, seed, size)  # as `FigureLayout.sized` keeps it
         study = cache.remember(key, lambda: kustra.prepare(size, seed, part(report, 0, 0.5)))
         return kustra.compare(study, part(report, 0.5, 1))
