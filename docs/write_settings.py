@@ -15,9 +15,8 @@ Each stands here at its default. `python docs/write_settings.py` writes this pag
 
 
 def meaning(setting: Setting) -> str:
-    symbol = f"{setting.symbol}. " if setting.symbol else ""
     choices = f" Give {setting.limits}." if setting.choices else ""
-    return symbol + setting.help + choices
+    return f"{setting.label}. {setting.help}{choices}"
 
 
 def sections(kinds: dict[str, type[Settings]]) -> str:

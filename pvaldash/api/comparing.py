@@ -133,7 +133,7 @@ class Comparison:
 
 
 def compare(
-    methods: Sequence[str] | None = None,
+    methods: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
     *,
     budget: float | None = None,
     p0: float | None = None,
@@ -152,7 +152,7 @@ def compare(
 
     Parameters
     ----------
-    methods : sequence of str, optional
+    methods : sequence of str, or a mapping from each to its settings, optional
         By default uniform, besag, plink, jensen, buap and samc.
     budget : int, optional
         The permutations of an average test, to which each method is tuned. By default it suits the
@@ -192,7 +192,10 @@ def compare(
             raise InputError("statistic: only a Dataset has values to test. Leave it out.")
         kind = SCENARIOS.choose(scenario or ("uniform" if given else "mixture"))
         names = COMPARED_METHODS if methods is None else list(dict.fromkeys(as_names(methods)))
-        of_scenario, chosen = settings_by_method(keywords.named_values(settings), names, kind)
+        values = keywords.named_values(settings)
+        for name, own in methods.items() if isinstance(methods, Mapping) else ():
+            values |= {f"{name}.{key}": one for key, one in keywords.named_values(own).items()}
+        of_scenario, chosen = settings_by_method(values, names, kind)
         if budget is not None:
             keywords.check_numbers(budget=budget)
             rounded = round(budget) if 1 <= budget <= _MOST_BUDGET else budget

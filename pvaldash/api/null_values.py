@@ -69,9 +69,10 @@ class CalledNulls(Nulls):
         if caller.ledger:
             caller.ledger.leave_disk()
 
-    def values(self, row: int, count: int) -> Floats:
+    def values(self, row: int, count: int, may_call: bool = True) -> Floats:
         caller, meter = self._caller, self._caller.meter
         with self._lock, ProgressBar() as bar:
+            caller.may_call = may_call
             if caller.ledger:
                 caller.ledger.recall_own()
             meter.cap, before = math.inf, meter.calls
@@ -79,5 +80,7 @@ class CalledNulls(Nulls):
             return self._source.waves.raw_values(int(self._places[row]), count)
 
     def worth_showing(self, row: int) -> int:
-        """Only those that the run has paid for are free."""
-        return int(min(self._drawn[row], _MOST_SHOWN))
+        """Count the first draws that are paid for. Later ones may be known only because a chain
+        went there, and would lean towards the tail."""
+        is_lacking = np.append(np.isnan(self.values(row, _MOST_SHOWN, may_call=False)), True)
+        return int(min(max(self._drawn[row], is_lacking.argmax()), _MOST_SHOWN))

@@ -1,5 +1,6 @@
 """`pvaldash.write_report` writes the file that the Report page offers."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def write_report(
     >>> pvaldash.write_report("report.html", run, title="Treated against control").name
     'report.html'
     """
-    if not isinstance(path, str | Path):
+    if not isinstance(path, str | os.PathLike):
         raise InputError('write_report: give the file first, as write_report("report.html", run).')
     if not items:
         raise InputError(

@@ -84,8 +84,8 @@ def _null_histogram(run: Run, test: Any) -> Chart:
     _check_testable(run, test)
     if not (count := nulls.worth_showing(row := _row(nulls.tests, test))):
         raise InputError(
-            f"plot: the run kept no plain draws of {quoted(str(test))}, and a plot makes no call "
-            "of your code. run.null(test, n) draws some."
+            f"plot: the run kept no draws of {quoted(str(test))}, and a plot makes no call of "
+            "your code. Draw some first, with run.null(test, n)."
         )
     score, value = Alternative.named(run.alternative).score, _entry(run, test)["statistic"]
     scores, observed = score(nulls.values(row, count)), score(np.array([value], float))

@@ -51,6 +51,7 @@ class Caller:
         self.heartbeat: Callable[[], None] = lambda: None  # it cancels the run by raising
         self.inspect: Callable[[Ints, Floats], None] | None = None  # sees each new draw
         self.made = self.recalled = 0  # calls, observed ones too
+        self.may_call = True  # or else it gives only what the ledger has
         self.has_observed = False  # only the first time are the observed values free
         self.seconds = 0.0  # inside the code, over all workers
         self._lock, self._next_beat = threading.RLock(), 0.0
@@ -95,6 +96,8 @@ class Caller:
         if counted and len(tests) > self.meter.left:
             raise CapReachedError
         lacking = self._recall(wanted)
+        if len(lacking) and not self.may_call:
+            raise CapReachedError
         if self.pool and len(lacking) and len(lacking) * self.seconds_each > _WORTH_SENDING:
             self._spread(wanted, lacking, self.pool)
         else:

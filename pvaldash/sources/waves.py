@@ -1,11 +1,13 @@
 """Where each draw is a call, exceedances are counted in waves that make no call in vain."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from pvaldash.arrays import Floats, Ints
 from pvaldash.calls.caller import Caller
+from pvaldash.calls.meter import CapReachedError
 from pvaldash.sources.base import Draw
 
 _LONGEST_WAVE = 2**16  # draws: enough to fill a cluster, and small in memory
@@ -52,10 +54,11 @@ class WaveCounter:
         return found
 
     def raw_values(self, test: int, count: int) -> Floats:
-        """Return a test's first draws as the code gave them. Any that stay undefined are NaN."""
+        """Return a test's first draws as the code gave them. Any that it lacks are NaN."""
         values, unset = np.full(count, np.nan), np.full(len(self._thresholds), np.nan)
         raw = WaveCounter(self._caller, self._null_values, np.asarray, unset, self._most_redraws)
-        raw.fill(np.full(count, test), np.arange(count), values)
+        with suppress(CapReachedError):
+            raw.fill(np.full(count, test), np.arange(count), values)
         return values
 
     def fill(self, tests: Ints, positions: Ints, scores: Floats) -> None:

@@ -44,9 +44,8 @@ def test_every_chart_names_the_methods(comparison):
 
 def test_one_run_is_what_simulate_gives_with_its_settings():
     options = {"scenario": "mixture", "tests": 3000, "p0": 0.01, "seed": 4}
-    chosen = {"share": 0.1, "jensen.burn_in": 20}
     (row,) = pvaldash.compare(
-        "jensen", budget=200, one_run=True, settings=chosen, **options
+        {"jensen": {"burn_in": 20}}, budget=200, one_run=True, settings={"share": 0.1}, **options
     ).table.itertuples()
     (again,) = pvaldash.simulate(
         "jensen", settings=row.settings | {"share": 0.1}, **options

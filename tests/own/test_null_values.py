@@ -27,6 +27,17 @@ def test_the_runs_draws_are_recalled_and_only_further_ones_are_called_for(counti
     assert np.array_equal(run.null("gene29", len(more)), more) and code.calls == paid + 30
 
 
+def test_a_test_that_ended_in_a_chain_shows_its_plain_draws_for_nothing(counting):
+    code = counting("function")
+    run = code.run("samc", only=["gene0"], settings={"screen": 300, "steps": 1500})
+    paid = code.calls
+    assert run.table.stage[0] == "samc"
+    assert "300 permutations" in run.plot("null", test="gene0").layout.title.text
+    assert code.calls == paid
+    run.null("gene0", 400)
+    assert "400 permutations" in run.plot("null", test="gene0").layout.title.text
+
+
 def test_an_interrupted_request_keeps_its_draws(counting):
     code = counting("function", failure=KeyboardInterrupt)
     run = code.run(permutations=600)
