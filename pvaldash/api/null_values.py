@@ -83,4 +83,6 @@ class CalledNulls(Nulls):
         """Count the first draws that are paid for. Later ones may be known only because a chain
         went there, and would lean towards the tail."""
         is_lacking = np.append(np.isnan(self.values(row, _MOST_SHOWN, may_call=False)), True)
-        return int(min(max(self._drawn[row], is_lacking.argmax()), _MOST_SHOWN))
+        ledger = self._caller.ledger  # the run's count reaches past draws that were made again
+        drawn = self._drawn[row] if ledger and ledger.holds_all else 0
+        return int(min(max(drawn, is_lacking.argmax()), _MOST_SHOWN))

@@ -42,6 +42,7 @@ class Ledger:
         self._index([(np.empty(0, np.int64), np.empty(0)), *shelves.under(prefix)])
         self._kept = self.earlier
         self._held: list[tuple[Words, Floats]] = []  # its own first values, for `recall_own`
+        self.holds_all = True
         self._waiting: list[tuple[Ints, np.ndarray, Values]] = []
         self._waiting_bytes = 0
         self._unwritten: list[tuple[Words, Floats]] = []
@@ -99,7 +100,8 @@ class Ledger:
         if self._waiting:
             tests, states, values = map(np.concatenate, zip(*self._waiting, strict=True))
             self._unwritten.append((_keys(tests, states), values))
-            if self._kept - self.earlier <= _MOST_HELD_VALUES:
+            self.holds_all &= self._kept - self.earlier <= _MOST_HELD_VALUES
+            if self.holds_all or not self._shelves:
                 self._held.append(self._unwritten[-1])
             self._waiting, self._waiting_bytes = [], 0
 

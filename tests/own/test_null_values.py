@@ -38,6 +38,18 @@ def test_a_test_that_ended_in_a_chain_shows_its_plain_draws_for_nothing(counting
     assert "400 permutations" in run.plot("null", test="gene0").layout.title.text
 
 
+def test_a_plot_makes_no_call_for_draws_that_memory_did_not_hold(counting, monkeypatch):
+    monkeypatch.setattr("pvaldash.calls.ledger._MOST_HELD_VALUES", 20)
+    code = counting("function")
+    run = code.run("uniform", permutations=600)
+    paid = code.calls
+    with pytest.raises(pvaldash.InputError, match="Draw some first"):
+        run.plot("null", test="gene3")
+    run.null("gene3", 15)
+    assert "15 permutations" in run.plot("null", test="gene3").layout.title.text
+    assert code.calls == paid + 15
+
+
 def test_an_interrupted_request_keeps_its_draws(counting):
     code = counting("function", failure=KeyboardInterrupt)
     run = code.run(permutations=600)
