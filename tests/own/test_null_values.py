@@ -38,10 +38,10 @@ def test_a_test_that_ended_in_a_chain_shows_its_plain_draws_for_nothing(counting
     assert "400 permutations" in run.plot("null", test="gene0").layout.title.text
 
 
-def test_a_plot_makes_no_call_for_draws_that_memory_did_not_hold(counting, monkeypatch):
+def test_a_plot_makes_no_call_for_draws_that_memory_did_not_hold(counting, monkeypatch, tmp_path):
     monkeypatch.setattr("pvaldash.calls.ledger._MOST_HELD_VALUES", 20)
     code = counting("function")
-    run = code.run("uniform", permutations=600)
+    run = code.run("uniform", permutations=600, checkpoint=tmp_path / "work")
     paid = code.calls
     with pytest.raises(pvaldash.InputError, match="Draw some first"):
         run.plot("null", test="gene3")
