@@ -114,7 +114,7 @@ class StudyPlan:
 
     def _repr_html_(self) -> str:
         made, forecasts = self._made, self._made.advice.forecasts
-        rows = wording.comparison(forecasts, made.advice.goal)
+        rows = wording.comparison(forecasts, made.advice.goal).drop(columns="Settings")
         notes = [*wording.footnotes(forecasts[1:]), *made.notes]
         return card(wording.basis(made.forecaster), self.summary(), self._warnings, rows, notes)
 
