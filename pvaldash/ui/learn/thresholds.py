@@ -39,7 +39,7 @@ def _view() -> LessonView:
     rows = [
         ["", *found],
         ["---", *["--:"] * len(found)],
-        ["False share of hits, mean of studies", *(f"{one.fdr:.1%}" for one in found.values())],
+        ["Mean false share of hits", *(f"{one.fdr:.1%}" for one in found.values())],
         ["Studies with any false hit", *(f"{one.fwer:.1%}" for one in found.values())],
     ]
     return LessonView(
