@@ -20,14 +20,14 @@ from pvaldash.analysis.comparison import Outcome
 from pvaldash.analysis.equal_budget import CLOSE, ROUGH, ROUGH_STRATA, ComparedMethod, Tuned, Tuner
 from pvaldash.analysis.limit import Limit, limit_for
 from pvaldash.analysis.scoring import DEEPEST
-from pvaldash.analysis.verdict import verdict
+from pvaldash.analysis.verdict import truly_significant, verdict
 from pvaldash.analysis.workload import Workload
 from pvaldash.errors import InputError
 from pvaldash.progress import Progress
 from pvaldash.settings import check_seed
 from pvaldash.sources.chain_errors import has_run_chains
 from pvaldash.sources.simulated import Truth
-from pvaldash.text import about, counted, qualified
+from pvaldash.text import qualified
 
 Value = TypeVar("Value")
 
@@ -98,10 +98,8 @@ class Experiment:
 
     def conclusion(self, outcomes: Sequence[Outcome], bold: str = "") -> str:
         """Say how many tests are truly significant, and which method wins."""
-        workload, truly = self.workload, outcomes[0].score.true_significant
-        count = counted(round(truly), "test")
-        if not (workload.loaded or self.one_run):
-            count = f"{about(truly)} tests on average"
+        workload = self.workload
+        count = truly_significant(outcomes[0], is_replay=bool(workload.loaded))
         winner = verdict(outcomes, bold, self.budget)
         return f"Truly significant at {workload.threshold}: {count}. {winner}"
 

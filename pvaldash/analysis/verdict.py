@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import takewhile
 
 from pvaldash.analysis.comparison import Outcome
-from pvaldash.text import about, amount, joined
+from pvaldash.text import about, amount, counted, joined
 
 SAME_COST = 0.1  # the share by which a cost may miss the budget, as a tuned one seldom hits it
 _NO_DIFFERENCE = 0.25  # wrong calls: weighted tests can be this far off on a small study
@@ -23,6 +23,14 @@ def beats(one: Outcome, other: Outcome) -> bool:
         for run in (one, other)
     )
     return other.score.wrong - one.score.wrong > max(2 * math.sqrt(variance), _NO_DIFFERENCE)
+
+
+def truly_significant(outcome: Outcome, is_replay: bool) -> str:
+    """Return how many tests are. The number varies only among a scenario's expected results."""
+    count = outcome.score.true_significant
+    if outcome.standard_error is None or is_replay:
+        return counted(round(count), "test")
+    return f"{about(count)} tests on average"
 
 
 def verdict(outcomes: Sequence[Outcome], bold: str = "", budget: float | None = None) -> str:

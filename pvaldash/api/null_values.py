@@ -6,24 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 
-from pvaldash.analysis.results.one_test import draw_scores, histogram_draws
+from pvaldash.analysis.results.one_test import MOST_SHOWN, draw_scores, histogram_draws
 from pvaldash.arrays import Floats
-from pvaldash.data.dataset import Dataset, find_tests
+from pvaldash.data.dataset import Dataset
 from pvaldash.errors import InputError
 from pvaldash.progress import ProgressBar
 from pvaldash.runs.calling import CallingJob
 from pvaldash.runs.columns import is_counted
+from pvaldash.runs.job import tested_part
 from pvaldash.runs.nulls import Nulls
 from pvaldash.runs.record import Run
 from pvaldash.runs.spec import RunSpec
 from pvaldash.statistics.base import Statistic
 from pvaldash.statistics.registry import statistic_recipe
-
-_MOST_SHOWN = 5000  # draws: as many as a histogram can use
-
-
-def tested_part(dataset: Dataset, spec: RunSpec) -> Dataset:
-    return dataset.select(find_tests(dataset, spec.only, "only")) if spec.only else dataset
 
 
 class StatisticNulls(Nulls):
@@ -82,7 +77,7 @@ class CalledNulls(Nulls):
     def worth_showing(self, row: int) -> int:
         """Count the first draws that are paid for. Later ones may be known only because a chain
         went there, and would lean towards the tail."""
-        is_lacking = np.append(np.isnan(self.values(row, _MOST_SHOWN, may_call=False)), True)
+        is_lacking = np.append(np.isnan(self.values(row, MOST_SHOWN, may_call=False)), True)
         ledger = self._caller.ledger  # the run's count reaches past draws that were made again
         drawn = self._drawn[row] if ledger and ledger.holds_all else 0
-        return int(min(max(drawn, is_lacking.argmax()), _MOST_SHOWN))
+        return int(min(max(drawn, is_lacking.argmax()), MOST_SHOWN))

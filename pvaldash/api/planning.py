@@ -37,7 +37,7 @@ class StudyPlan:
     ----------
     table : DataFrame, a row for each method, the recommended one first
         Its expected `wrong_calls`, `permutations` and `seconds`, each with a `_low` and a `_high`;
-        whether it `meets_goal`; its `cap` and `settings`; and any `caveat` on its forecast.
+        `meets_goal`, of the goal that you gave; its `cap` and `settings`; and any `caveat`.
     arguments : dict
         Those with which `pvaldash.run(study, **plan.arguments)` carries it out.
     notes : tuple of str

@@ -1,8 +1,10 @@
 """`Run.plot` and `Run.null` are carried out here, since a run's record knows no charts."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
+import pandas as pd
 
 from pvaldash.analysis.results.against_textbook import AgainstTextbook
 from pvaldash.analysis.results.one_set import set_members
@@ -35,13 +37,15 @@ _MOST_NULL_VALUES = 10**8  # which take 800 MB, so more is a slip
 def null(run: Run, test: Any, n: Any) -> Floats:
     count = whole_number("n", n, 1, _MOST_NULL_VALUES)
     nulls = _nulls(run)
-    _check_testable(run, test)
+    _observed(run, test)
     return nulls.values(_row(nulls.tests, test), count)
 
 
 def plot(run: Run, kind: str | None, test: Any) -> "go.Figure":
-    of_all = {"volcano": _signals, "manhattan": _signals, "qq": _qq, "budget": _budget}
-    of_all["textbook"] = _textbook
+    of_all: dict[str, Callable[[RunView, Calls, int | None], Chart]] = {
+        "volcano": results.signals_chart, "manhattan": results.signals_chart,
+        "qq": _qq, "budget": _budget, "textbook": _textbook,
+    }  # fmt: skip
     of_one = {"null": _null_histogram, "values": _values}
     if kind is not None:
         chosen_kind(kind, of_all | of_one)
@@ -61,10 +65,6 @@ def plot(run: Run, kind: str | None, test: Any) -> "go.Figure":
     return of_all[kind or "volcano"](view, view.calls(run.threshold), chosen).titled_figure()
 
 
-def _signals(view: RunView, calls: Calls, chosen: int | None) -> Chart:
-    return results.signals_chart(view, calls, chosen)
-
-
 def _qq(view: RunView, calls: Calls, chosen: int | None) -> Chart:
     return results.run_qq_chart(view, calls)
 
@@ -80,14 +80,13 @@ def _textbook(view: RunView, calls: Calls, chosen: int | None) -> Chart:
 
 
 def _null_histogram(run: Run, test: Any) -> Chart:
-    nulls = _nulls(run)
-    _check_testable(run, test)
+    nulls, value = _nulls(run), _observed(run, test)
     if not (count := nulls.worth_showing(row := _row(nulls.tests, test))):
         raise InputError(
             f"plot: the run kept no draws of {quoted(str(test))}, and a plot makes no call of "
             "your code. Draw some first, with run.null(test, n)."
         )
-    score, value = Alternative.named(run.alternative).score, _entry(run, test)["statistic"]
+    score = Alternative.named(run.alternative).score
     scores, observed = score(nulls.values(row, count)), score(np.array([value], float))
     drawn = Null(scores[~np.isnan(scores)], observed[0], tie_thresholds(observed)[0])
     return null_chart(drawn, score_name(run, value, drawn.observed))
@@ -116,20 +115,19 @@ def _nulls(run: Run) -> Nulls:
 
 
 def _row(names: Any, test: Any) -> int:
-    names = np.array(list(map(str, names)), object)
-    if len(rows := np.flatnonzero(names == str(test))) != 1:
+    names = pd.Index(names)
+    if len(rows := np.flatnonzero(names.isin([str(test)]))) != 1:
         count = f"{len(rows)} tests" if len(rows) else "no test"
         raise InputError(
             f"test: the run has {count} called {quoted(str(test))}. Give one name from the column "
-            f"run.table.test, such as {quoted(names[0])}."
+            f"run.table.test, such as {quoted(str(names[0]))}."
         )
     return int(rows[0])
 
 
-def _entry(run: Run, test: Any) -> Any:
-    return run.table.iloc[_row(run.table["test"], test)]
-
-
-def _check_testable(run: Run, test: Any) -> None:
-    if _entry(run, test)["status"] == "untestable":
+def _observed(run: Run, test: Any) -> float:
+    """Return the test's statistic, or refuse a test that is untestable."""
+    entry = run.table.iloc[_row(run.table["test"], test)]
+    if entry["status"] == "untestable":
         raise InputError(f"test: {quoted(str(test))} is untestable, so it has no null values.")
+    return entry["statistic"]

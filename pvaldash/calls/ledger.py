@@ -61,7 +61,8 @@ class Ledger:
     def recall_own(self) -> None:
         """Let `recall` find the values that were kept since it was opened, too."""
         self._hash_waiting()
-        self._index([(self._keys, self._values), *self._held])
+        if self._held:
+            self._index([(self._keys, self._values), *self._held])
         self._held, self._unwritten = [], []
 
     def recall(self, tests: Ints, states: np.ndarray) -> tuple[Bools, Floats]:

@@ -29,9 +29,9 @@ class GroupedCommand(TyperCommand):
         sections: dict[str, list[Any]] = {heading: [] for heading in ("Arguments", *GROUPS, _OTHER)}
         places = {name: place for place, name in enumerate(_HEADINGS)}
         for one in sorted(self.get_params(ctx), key=lambda one: places.get(one.opts[0], 0)):
-            is_argument = one.param_type_name == "argument"
+            fallback = "Arguments" if one.param_type_name == "argument" else _OTHER
             if record := one.get_help_record(ctx):
-                sections["Arguments" if is_argument else heading_of(one.opts[0])].append(record)
+                sections[_HEADINGS.get(one.opts[0], fallback)].append(record)
         for heading, records in sections.items():
             if records:
                 with formatter.section(heading):
@@ -40,7 +40,3 @@ class GroupedCommand(TyperCommand):
             with formatter.section("More methods, for comparisons and special needs"):
                 rest = [name for name in METHODS if name not in ("auto", *PAPERS_METHODS)]
                 formatter.write_text(f"{', '.join(rest)}.")
-
-
-def heading_of(option: str) -> str:
-    return _HEADINGS.get(option, _OTHER)

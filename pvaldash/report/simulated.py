@@ -7,7 +7,7 @@ import numpy as np
 
 from pvaldash.analysis.comparison import Outcome, comparison_table
 from pvaldash.analysis.history import SHARES
-from pvaldash.analysis.verdict import verdict
+from pvaldash.analysis.verdict import truly_significant, verdict
 from pvaldash.charts import compare
 from pvaldash.charts.animation import Still, animation
 from pvaldash.charts.theme import Spec
@@ -15,7 +15,7 @@ from pvaldash.report.charts import with_distinct_runs
 from pvaldash.report.pins import Pin, contents
 from pvaldash.report.section import COST_COLUMNS, Column, Section, Table
 from pvaldash.report.simulated_run import SimulatedRun
-from pvaldash.text import about, counted
+from pvaldash.text import about
 
 SIMULATED_COLUMNS = COST_COLUMNS | {
     "False positives": Column("Tests called significant whose true p-value is not.", about),
@@ -41,9 +41,7 @@ def simulated_section(pins: Mapping[str, Pin]) -> Section:
     charts = [compare.frontier_chart(first.limit, outcomes)]
     charts += [draw(outcomes, level) for draw in compare.OUTCOME_CHARTS.values()]
     figures = comparison_table(outcomes, first.limit).rename(columns={"Method": "Run"})
-    truly = first.outcome.score.true_significant
-    varies = first.is_expected and first.simulation.listed is None
-    count = f"{about(truly)} tests on average" if varies else counted(round(truly), "test")
+    count = truly_significant(first.outcome, is_replay=first.simulation.listed is not None)
     return Section(
         f"{first.description()}, at {threshold}",
         dict(pins),

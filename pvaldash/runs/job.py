@@ -48,6 +48,10 @@ if TYPE_CHECKING:
     from pvaldash.statistics.sets import SetStatistic
 
 
+def tested_part(dataset: Dataset, spec: RunSpec) -> Dataset:
+    return dataset.select(find_tests(dataset, spec.only, "--only")) if spec.only else dataset
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     dataset: Dataset
@@ -83,10 +87,7 @@ class Job:
         return PermutationSource(self._statistic(), self.spec.seed, self.threads)
 
     def _statistic(self) -> Statistic:
-        recipe, dataset = self.recipe, self.dataset
-        if self.spec.only:
-            dataset = dataset.select(find_tests(dataset, self.spec.only, "--only"))
-        return recipe(dataset)
+        return self.recipe(tested_part(self.dataset, self.spec))
 
     @cached_property
     def findings(self) -> list[Finding]:

@@ -11,7 +11,7 @@ from pvaldash.progress import Progress
 if TYPE_CHECKING:
     from pvaldash.statistics.base import Statistic
 
-_DRAWS = 200, 5000  # the fewest that make a histogram, and as many as it can use
+_FEWEST_SHOWN, MOST_SHOWN = 200, 5000  # draws that make a histogram, and as many as it can use
 _NANOSECONDS = 5e7  # for them all
 _BLOCK_CELLS = 2**20  # samples × labellings, which bounds the memory of a large cohort
 
@@ -24,7 +24,7 @@ class Null(NamedTuple):
 
 def histogram_draws(statistic: "Statistic") -> int:
     nanoseconds = statistic.costs.nanoseconds + statistic.scheme.nanoseconds
-    return int(np.clip(_NANOSECONDS / nanoseconds, *_DRAWS)) // 100 * 100
+    return int(np.clip(_NANOSECONDS / nanoseconds, _FEWEST_SHOWN, MOST_SHOWN)) // 100 * 100
 
 
 def draw_scores(
